@@ -1,0 +1,134 @@
+"""The contract between a driver and the daemon."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, ClassVar, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+Samples = NDArray[np.float64]
+
+
+class SourceError(Exception):
+    """A device or file cannot give samples. The message names the cause in the user's terms."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key  # the setting to blame, within the source's table
+
+
+def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", "")) / path
+
+
+ConfigPath = Annotated[Path, AfterValidator(_from_config_folder)]
+
+
+class Table(BaseModel):
+    """A TOML table in which an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Channel(Table):
+    """One signal of a source."""
+
+    address: str | int | None = None
+    """Where the driver finds it. Defaults to the channel's name."""
+    unit: str = ""
+    """The unit after scaling."""
+    scale: float = 1.0
+    """The value is raw × scale + offset."""
+    offset: float = 0.0
+    """Added after `scale`."""
+
+    @field_validator("scale")
+    @classmethod
+    def _not_zero(cls, scale: float) -> float:
+        if scale == 0:
+            raise ValueError("a scale of 0 would erase the signal")
+        return scale
+
+
+class SourceSettings(Table):
+    """What every `[sources.*]` table has."""
+
+    channels: Mapping[str, Channel] = Field(min_length=1)
+    """The signals to take, by the names that pipelines use."""
+
+    def addresses(self) -> dict[str, str | int]:
+        """Give each channel's address, by name."""
+        return {name: name if c.address is None else c.address for name, c in self.channels.items()}
+
+
+@dataclass(frozen=True)
+class Row:
+    """What one row of a source's blocks holds. The daemon applies `scale` and `offset`."""
+
+    name: str
+    unit: str = ""
+    scale: float = 1.0
+    offset: float = 0.0
+    delay_s: float = 0.0  # how long after its nominal time a multiplexer takes each sample
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape and origin of a source's samples."""
+
+    rate_hz: float
+    rows: tuple[Row, ...]
+    simulated: bool = False
+    start: datetime | None = None  # when a recording began
+    duration_s: float | None = None  # how long it is, for progress bars
+
+    @classmethod
+    def of(cls, settings: SourceSettings, rate_hz: float, *, simulated: bool = False) -> "Layout":
+        """Take the rows as the configuration gives them."""
+        rows = tuple(Row(name, c.unit, c.scale, c.offset) for name, c in settings.channels.items())
+        return cls(rate_hz, rows, simulated)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Raw samples that follow the previous block without a break: one row per channel, NaN where one is missing."""
+
+    samples: Samples
+    reason: str = ""  # why samples are NaN, where the driver knows
+
+
+S = TypeVar("S", bound=SourceSettings)
+
+
+class Driver(ABC, Generic[S]):
+    """A source of samples. One thread makes every call: `open`, `read` until it fails, `close`, `open` again."""
+
+    Settings: ClassVar[type[SourceSettings]]
+    # A device hands out samples as they happen. Any other source gives them at once and the daemon paces it.
+    has_clock: ClassVar[bool] = True
+
+    def __init__(self, settings: S) -> None:
+        self.settings = settings
+        self.counters: Counter[str] = Counter()  # published in `health`
+
+    def describe(self) -> Layout:
+        """Say what `open` is expected to give, without touching a device. By default `rate_hz` is a setting."""
+        return Layout.of(self.settings, self.settings.model_dump()["rate_hz"])
+
+    @abstractmethod
+    def open(self) -> Layout:
+        """Start the samples and say what they really are, or raise `SourceError`."""
+
+    @abstractmethod
+    def read(self) -> Block | None:
+        """Give the next block, or None at the end of a recording. Return or raise within about a second."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release everything. It is also called after a failed `open`."""

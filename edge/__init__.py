@@ -1,0 +1,1 @@
+"""The daemon: configuration, acquisition, engine, alarms, storage, MQTT and the command line."""

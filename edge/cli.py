@@ -1,0 +1,59 @@
+"""The `windedge` command. A subcommand's module is imported only when it runs, which keeps `--help` quick."""
+
+import importlib
+import logging
+import sys
+import time
+
+import click
+
+from edge.errors import InputError, suggest
+
+COMMANDS = {
+    "run": "Acquire, monitor and publish: the daemon.",
+    "init": "Write a commented starter configuration.",
+    "check": "Report every fault in a configuration.",
+    "analyze": "Run the pipelines over recordings.",
+    "inspect": "List the channels of a recording.",
+    "simulate": "Record the simulated sources, with their true values.",
+    "train": "Fit a classifier to healthy and faulty recordings.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            ctx.fail(f"no command '{cmd_name}'{suggest(cmd_name, COMMANDS)}")
+        command: click.Command = importlib.import_module(f"edge.commands.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            for fault in error.faults:
+                click.echo(f"error: {fault}", err=True)
+            ctx.exit(2)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="windedge", prog_name="windedge")
+@click.option("--config", metavar="FILE", help="The configuration; it may also follow the command.")
+def main(config: str | None) -> None:
+    """Data acquisition and condition monitoring for wind turbine drive trains."""
+    log_to_stderr()
+
+
+def log_to_stderr() -> None:
+    """Send the log to stderr, stamped in UTC like the readings."""
+    logging.Formatter.converter = time.gmtime
+    logging.basicConfig(
+        stream=sys.stderr, level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", datefmt="%FT%TZ"
+    )
