@@ -1,0 +1,26 @@
+"""Open a lab's files as they are.
+
+A format gives columns (`columns.py`). The time columns among them are found (`axes.py`) and fitted with an even
+grid (`timeline.py`), and the rest become the channels of a `Recording`.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from drivers.recordings.columns import Opening
+from drivers.recordings.formats import read_columns
+from drivers.recordings.options import ReadOptions
+from drivers.recordings.recording import Recording, Trace, blaming
+
+__all__ = ["ReadOptions", "Recording", "Trace", "open_recording"]
+
+
+def open_recording(
+    path: Path,
+    options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
+    progress: Callable[[float], None] = lambda fraction: None,
+) -> Recording:
+    """Open a recording of any known format, or raise `SourceError`. `progress` follows the parsing of text."""
+    opening = Opening(path, options, progress)
+    with blaming(path), opening.resources:
+        return Recording(read_columns(opening), opening)

@@ -1,0 +1,203 @@
+"""Tell time and index columns from signals, and give each signal its timeline."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+
+from drivers.base import SourceError
+from drivers.recordings import labels
+from drivers.recordings.columns import EPOCH, Column, Opening
+from drivers.recordings.timeline import Grid, Timeline, UnevenError, fit_grid, roundest
+from drivers.units import base_unit, conversion
+
+RATE_TOLERANCE = 1e-3  # two statements of one rate may differ by this much
+_SUBDIVISIONS_S = (1.0, 1e-3, 1e-6, 1e-9)
+_UNIX_TIMES_S = (9e8, 4e9)  # 1998 to 2096
+_HEAD_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class _Axis:
+    place: int
+    column: Column
+    timeline: Timeline
+    is_time: bool  # or else it counts samples
+
+
+def same_rate(a_hz: float, b_hz: float, error: float = 0.0) -> bool:
+    return math.isclose(a_hz, b_hz, rel_tol=max(RATE_TOLERANCE, error))
+
+
+def time_signals(columns: list[Column], opening: Opening) -> list[tuple[Column, Timeline]]:
+    """Give the columns that are signals, each with its timeline."""
+    chosen = opening.options.time_column
+    if chosen not in (None, "none") and not any(_is_called(column, chosen) for column in columns):
+        names = ", ".join(column.name or str(column.number) for column in columns[:20])
+        raise SourceError(f"`time_column` is {chosen!r}, but the columns are {names}", "time_column")
+    axes = {place: axis for place in range(len(columns)) if (axis := _as_axis(place, columns, opening))}
+    return [
+        (column, _timeline(column, _nearest(place, column, axes), opening))
+        for place, column in enumerate(columns)
+        if place not in axes
+    ]
+
+
+def _is_called(column: Column, address: str | int | None) -> bool:
+    return str(address) in (column.name, *column.aliases, str(column.number))
+
+
+def _as_axis(place: int, columns: list[Column], opening: Opening) -> _Axis | None:
+    column, chosen = columns[place], opening.options.time_column
+    if column.role == "signal" or (chosen is not None and not _is_called(column, chosen)):
+        return None
+    word = column.name.rpartition(".")[2] if column.scope else column.name
+    certain = chosen is not None or column.role == "time" or labels.is_time(word)
+    head = np.asarray(column.read(0, min(column.rows, _HEAD_ROWS)), np.float64)
+    head = head[np.isfinite(head)]
+    is_time = certain or _shows_time(column, word, head)
+    counts = not certain and _shows_count(column, word, head)
+    if not (is_time or counts):
+        return None
+    if not certain and sum(other.rows == column.rows for other in columns) == 1:
+        return None  # a lone ramp is a signal
+
+    title = f"the {'index' if counts else 'time'} column '{column.name or column.number}'"
+    try:
+        grid = fit_grid(column)
+    except UnevenError as error:
+        if not certain and column.role == "unlabelled":
+            return None
+        fault = f'{title} {error}; to take the rows as evenly spaced, set `time_column` to "none" and give `rate_hz`'
+        return _Axis(place, column, Timeline(fault=fault), not counts)
+    timeline = _runs(grid, title, opening)
+    if not counts:
+        timeline = _in_seconds(timeline, grid, column, title, opening)
+    return _Axis(place, column, timeline, not counts)
+
+
+def _shows_time(column: Column, word: str, head: np.ndarray) -> bool:
+    """A doubtful name is a time if its values rise as a clock's do."""
+    if len(head) < 3 or (column.unit and base_unit(column.unit) != "s"):
+        return False
+    if column.role == "unlabelled":
+        hinted = len(head) >= 8 and bool((head % 1).any())
+    else:
+        hinted = bool(column.unit) or labels.is_time(word, loosely=True)
+    moves = np.diff(head)
+    forward = moves[moves > 0]
+    if not hinted or not len(forward) or np.mean(moves < 0) > 0.01:
+        return False
+    if column.unit:
+        return bool(len(forward) > len(moves) / 2 or labels.is_time(word, loosely=True))
+    # With no unit to vouch for it, a slowly rising temperature "T" must not pass.
+    steady = np.abs(moves / np.median(forward) - 1) < 0.05
+    return bool(steady.mean() > 0.7 or (len(forward) == len(moves) and column.name in ("t", "tout")))
+
+
+def _shows_count(column: Column, word: str, head: np.ndarray) -> bool:
+    if len(head) < 3 or base_unit(column.unit) or (head % 1).any() or np.mean(np.diff(head) == 1) < 0.75:
+        return False
+    return head[0] in (0, 1) if column.role == "unlabelled" else bool(column.name) and labels.is_index(word)
+
+
+def _runs(grid: Grid, title: str, opening: Opening) -> Timeline:
+    gaps, surplus = grid.jump_samples > 0, grid.jump_samples < 0
+    if gaps.any():
+        opening.warn(
+            f"{title} jumps {gaps.sum()} time(s), first at data row {grid.jump_rows[gaps][0] + 1}; "
+            f"{grid.jump_samples[gaps].sum()} missing sample(s) are gaps"
+        )
+    if surplus.any():
+        opening.warn(
+            f"{title} leaves no room for {-grid.jump_samples[surplus].sum()} row(s), "
+            f"first at data row {grid.jump_rows[surplus][0]}; they are left out"
+        )
+    if grid.coarse:
+        opening.warn(f"{title} has too few digits to show every single lost sample; its mean rate is used")
+    run_rows = np.append(0, grid.jump_rows)
+    return Timeline(run_rows=run_rows, run_samples=run_rows + np.append(0, np.cumsum(grid.jump_samples)))
+
+
+def _in_seconds(timeline: Timeline, grid: Grid, column: Column, title: str, opening: Opening) -> Timeline:
+    unit_s = _unit_s(grid, column, title, opening)
+    if unit_s is None:
+        if not (opening.options.rate_hz or column.rate_hz):
+            opening.warn(f"{title} holds whole numbers of no stated unit; set `time_unit` or `rate_hz`")
+        return timeline
+    first_s = grid.first * unit_s
+    origin = column.start or (EPOCH if _UNIX_TIMES_S[0] < first_s < _UNIX_TIMES_S[1] else None)
+    return replace(
+        timeline,
+        rate_hz=roundest(1 / (grid.step * unit_s), grid.error),
+        rate_error=grid.error,
+        start=origin and origin + timedelta(seconds=first_s),
+        first_s=first_s + (origin.timestamp() if origin else 0),
+    )
+
+
+def _unit_s(grid: Grid, column: Column, title: str, opening: Opening) -> float | None:
+    """Give the seconds in one unit of a time column, or None if it may be just a count."""
+    options = opening.options
+    own, stated = conversion(column.unit, "s"), conversion(options.time_unit or "", "s")
+    if own and stated and own != stated:
+        raise SourceError(f"{title} is in {column.unit}, but `time_unit` is {options.time_unit}", "time_unit")
+    if known := own or stated:
+        return known.scale
+    if column.unit:
+        opening.warn(f"{title} has the unknown unit '{column.unit}'; set `time_unit` or `rate_hz`")
+        return None
+    rate_hz = column.rate_hz or options.rate_hz
+    for unit_s in _SUBDIVISIONS_S:
+        if _UNIX_TIMES_S[0] < grid.first * unit_s < _UNIX_TIMES_S[1] and unit_s * grid.step > 1e-7:
+            return unit_s
+    whole = not (column.read(0, min(column.rows, _HEAD_ROWS)) % 1 > 0).any()
+    if whole and rate_hz and grid.step != 1:
+        fitting = (unit_s for unit_s in _SUBDIVISIONS_S if same_rate(1 / (grid.step * unit_s), rate_hz, grid.error))
+        return next(fitting, 1.0)
+    if whole:
+        return None
+    if column.role == "unlabelled":
+        opening.warn(f"{title} has no name; it rises evenly, so it is taken as seconds (see `time_column`)")
+    return 1.0
+
+
+def _nearest(place: int, column: Column, axes: dict[int, _Axis]) -> list[_Axis]:
+    """Give the axes with the best claim to a column: times before counts, then the closest in the file."""
+    serving = [
+        axis
+        for axis in axes.values()
+        if axis.column.rows == column.rows and axis.column.scope == column.scope[: len(axis.column.scope)]
+    ]
+    best = max(((axis.is_time, len(axis.column.scope)) for axis in serving), default=None)
+    serving = [axis for axis in serving if (axis.is_time, len(axis.column.scope)) == best]
+    # In "time, a, time, b" each signal has the times to its left.
+    left = [axis for axis in serving if axis.place < place]
+    if 0 in axes and left:
+        return [axis for axis in left if all(between in axes for between in range(axis.place, left[-1].place))]
+    return serving
+
+
+def _timeline(column: Column, axes: list[_Axis], opening: Opening) -> Timeline:
+    """Join what the time columns show with what the header declares. The times know better."""
+    timed = [axis.timeline for axis in axes if axis.timeline.rate_hz]
+    timeline = min(timed, key=lambda t: t.rate_error) if timed else axes[0].timeline if axes else Timeline()
+    if timeline.fault:
+        opening.warn(timeline.fault)
+        return timeline
+    if not timeline.start and (start := next((t.start for t in timed if t.start), column.start)):
+        timeline = replace(timeline, start=start, first_s=timeline.first_s if timed else start.timestamp())
+    if timeline.rate_hz is None:
+        return replace(timeline, rate_hz=column.rate_hz, rate_error=column.rate_error)
+    if any(not same_rate(timeline.rate_hz, t.rate_hz or 0, t.rate_error) for t in timed):
+        fault = f"the time columns {', '.join(repr(a.column.name) for a in axes)} disagree; set `time_column`"
+        opening.warn(fault)
+        return Timeline(fault=fault)
+    if column.rate_hz and not same_rate(timeline.rate_hz, column.rate_hz, timeline.rate_error + column.rate_error):
+        opening.warn(
+            f"the header gives {column.rate_hz:g} Hz but the times give {timeline.rate_hz:g} Hz, which is used"
+        )
+    elif column.rate_hz and column.rate_error < timeline.rate_error >= abs(column.rate_hz / timeline.rate_hz - 1):
+        return replace(timeline, rate_hz=column.rate_hz)
+    return timeline

@@ -1,0 +1,15 @@
+"""Delimited text, plain or gzipped."""
+
+from itertools import chain
+
+from drivers.recordings.columns import Column, Opening
+from drivers.recordings.formats import lvm
+from drivers.recordings.text import read_table
+from drivers.recordings.text.decoding import text_chunks
+
+
+def read(opening: Opening) -> list[Column]:
+    chunks = text_chunks(opening)
+    head = next(chunks, "")
+    reader = lvm.read_text if head.lstrip('"\n').startswith(lvm.SIGNATURE) else read_table
+    return reader(chain([head], chunks), opening)

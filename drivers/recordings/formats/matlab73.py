@@ -1,0 +1,58 @@
+"""MATLAB files of version 7.3, which are HDF5. Arrays stay on disk."""
+
+from itertools import count
+from typing import Any
+
+import h5py
+import numpy as np
+
+from drivers.recordings.columns import Column, Opening
+from drivers.recordings.formats.tree import Unreadable, check_nesting, tree_columns
+
+_MAX_TEXT_CHARACTERS = 10_000
+_MAX_CHUNK_BYTES = 64 * 2**20
+_PLAIN_CLASSES = ("", "struct", "cell", "char", "double", "single", "logical", "canonical empty")
+
+
+def read(opening: Opening) -> list[Column]:
+    file = opening.resources.enter_context(h5py.File(opening.binary(), "r"))
+    nodes = count()
+
+    def plain(node: Any, depth: int) -> Any:
+        check_nesting(depth, next(nodes))
+        matlab_class = _class_of(node)
+        if (matlab_class not in _PLAIN_CLASSES and "int" not in matlab_class) or "MATLAB_sparse" in node.attrs:
+            return Unreadable(f"a sparse matrix or a MATLAB object ({matlab_class}); save its data as plain arrays")
+        if isinstance(node, h5py.Group):
+            # Links could lead to other files.
+            keys = [k for k in node if not k.startswith("#") and isinstance(node.get(k, getlink=True), h5py.HardLink)]
+            fields = {key: plain(node[key], depth + 1) for key in keys}
+            if keys and all(isinstance(fields[key], list) and not _class_of(node[key]) for key in keys):
+                # An array of structs is stored field by field.
+                return [dict(zip(keys, values, strict=True)) for values in zip(*fields.values(), strict=True)]
+            return fields
+        if h5py.check_ref_dtype(node.dtype):
+            check_nesting(depth, node.size)
+            return [plain(file[reference], depth + 1) for reference in node[()].ravel()]
+        return _leaf(node)
+
+    variables = plain(file, 0)
+    return tree_columns(variables, opening)
+
+
+def _class_of(node: Any) -> str:
+    name = node.attrs.get("MATLAB_class", "")
+    return name.decode() if isinstance(name, bytes) else str(name)
+
+
+def _leaf(dataset: Any) -> Any:
+    if dataset.attrs.get("MATLAB_empty") or not dataset.size:
+        return None
+    if dataset.external or dataset.is_virtual:
+        return Unreadable("stored in another file")
+    if dataset.chunks and np.prod(dataset.chunks) * dataset.dtype.itemsize > _MAX_CHUNK_BYTES:
+        return Unreadable(f"stored in chunks of more than the limit of {_MAX_CHUNK_BYTES >> 20} MB")
+    if _class_of(dataset) == "char":
+        is_short = dataset.size <= _MAX_TEXT_CHARACTERS
+        return dataset[()].T.astype("<u2").tobytes().decode("utf-16-le", "replace") if is_short else None
+    return dataset

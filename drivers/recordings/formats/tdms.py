@@ -1,0 +1,77 @@
+"""NI TDMS files, which our own captures are too."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from nptdms import TdmsFile
+from nptdms.log import log_manager
+
+from drivers.base import SourceError
+from drivers.recordings import capture
+from drivers.recordings.columns import Column, Opening, check_width, date_column, utc
+from drivers.recordings.formats.tdms_segments import open_sound_part, reader_of
+from drivers.recordings.labels import rate_of, split_unit
+from drivers.units import conversion
+
+_NO_DATE = np.datetime64("1905-01-01")  # LabVIEW counts from 1904, and writes that when it has no date
+
+
+def read(opening: Opening) -> list[Column]:
+    log_manager.set_level(logging.ERROR)  # its warnings are about damage that is reported here in full
+    # Given a file object, npTDMS ignores the index file, which may be stale.
+    file = opening.resources.enter_context(TdmsFile.open(open_sound_part(opening)))
+    version = file.properties.get(capture.VERSION_PROPERTY)
+    if version is not None and version > capture.FORMAT_VERSION:
+        raise SourceError(f"it is a capture of format {version}, which needs a newer windedge")
+    opening.is_capture = version is not None
+    opening.simulated = any(group.properties.get(capture.SIMULATED_PROPERTY) for group in file.groups())
+    check_width(sum(len(group) for group in file.groups()))
+
+    columns = []
+    for group in file.groups():
+        found = [column for channel in group.channels() if (column := _column(file, channel, opening))]
+        if file.file_status.incomplete_final_segment:  # the cut leaves some channels longer than others
+            cut = {c.name for c in group.channels() if c.path in (file.file_status.channel_statuses or {})}
+            rows = {
+                c.rate_hz: min(o.rows for o in found if o.rate_hz == c.rate_hz and o.name in cut)
+                for c in found
+                if c.name in cut
+            }
+            found = [replace(c, rows=rows[c.rate_hz]) if c.name in cut else c for c in found]
+        columns += found
+    return columns
+
+
+def _column(file: Any, channel: Any, opening: Opening) -> Column | None:
+    if not len(channel):
+        return None
+    scope, properties = (channel.group_name,), channel.properties
+    if channel.dtype.kind == "M":
+        return date_column(channel.name, len(channel), reader_of(file, channel), scope)
+    if channel.dtype.kind not in "biuf":
+        opening.warn(f"'{channel.name}' is left out: it does not hold real numbers")
+        return None
+    start = properties.get("wf_start_time")
+    is_dated = isinstance(start, np.datetime64) and start > _NO_DATE
+    offset = np.timedelta64(round(properties.get("wf_start_offset", 0) * 1e6), "us")
+    unit = properties.get("unit_string") or properties.get("NI_UnitDescription") or properties.get("unit")
+    return Column(
+        channel.name,
+        len(channel),
+        reader_of(file, channel),
+        unit=str(unit or ("" if opening.is_capture else split_unit(channel.name)[1])),
+        aliases=(f"{channel.group_name}/{channel.name}",),
+        role="signal" if opening.is_capture else "unknown",
+        scope=scope,
+        rate_hz=_rate_hz(properties),
+        start=utc(start + offset) if is_dated else None,
+        delay_s=float(properties.get(capture.DELAY_PROPERTY, 0.0)),
+    )
+
+
+def _rate_hz(properties: dict[str, Any]) -> float | None:
+    increment = float(properties.get("wf_increment", 0))
+    to_seconds = conversion(str(properties.get("wf_xunit_string") or "s"), "s")  # a spectrum's is Hz
+    return rate_of(increment * to_seconds.scale) if to_seconds and 0 < increment < np.inf else None

@@ -1,0 +1,133 @@
+"""What npTDMS does not do: stop at damage, and read a part of a huge chunk."""
+
+import io
+import os
+import struct
+from bisect import bisect_right
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from nptdms.base_segment import RawChannelDataChunk
+
+from drivers.base import SourceError
+from drivers.recordings.columns import Opening, Read
+
+MAX_SEGMENTS = 250_000  # npTDMS keeps each in memory
+MAX_METADATA_BYTES = 64 * 2**20
+LARGE_CHUNK_BYTES = 2**20
+MAX_CHUNK_BYTES = 64 * 2**20
+_LEAD_IN_BYTES = 28
+_INTERLEAVED, _BIG_ENDIAN = 1 << 5, 1 << 6
+_UNFINISHED = 2**64 - 1
+
+
+class _Head(io.RawIOBase):
+    """The first bytes of a file, as if they were all of it."""
+
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self._file, self._size = file, size
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._file.seek(self._size + offset) if whence == os.SEEK_END else self._file.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.read(max(0, min(len(buffer), self._size - self._file.tell())))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def open_sound_part(opening: Opening) -> BinaryIO:
+    """Follow the chain of segments, and give the file up to where the chain breaks."""
+    file, size = opening.binary(), opening.path.stat().st_size
+    position = segments = all_metadata_bytes = 0
+    while position < size:
+        file.seek(position)
+        lead_in = file.read(_LEAD_IN_BYTES).ljust(_LEAD_IN_BYTES, b"\xff")
+        length, metadata_bytes = struct.unpack(">QQ" if lead_in[4] & _BIG_ENDIAN else "<QQ", lead_in[12:])
+        if not lead_in.startswith(b"TDSm") or metadata_bytes > min(length, size - position - _LEAD_IN_BYTES):
+            if not position:
+                raise SourceError("it is cut short or damaged before its first samples")
+            opening.warn(f"it is cut short or damaged at byte {position}; the last {size - position} bytes are lost")
+            file.seek(0)
+            return io.BufferedReader(_Head(file, position))
+        position += _LEAD_IN_BYTES + length
+        segments += 1
+        all_metadata_bytes += metadata_bytes
+        if segments > MAX_SEGMENTS or all_metadata_bytes > MAX_METADATA_BYTES:
+            limits = f"{MAX_SEGMENTS:,} segments or {MAX_METADATA_BYTES >> 20} MB of metadata"
+            raise SourceError(f"it is past the limit of {limits}; defragment it")
+        if length == _UNFINISHED:
+            opening.warn("its last segment was never finished, so the samples at the end are doubtful")
+        elif position > size:
+            opening.warn("it is cut short; the samples before the cut are read")
+    file.seek(0)
+    return file
+
+
+class _Extent(NamedTuple):
+    """Evenly spaced values of one channel."""
+
+    position: int
+    values: int
+    stride_bytes: int
+    dtype: np.dtype[Any]
+
+
+def reader_of(file: Any, channel: Any) -> Read:
+    """npTDMS reads whole chunks, and a defragmented file is a single one. Large ones are sliced here instead.
+
+    That takes its private table of segments, since it has no public way to say where a value lies.
+    """
+    parts = [
+        (s, part) for s in file._reader._segments if (part := s.get_segment_object(channel.path)) and part.has_data
+    ]
+    largest_bytes = max((segment._get_chunk_size() for segment, _ in parts), default=0)
+    is_plain = channel.dtype.kind != "M" and channel.data_type.nptype is not None and not channel.scaler_data_types
+    if largest_bytes > MAX_CHUNK_BYTES and not is_plain:
+        raise SourceError(f"'{channel.name}' is stored in chunks of more than the limit of {MAX_CHUNK_BYTES >> 20} MB")
+    if largest_bytes <= LARGE_CHUNK_BYTES or not is_plain:
+        return lambda start, stop: channel.read_data(start, stop - start)
+
+    def count(segment: Any, part: Any) -> int:
+        cut = segment.final_chunk_lengths_override
+        last = part.number_values if cut is None else cut.get(part.path, 0)
+        return int(max(0, (segment.num_chunks - 1) * part.number_values + last))
+
+    firsts = np.cumsum([0] + [count(*pair) for pair in parts]).tolist()
+    stream = file._reader._file
+
+    def read(start: int, stop: int) -> Any:
+        pieces = []
+        while start < stop:
+            index = bisect_right(firsts, start) - 1
+            extent = _extent_from(*parts[index], start - firsts[index])
+            values = min(extent.values, stop - start, firsts[index + 1] - start)
+            stream.seek(extent.position)
+            data = stream.read((values - 1) * extent.stride_bytes + extent.dtype.itemsize)
+            pieces.append(np.ndarray(values, extent.dtype, data, strides=extent.stride_bytes).copy())
+            start += values
+        return channel._scale_data(RawChannelDataChunk.channel_data(np.concatenate(pieces)))
+
+    return read
+
+
+def _extent_from(segment: Any, part: Any, first: int) -> _Extent:
+    """Locate a channel's values in a segment, from the one numbered `first` to the end of its chunk."""
+    stored = [other for other in segment.ordered_objects if other.has_data]
+    before = stored[: stored.index(part)]
+    dtype = part.data_type.nptype.newbyteorder(">" if segment.toc_mask & _BIG_ENDIAN else "<")
+    chunk, within = divmod(first, part.number_values)
+    cut = segment.final_chunk_lengths_override if chunk == segment.num_chunks - 1 else None
+    if segment.toc_mask & _INTERLEAVED:
+        offset, stride = sum(o.data_type.size for o in before), sum(o.data_type.size for o in stored)
+    else:
+        offset = sum(o.data_size if cut is None else cut.get(o.path, 0) * o.data_type.size for o in before)
+        stride = dtype.itemsize
+    position = segment.data_position + chunk * segment._get_chunk_size() + offset + within * stride
+    return _Extent(position, part.number_values - within, stride, dtype)

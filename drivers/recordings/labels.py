@@ -1,0 +1,80 @@
+"""What the words in a file's header say about units, time and rate."""
+
+import math
+import re
+import unicodedata
+
+from drivers.units import base_unit, canonical, conversion
+
+_BRACKETED = re.compile(r"(?P<name>.*?)[\s_]*(?:\[(?P<square>[^\[\]]*)\]|\((?P<round>[^()]*)\))")
+_SUFFIXED = re.compile(r".+?(?:_|\s+in\s+|\s*/\s*|,\s*|\s+)(?P<unit>rad[_/]s|[^\s_/]+)")
+_TIME_WORDS = r"time|times|timestamps?|datetime|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|시간"
+_QUALIFIERS = r"(?:elapsed|relative|rel|absolute|abs|sample|date|utc|local|unix|epoch)?"
+_TIME = re.compile(rf"{_QUALIFIERS}(?:{_TIME_WORDS}){_QUALIFIERS}")
+_MAYBE_TIME = re.compile(rf"t\d*|ts|tt|x|xaxis|tout|tvec|elapsed|secs?|seconds?|millis|micros|ms|.*(?:{_TIME_WORDS}).*")
+_INDEX = re.compile(
+    r"|n|i|k|x|no|nr|id|idx|index|row|record|seq|sequence|unnamed0|(?:sample|scan|point)s?(?:n.*|index)?"
+)
+_RATE = re.compile(r"fs|sr|rate|srate|(?:samp|sample|sampling|scan)(?:rate|freq|frequency)|abtastrate")
+_INTERVAL = re.compile(r"dt|delta[tx]|x?increment|tinc|(?:sample|sampling|time)(?:interval|period|step)|sampletime")
+_PER_SECOND = re.compile(r"(?:Sa?|[Ss]amples?)/s(?:ec)?|[Ss][Pp][Ss]")
+
+
+def tidy(label: str) -> str:
+    """Make a name that can be typed: composed accents, plain spaces and no control characters."""
+    spaced = re.sub(r"\s", " ", unicodedata.normalize("NFC", label))
+    return "".join(c for c in spaced if unicodedata.category(c) != "Cc" and c != "\ufeff").strip()
+
+
+def split_unit(label: str) -> tuple[str, str]:
+    """Part "Current (mA)" into a name and a unit. "speed_rpm" keeps its name; "Force (left)" has no unit."""
+    if found := _BRACKETED.fullmatch(label):
+        unit = (found["square"] or found["round"] or "").strip()
+        is_phase = unit == "C" and not _key(label).startswith("t")
+        is_unit = base_unit(unit) or "/" in unit or (found["square"] and not unit.isdigit())
+        if is_unit and not is_phase:
+            return found["name"] or label, unit
+    elif found := _SUFFIXED.fullmatch(label):
+        unit = canonical(found["unit"].replace("_", "/"))
+        if base_unit(unit) == "s":
+            return label, unit if is_time(label[: found.start("unit")], loosely=True) and "_min" not in label else ""
+        # A single letter is as likely to be a phase, and "Va" or "ma" a symbol.
+        if base_unit(unit) and len(unit) > 1 and unit not in ("VA", "var") and found["unit"] not in ("ma", "pa"):
+            return label, unit
+    return label, ""
+
+
+def is_time(name: str, *, loosely: bool = False) -> bool:
+    """Say whether a name means time or, loosely, whether it can: "T" may as well be a torque."""
+    return bool((_MAYBE_TIME if loosely else _TIME).fullmatch(_key(name)))
+
+
+def is_index(name: str) -> bool:
+    return bool(_INDEX.fullmatch(_key(name)))
+
+
+def declared_rate_hz(label: str, value: float, unit: str = "") -> float | None:
+    """Give the rate that an entry such as "Sample interval (ms)" = 0.2 declares, if it declares one."""
+    name, label_unit = split_unit(label.strip(" =:#%"))
+    unit = _PER_SECOND.sub("Hz", unit or label_unit)
+    key = _key(name)
+    keys = (key, key.removesuffix(_key(label_unit)))
+    if not (math.isfinite(value) and value > 0):
+        return None
+    if any(map(_RATE.fullmatch, keys)) and (to_hz := conversion(unit or "Hz", "Hz")):
+        return value * to_hz.scale
+    if suffix := re.fullmatch(r"(.+)_([mun]?s)", name):
+        keys, unit = (_key(suffix[1]), key), unit or suffix[2]
+    if any(map(_INTERVAL.fullmatch, keys)) and (to_s := conversion(unit or "s", "s")):
+        return rate_of(value * to_s.scale)
+    return None
+
+
+def rate_of(interval_s: float) -> float:
+    """Invert an interval without the noise in the last digits."""
+    return float(f"{1 / interval_s:.12g}")
+
+
+def _key(name: str) -> str:
+    """Keep the letters and digits, less any numbering in front."""
+    return re.sub(r"[\W_]", "", name.casefold()).lstrip("0123456789")

@@ -1,0 +1,98 @@
+"""Tables of text: the delimiter and the header are found in the first chunk, and the body streams past."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+
+from drivers.base import Samples
+from drivers.recordings.columns import Column, Opening
+from drivers.recordings.labels import split_unit
+from drivers.recordings.text.body import Body
+from drivers.recordings.text.cells import find_delimiter
+from drivers.recordings.text.header import MAX_HEADER_LINES, find_header
+from drivers.recordings.text.stamps import parts_of
+
+
+def read_table(chunks: Iterator[str], opening: Opening, delimiter: str = "") -> list[Column]:
+    """Parse chunks of whole lines."""
+    line_chunks = whole_lines(chunks, opening)
+    head = next(line_chunks, [])
+    delimiter = delimiter or find_delimiter(head[: MAX_HEADER_LINES + 100], opening.options)
+    header = find_header(head, delimiter, opening)
+    body = Body(header.fields, delimiter, opening.options.decimal, opening)
+    line = header.lines + 1
+    for lines in chain([head[header.lines :]], line_chunks):
+        body.add(lines, line)
+        line += len(lines)
+    return [replace(column, rate_hz=header.rate_hz) for column in columns_of(body, opening)]
+
+
+def whole_lines(chunks: Iterable[str], opening: Opening) -> Iterator[list[str]]:
+    """Cut chunks into lines. A last line without a line end is dropped if it shows signs of a cut."""
+    held: list[str] = []
+    for chunk in chunks:
+        *lines, unfinished = chunk.split("\n")
+        if lines and held:
+            yield held
+        held = lines or held
+        if unfinished and _is_cut(unfinished, held[-20:]):
+            opening.warn("the last line is cut short and is left out")
+        elif unfinished:
+            held.append(unfinished)
+    if held:
+        yield held
+
+
+def _is_cut(line: str, before: list[str]) -> bool:
+    """Half of 4.25E-02 is a number too, but not of the form that all before it have."""
+
+    def ending(text: str) -> str:
+        return re.sub(r"\d", "0", re.split(r"[.,;\s]", text.rstrip()[-40:])[-1].replace("+", "").replace("-", ""))
+
+    endings = set(map(ending, before))
+    return (
+        len(before) >= 10
+        and len(endings) == 1
+        and re.fullmatch("[0eE]+", usual := endings.pop()) is not None
+        and len(ending(line)) < len(usual)
+    )
+
+
+def columns_of(body: Body, opening: Opening) -> list[Column]:
+    """Give the columns of a finished body that hold any value."""
+    body.finish()
+    rows = int(body.ends.max())
+    columns: list[Column] = []
+    for index, place in enumerate(body.places):
+        field = body.fields[place]
+        name, unit = split_unit(field.label)
+        column = Column(name, rows, partial(body.spool.read, index), field.unit or unit, (field.label,), place)
+        if not body.ends[index]:
+            if field.label and field.label != "X_Value":
+                opening.warn(f"the column '{field.label}' holds no numbers")
+        elif place in body.stamps:
+            origins = body.stamps[place].origins
+            if len(origins) > 1:
+                opening.warn(f"'{field.example}' may start with the day or the month; for the date, set `date_order`")
+            columns.append(replace(column, unit="s", role="time", start=origins.pop() if len(origins) == 1 else None))
+        else:
+            columns.append(column if name or columns else replace(column, role="unlabelled"))
+    for field in body.fields:
+        if field.kind == "text" and re.match(r"[-+]?\d", field.example):
+            opening.warn(f"the column '{field.label}' is left out: {field.example[:40]!r} is no number or date")
+    return _with_dates_joined(columns, body)
+
+
+def _with_dates_joined(columns: list[Column], body: Body) -> list[Column]:
+    """Make one time of a column of dates and a column of times of day."""
+    stamps = {parts_of(body.fields[c.number or 0].example): c for c in reversed(columns) if c.role == "time"}
+    dates, times = stamps.get((True, False)), stamps.get((False, True))
+    if dates is None or times is None:
+        return columns
+
+    def read(start: int, stop: int) -> Samples:
+        return dates.read(start, stop) + times.read(start, stop)
+
+    return [replace(c, read=read, start=dates.start) if c is times else c for c in columns if c is not dates]

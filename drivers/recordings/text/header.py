@@ -1,0 +1,188 @@
+"""Find where a table's data begin, and what the rows above say about its columns."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from drivers.base import SourceError
+from drivers.recordings import labels
+from drivers.recordings.columns import Opening, check_width
+from drivers.recordings.text.cells import SPACES, is_value, records, split
+from drivers.recordings.text.numbers import is_missing, is_number, to_number
+from drivers.recordings.text.stamps import is_stamp
+from drivers.units import base_unit
+
+MAX_HEADER_LINES = 1000
+_SAMPLE_ROWS = 100
+_COMMENT = re.compile(r"comments?|notes?|remarks?|kommentar|bemerkung", re.IGNORECASE)
+_ENTRY = re.compile(r"([^\W\d][^\d:=,;\t]*?)[\s:=,;\t]+(\d[\d.,]*(?:[eE][-+]?\d+)?) ?([^\s\d,;]*)")
+_NO_UNIT = ("", "-", "1")
+
+Kind = Literal["number", "stamp", "text", "empty"]
+Cells = list[str]
+
+
+@dataclass(frozen=True)
+class Field:
+    """One column of a text table."""
+
+    kind: Kind
+    label: str = ""
+    unit: str = ""
+    example: str = ""
+
+
+@dataclass(frozen=True)
+class Header:
+    lines: int  # how many come before the data
+    fields: list[Field]
+    rate_hz: float | None = None
+
+
+class NoTableError(SourceError):
+    """The text holds no rows of numbers."""
+
+
+def find_header(lines: list[str], delimiter: str, opening: Opening) -> Header:
+    numbered = []
+    for index, record in records(lines[: MAX_HEADER_LINES + _SAMPLE_ROWS]):
+        if any(cells := split(record, delimiter)):
+            check_width(len(cells) - 1)
+            numbered.append((index, cells))
+    rows = [cells for _, cells in numbered]
+    sample = _data_sample(rows)
+    kinds = _kinds(sample)
+    values = [place for place, kind in enumerate(kinds) if kind in ("number", "stamp")]
+    first = _first_data_row(rows, values) if values else None
+    if first is None:
+        raise NoTableError(f"no rows of numbers were found in the first {MAX_HEADER_LINES} lines")
+    if any(all(is_number(_at(row, place)) for place in values) for row in rows[:first]):
+        opening.warn(f"the numbers above line {numbered[first][0] + 1} are taken as part of the header")
+
+    above = rows[:first]
+    if delimiter == SPACES:
+        above = [_spaced_labels(lines[index], len(kinds)) for index, _ in numbered[:first]]
+    names, units = _names_and_units(above, values)
+    if above and not names and sum(map(bool, above[-1])) > 1 and not any(map(is_value, above[-1])):
+        if delimiter == "," and not any("." in cell for row in sample for cell in row):
+            raise SourceError("the rows have more cells than the header: commas seem to mark both columns and decimals")
+        opening.warn(f"line {numbered[first - 1][0] + 1} does not name every column, so they go by number")
+    kinds += ["empty"] * (len(names) - len(kinds))
+    fields = [
+        _field(kind, _at(names, place), _at(units, place), [_at(row, place) for row in rows[first:]])
+        for place, kind in enumerate(kinds)
+    ]
+    return Header(numbered[first][0], fields, _declared_rate_hz(rows[:first], names, units))
+
+
+def _at(row: Cells, place: int) -> str:
+    return row[place] if place < len(row) else ""
+
+
+def _is_text(cell: str) -> bool:
+    return not is_missing(cell) and not is_value(cell)
+
+
+def _data_sample(rows: list[Cells]) -> list[Cells]:
+    """Give rows that are surely data: the last ones with values in them, less any that differ in shape."""
+    valued = [row for row in rows[-_SAMPLE_ROWS:] if any(map(is_value, row))]
+    valued = valued[len(valued) // 2 :] if len(valued) > 5 else valued
+    shapes = Counter(_is_text(row[0]) for row in reversed(valued))
+    return [row for row in valued if _is_text(row[0]) == shapes.most_common(1)[0][0]]
+
+
+def _kinds(sample: list[Cells]) -> list[Kind]:
+    widths = sorted(map(len, sample))
+    kinds: list[Kind] = []
+    for place in range(widths[len(widths) // 2] if widths else 0):
+        cells = [cell for row in sample if not is_missing(cell := _at(row, place))]
+        if not cells:
+            kinds.append("empty")
+        elif 2 * sum(map(is_number, cells)) >= len(cells):
+            kinds.append("number")
+        else:
+            kinds.append("stamp" if 2 * sum(map(is_stamp, cells)) >= len(cells) else "text")
+    return kinds
+
+
+def _first_data_row(rows: list[Cells], values: list[int]) -> int | None:
+    def words(row: Cells) -> int:
+        return sum(_is_text(_at(row, place)) for place in values)
+
+    def is_data(row: Cells) -> bool:
+        cells = [_at(row, place) for place in values]
+        if len(row) <= values[-1] and (len(values) > 1 or len(row) == 1) and sum(map(bool, row)) < 2:
+            return False
+        marked_missing = all(map(is_missing, cells)) and any(cell.isalpha() for cell in cells)
+        return marked_missing or (not _is_text(cells[0]) and sum(map(is_value, cells)) >= max(1, words(row)))
+
+    for index, row in enumerate(rows):
+        # A lone count or date may stand above the names, and "0, 1, 2" is how pandas names columns.
+        names_follow = any(words(later) == len(values) for later in rows[index + 1 : index + 3])
+        if names_follow and any(map(is_data, rows[index + 2 : index + 6])) and not (index and words(rows[index - 1])):
+            continue
+        counts = [cell for cell in row if cell] == list(map(str, range(max(3, sum(map(bool, row))))))
+        if is_data(row) and not (index == 0 and counts and all(len(cell) > 4 for cell in rows[:2][-1][1:])):
+            return index
+    return None
+
+
+def _spaced_labels(line: str, width: int) -> Cells:
+    """Cut a header whose names may hold the very spaces that part the columns."""
+    line = line.lstrip("#% \t").strip()
+    ways = (split(line, SPACES), re.split(r"\s+(?![\s(\[])", line), re.split(r"\s{2,}|\t", line))
+    return next((cells for cells in ways if len(cells) == width), [line])
+
+
+def _names_and_units(above: list[Cells], values: list[int]) -> tuple[Cells, Cells]:
+    def names_columns(row: Cells) -> bool:
+        named = sum(_is_text(_at(row, place)) for place in values)
+        blank_corner = not row[0] and named >= max(1, len(values) - 1)
+        numbered = len(row) > values[-1] and _is_text(row[0]) and row[1:2] in (["0"], ["1"]) and row[-1].isdigit()
+        counted = numbered and row[1:] == list(map(str, range(int(row[1]), int(row[1]) + len(row) - 1)))
+        return len(row) > values[-1] and (named > len(values) / 2 or blank_corner or counted)
+
+    def gives_units(row: Cells) -> bool:
+        cells = [cell for place in values if (cell := _at(row, place)) not in _NO_UNIT]
+        known = sum(bool(base_unit(_bare(cell))) or cell[0] in "[(" or "/" in cell[:4] for cell in cells)
+        return bool(cells) and 2 * known >= len(cells)
+
+    if len(above) >= 3 and above[0][0] == "TOA5":  # Campbell loggers: station, names, units, processing
+        return above[1], above[2]
+    named = [index for index, row in enumerate(above) if names_columns(row)]
+    for index in reversed(named[-3:]):
+        if units := next(filter(gives_units, above[index + 1 : index + 3]), None):
+            return above[index], units
+    if named:
+        return above[named[-1]], []
+    return [], above[-1] if above and len(above[-1]) > values[-1] and gives_units(above[-1]) else []
+
+
+def _bare(unit: str) -> str:
+    return unit[1:-1].strip() if unit[:1] + unit[-1:] in ("[]", "()") else unit
+
+
+def _field(kind: Kind, label: str, unit: str, cells: Cells) -> Field:
+    label = labels.tidy(label)
+    label = label.lstrip("#% ") or label
+    is_header_entry = kind == "empty" and is_number(unit)  # such as an oscilloscope's "Increment"
+    if _COMMENT.fullmatch(label) or is_header_entry or (kind == "empty" and any(map(_is_text, cells))):
+        kind = "text"
+    unit = "" if _bare(unit) in _NO_UNIT else _bare(unit)
+    return Field(kind, label, unit, next(filter(is_value, cells), next(filter(None, cells), "")))
+
+
+def _declared_rate_hz(above: list[Cells], names: Cells, units: Cells) -> float | None:
+    """Look for a rate or an interval, with its value either beside it or under it."""
+    lines = ["\t".join(row) for row in above] + [f"{name}\t{unit}" for name, unit in zip(names, units, strict=False)]
+    rates = set()
+    for label, number, unit in (entry for line in lines for entry in _ENTRY.findall(line[:1000])):
+        number = number.rstrip(".,")
+        point, comma = to_number(number, "."), to_number(number, ",")
+        value = comma if point is None else point
+        if point != comma and None not in (point, comma):
+            continue  # "10,000" is ten or ten thousand
+        if value and (rate_hz := labels.declared_rate_hz(label, value, unit)):
+            rates.add(float(f"{rate_hz:.9g}"))
+    return max(rates) if rates and max(rates) < 1.001 * min(rates) else None

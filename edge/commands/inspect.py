@@ -1,0 +1,122 @@
+"""`windedge inspect`: what a recording holds."""
+
+import json
+import math
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+from pydantic import ValidationError
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+from drivers.base import SourceError
+from drivers.recordings import ReadOptions, Recording, Trace, open_recording
+from edge.errors import InputError
+
+
+@dataclass
+class _Summary:
+    name: str
+    unit: str
+    rate_hz: float | None
+    samples: int
+    missing: int = 0
+    min: float | None = None
+    max: float | None = None
+    mean: float | None = None
+
+
+def _flag(setting: str) -> str:
+    return "--" + setting.replace("_", "-")
+
+
+def _read_option_flags(function: Callable[..., None]) -> Callable[..., None]:
+    for name, setting in reversed(ReadOptions.model_fields.items()):
+        choices = ReadOptions.model_json_schema()["properties"][name]["anyOf"][0].get("enum")
+        kind = click.Choice(choices) if choices else None
+        function = click.option(_flag(name), name, type=kind, help=setting.description)(function)
+    return function
+
+
+@click.command()
+@click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path, readable=False))
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of a table.")
+@_read_option_flags
+def command(path: Path, as_json: bool, **flags: Any) -> None:
+    """List the channels of a recording, with their units, rates and ranges."""
+    try:
+        options = ReadOptions(**flags)
+    except ValidationError as error:
+        raise InputError(*(f"{_flag(str(fault['loc'][0]))}: {fault['msg']}" for fault in error.errors())) from None
+    try:
+        recording, summaries = _survey(path, options)
+    except SourceError as error:
+        raise InputError(_in_flags(str(error))) from None
+
+    warnings = [_in_flags(sentence) for sentence in recording.warnings]
+    for sentence in warnings:
+        click.echo(f"warning: {path.name}: {sentence}", err=True)
+    if as_json:
+        report = {"channels": [asdict(summary) for summary in summaries], "simulated": recording.simulated}
+        click.echo(json.dumps(report, allow_nan=False))
+    else:
+        _print_table(recording, summaries)
+
+
+def _in_flags(message: str) -> str:
+    """Follow each setting that a message names with its flag."""
+    return re.sub(
+        r"`(\w+)`", lambda m: f"{m[0]} ({_flag(m[1])})" if m[1] in ReadOptions.model_fields else m[0], message
+    )
+
+
+def _survey(path: Path, options: ReadOptions) -> tuple[Recording, list[_Summary]]:
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.file.isatty()) as bar:
+        task = bar.add_task("Opening", total=1)
+        with open_recording(path, options, lambda done: bar.update(task, completed=done)) as recording:
+            bar.reset(task, description="Reading", total=sum(trace.samples for trace in recording.channels))
+            return recording, [
+                _summarise(trace, recording.block_samples, lambda samples: bar.advance(task, samples))
+                for trace in recording.channels
+            ]
+
+
+def _summarise(trace: Trace, block_samples: int, advance: Callable[[int], None]) -> _Summary:
+    low, high, mean, count = math.inf, -math.inf, 0.0, 0
+    for start in range(0, trace.samples, block_samples):
+        block = trace.read(start, min(start + block_samples, trace.samples))
+        advance(len(block))
+        if len(values := block[~np.isnan(block)]):
+            low, high = min(low, float(values.min())), max(high, float(values.max()))
+            count += len(values)
+            with np.errstate(over="ignore"):  # divided first, so that only the very largest floats can overflow
+                mean = mean * (1 - len(values) / count) + float((values / count).sum())
+    statistics = (low, high, min(max(mean, low), high)) if count else ()
+    return _Summary(trace.name, trace.unit, trace.rate_hz, trace.samples, trace.samples - count, *statistics)
+
+
+def _print_table(recording: Recording, summaries: list[_Summary]) -> None:
+    table = Table(box=None, pad_edge=False)
+    for title in ("Column", "Name", "Unit", "Rate (Hz)", "Samples", "Missing", "Min", "Max", "Mean"):
+        table.add_column(title, justify="left" if title in ("Name", "Unit") else "right", overflow="fold")
+    for trace, s in zip(recording.channels, summaries, strict=True):
+        rate = "unknown" if s.rate_hz is None else f"{s.rate_hz:.10g}"
+        values = ("-" if value is None else f"{value:.5g}" for value in (s.min, s.max, s.mean))
+        cells = (str(trace.column.number), s.name, s.unit, rate, str(s.samples), str(s.missing), *values)
+        table.add_row(*map(Text, cells))  # as Text, "[bold]" in a name is not markup
+    console = Console()
+    if not console.is_terminal:
+        console.width = 1000  # in a pipe, a name stays on one line
+    with console.capture() as captured:
+        console.print(table)
+    click.echo(captured.get().encode(console.encoding, "backslashreplace").decode(console.encoding), nl=False)
+    if recording.simulated:
+        click.echo("These data are simulated.")
