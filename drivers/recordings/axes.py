@@ -15,6 +15,7 @@ from drivers.units import base_unit, conversion
 RATE_TOLERANCE = 1e-3  # two statements of one rate may differ by this much
 _SUBDIVISIONS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_TIMES_S = (9e8, 4e9)  # 1998 to 2096
+_DAY_NUMBERS = ((35_000, 60_000), (729_000, 754_000))  # dates of our time in Excel and in MATLAB
 _HEAD_ROWS = 1000
 
 
@@ -36,6 +37,8 @@ def time_signals(columns: list[Column], opening: Opening) -> list[tuple[Column, 
     if chosen not in (None, "none") and not any(_is_called(column, chosen) for column in columns):
         names = ", ".join(column.name or str(column.number) for column in columns[:20])
         raise SourceError(f"`time_column` is {chosen!r}, but the columns are {names}", "time_column")
+    if chosen == "none":
+        return [(column, Timeline()) for column in columns]
     axes = {place: axis for place in range(len(columns)) if (axis := _as_axis(place, columns, opening))}
     return [
         (column, _timeline(column, _nearest(place, column, axes), opening))
@@ -48,20 +51,31 @@ def _is_called(column: Column, address: str | int | None) -> bool:
     return str(address) in (column.name, *column.aliases, str(column.number))
 
 
+def _word(column: Column) -> str:
+    return column.name.rpartition(".")[2] if column.scope else column.name
+
+
+def _is_surely_time(column: Column) -> bool:
+    return column.role == "time" or (column.role != "signal" and labels.is_time(_word(column)))
+
+
 def _as_axis(place: int, columns: list[Column], opening: Opening) -> _Axis | None:
     column, chosen = columns[place], opening.options.time_column
     if column.role == "signal" or (chosen is not None and not _is_called(column, chosen)):
         return None
-    word = column.name.rpartition(".")[2] if column.scope else column.name
-    certain = chosen is not None or column.role == "time" or labels.is_time(word)
+    word = _word(column)
+    certain = chosen is not None or _is_surely_time(column)
+    others = [other for other in columns if other.rows == column.rows and other is not column]
+    if not certain and not others:
+        return None  # a lone ramp is a signal
     head = np.asarray(column.read(0, min(column.rows, _HEAD_ROWS)), np.float64)
     head = head[np.isfinite(head)]
     is_time = certain or _shows_time(column, word, head)
     counts = not certain and _shows_count(column, word, head)
     if not (is_time or counts):
         return None
-    if not certain and sum(other.rows == column.rows for other in columns) == 1:
-        return None  # a lone ramp is a signal
+    if not (certain or counts or column.unit or "time" in word.lower()) and any(map(_is_surely_time, others)):
+        return None  # beside a real time column, a rising "T" or "x" is a signal
 
     title = f"the {'index' if counts else 'time'} column '{column.name or column.number}'"
     try:
@@ -99,7 +113,7 @@ def _shows_time(column: Column, word: str, head: np.ndarray) -> bool:
 def _shows_count(column: Column, word: str, head: np.ndarray) -> bool:
     if len(head) < 3 or base_unit(column.unit) or (head % 1).any() or np.mean(np.diff(head) == 1) < 0.75:
         return False
-    return head[0] in (0, 1) if column.role == "unlabelled" else bool(column.name) and labels.is_index(word)
+    return head[0] in (0, 1) if column.role == "unlabelled" else word == "#" or labels.is_index(word)
 
 
 def _runs(grid: Grid, title: str, opening: Opening) -> Timeline:
@@ -123,8 +137,6 @@ def _runs(grid: Grid, title: str, opening: Opening) -> Timeline:
 def _in_seconds(timeline: Timeline, grid: Grid, column: Column, title: str, opening: Opening) -> Timeline:
     unit_s = _unit_s(grid, column, title, opening)
     if unit_s is None:
-        if not (opening.options.rate_hz or column.rate_hz):
-            opening.warn(f"{title} holds whole numbers of no stated unit; set `time_unit` or `rate_hz`")
         return timeline
     first_s = grid.first * unit_s
     origin = column.start or (EPOCH if _UNIX_TIMES_S[0] < first_s < _UNIX_TIMES_S[1] else None)
@@ -138,29 +150,35 @@ def _in_seconds(timeline: Timeline, grid: Grid, column: Column, title: str, open
 
 
 def _unit_s(grid: Grid, column: Column, title: str, opening: Opening) -> float | None:
-    """Give the seconds in one unit of a time column, or None if it may be just a count."""
+    """Give the seconds in one unit of a time column, or None if there is no telling."""
     options = opening.options
     own, stated = conversion(column.unit, "s"), conversion(options.time_unit or "", "s")
     if own and stated and own != stated:
         raise SourceError(f"{title} is in {column.unit}, but `time_unit` is {options.time_unit}", "time_unit")
     if known := own or stated:
         return known.scale
-    if column.unit:
-        opening.warn(f"{title} has the unknown unit '{column.unit}'; set `time_unit` or `rate_hz`")
-        return None
-    rate_hz = column.rate_hz or options.rate_hz
+
+    units_s = _likely_units_s(grid, column)
+    if len(units_s) == 1:
+        if column.role == "unlabelled":
+            opening.warn(f"{title} has no name; it rises evenly, so it is taken as the time (see `time_column`)")
+        return units_s[0]
+    if rate_hz := column.rate_hz or options.rate_hz:
+        fitting = [unit_s for unit_s in units_s if same_rate(1 / (grid.step * unit_s), rate_hz, grid.error)]
+        if fitting or grid.step != 1:  # steps of 1 may just count the samples
+            return (fitting or units_s)[0]
+    opening.warn(f"{title} does not tell its unit, so it gives no rate; set `time_unit`")
+    return None
+
+
+def _likely_units_s(grid: Grid, column: Column) -> list[float]:
     for unit_s in _SUBDIVISIONS_S:
-        if _UNIX_TIMES_S[0] < grid.first * unit_s < _UNIX_TIMES_S[1] and unit_s * grid.step > 1e-7:
-            return unit_s
-    whole = not (column.read(0, min(column.rows, _HEAD_ROWS)) % 1 > 0).any()
-    if whole and rate_hz and grid.step != 1:
-        fitting = (unit_s for unit_s in _SUBDIVISIONS_S if same_rate(1 / (grid.step * unit_s), rate_hz, grid.error))
-        return next(fitting, 1.0)
-    if whole:
-        return None
-    if column.role == "unlabelled":
-        opening.warn(f"{title} has no name; it rises evenly, so it is taken as seconds (see `time_column`)")
-    return 1.0
+        if _UNIX_TIMES_S[0] < grid.first * unit_s < _UNIX_TIMES_S[1]:
+            return [unit_s]
+    if any(low < grid.first < high for low, high in _DAY_NUMBERS) and grid.step < 1:
+        return [1.0, 86_400.0]
+    is_whole = not (column.read(0, min(column.rows, _HEAD_ROWS)) % 1 > 0).any()
+    return list(_SUBDIVISIONS_S) if is_whole or column.unit else [1.0]
 
 
 def _nearest(place: int, column: Column, axes: dict[int, _Axis]) -> list[_Axis]:

@@ -6,14 +6,19 @@ import unicodedata
 
 from drivers.units import base_unit, canonical, conversion
 
+NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # East Asian full-width forms of ASCII
+
 _BRACKETED = re.compile(r"(?P<name>.*?)[\s_]*(?:\[(?P<square>[^\[\]]*)\]|\((?P<round>[^()]*)\))")
 _SUFFIXED = re.compile(r".+?(?:_|\s+in\s+|\s*/\s*|,\s*|\s+)(?P<unit>rad[_/]s|[^\s_/]+)")
 _TIME_WORDS = r"time|times|timestamps?|datetime|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|시간"
 _QUALIFIERS = r"(?:elapsed|relative|rel|absolute|abs|sample|date|utc|local|unix|epoch)?"
-_TIME = re.compile(rf"{_QUALIFIERS}(?:{_TIME_WORDS}){_QUALIFIERS}")
+_TIME = re.compile(rf"{_QUALIFIERS}(?:{_TIME_WORDS}){_QUALIFIERS}\d*")
+_TIME_IN = re.compile(
+    rf"(?:.*(?:{_TIME_WORDS})|elapsed|t|)(?:in)??(?P<unit>[mnuμ]s|[mu]?secs?|millis|micros|(?:milli|micro)?seconds?)"
+)
 _MAYBE_TIME = re.compile(rf"t\d*|ts|tt|x|xaxis|tout|tvec|elapsed|secs?|seconds?|millis|micros|ms|.*(?:{_TIME_WORDS}).*")
 _INDEX = re.compile(
-    r"|n|i|k|x|no|nr|id|idx|index|row|record|seq|sequence|unnamed0|(?:sample|scan|point)s?(?:n.*|index)?"
+    r"n|i|k|x|no|nr|id|idx|index|row|record|seq|sequence|unnamed0|(?:sample|scan|point)s?(?:n.*|index)?"
 )
 _RATE = re.compile(r"fs|sr|rate|srate|(?:samp|sample|sampling|scan)(?:rate|freq|frequency)|abtastrate")
 _INTERVAL = re.compile(r"dt|delta[tx]|x?increment|tinc|(?:sample|sampling|time)(?:interval|period|step)|sampletime")
@@ -28,16 +33,20 @@ def tidy(label: str) -> str:
 
 def split_unit(label: str) -> tuple[str, str]:
     """Part "Current (mA)" into a name and a unit. "speed_rpm" keeps its name; "Force (left)" has no unit."""
-    if found := _BRACKETED.fullmatch(label):
-        unit = (found["square"] or found["round"] or "").strip()
-        is_phase = unit == "C" and not _key(label).startswith("t")
+    if found := _BRACKETED.fullmatch(label.translate(NARROW)):
+        name, unit = found["name"], (found["square"] or found["round"] or "").strip()
+        if is_time(name):  # whatever follows a time is its unit, or it would be taken as seconds
+            return name, unit.lower()
+        is_phase = unit == "C" and not _key(name).startswith("t")
         is_unit = base_unit(unit) or "/" in unit or (found["square"] and not unit.isdigit())
-        if is_unit and not is_phase:
-            return found["name"] or label, unit
-    elif found := _SUFFIXED.fullmatch(label):
+        return (name or label, unit) if is_unit and not is_phase else (label, "")
+    if not is_time(label) and (found := _TIME_IN.fullmatch(_key(label))):
+        return label, found["unit"]
+    if found := _SUFFIXED.fullmatch(label):
         unit = canonical(found["unit"].replace("_", "/"))
         if base_unit(unit) == "s":
-            return label, unit if is_time(label[: found.start("unit")], loosely=True) and "_min" not in label else ""
+            stem = label[: found.start("unit")]
+            return label, unit if is_time(stem) or (unit == "s" and is_time(stem, loosely=True)) else ""
         # A single letter is as likely to be a phase, and "Va" or "ma" a symbol.
         if base_unit(unit) and len(unit) > 1 and unit not in ("VA", "var") and found["unit"] not in ("ma", "pa"):
             return label, unit

@@ -14,8 +14,8 @@ class ReadOptions(Table):
     rate_hz: float | None = Field(default=None, gt=0)
     """The sample rate, where the file does not tell. One that contradicts the file is an error."""
     time_column: str | int | None = None
-    """The name or number of the column that holds the time, or "none" to take every column as a signal."""
-    time_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = None
+    """The name or number of the column that holds the time, or "none" to ignore all that the file says of time."""
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
     """The unit of a time column that does not give one."""
     date_order: Literal["dmy", "mdy"] | None = None
     """Whether 01/02/2024 starts with the day or the month."""

@@ -40,8 +40,11 @@ class _Header:
 
     def start(self) -> datetime | None:
         stamps = StampReader(None)
-        seconds = stamps.seconds(f"{self.get('Date', 1)} {self.get('Time', 1)}")
-        return None if seconds is None else min(stamps.origins) + timedelta(seconds=seconds)
+        try:
+            seconds = stamps.seconds(f"{self.get('Date', 1)} {self.get('Time', 1)}")
+            return min(stamps.origins) + timedelta(seconds=seconds)
+        except ValueError:
+            return None
 
 
 def read_text(chunks: Iterator[str], opening: Opening) -> list[Column]:
@@ -54,7 +57,7 @@ def read_text(chunks: Iterator[str], opening: Opening) -> list[Column]:
         for is_heading, group in groupby(lines, lambda line: bool(_HEADING.match(line))):
             run = list(group)
             if not is_heading and body and not is_special:
-                body.add([line for line in run if line.strip(delimiter)] if not run[-1].strip() else run, line_number)
+                body.add([line for line in run if line not in ("", delimiter)], line_number)
             for line in run if is_heading else ():
                 cells = [cell.strip().strip('"') for cell in line.split(delimiter)]
                 is_special = cells[0] == "***Start_Special***" or (is_special and cells[0] != "***End_Special***")

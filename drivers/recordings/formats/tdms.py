@@ -29,24 +29,24 @@ def read(opening: Opening) -> list[Column]:
     opening.simulated = any(group.properties.get(capture.SIMULATED_PROPERTY) for group in file.groups())
     check_width(sum(len(group) for group in file.groups()))
 
-    columns = []
-    for group in file.groups():
-        found = [column for channel in group.channels() if (column := _column(file, channel, opening))]
-        if file.file_status.incomplete_final_segment:  # the cut leaves some channels longer than others
-            cut = {c.name for c in group.channels() if c.path in (file.file_status.channel_statuses or {})}
-            rows = {
-                c.rate_hz: min(o.rows for o in found if o.rate_hz == c.rate_hz and o.name in cut)
-                for c in found
-                if c.name in cut
-            }
-            found = [replace(c, rows=rows[c.rate_hz]) if c.name in cut else c for c in found]
-        columns += found
-    return columns
+    channels = [channel for group in file.groups() for channel in group.channels() if len(channel)]
+    columns = [column for channel in channels if (column := _column(file, channel, opening))]
+    if not file.file_status.incomplete_final_segment:
+        return columns
+    cut = file.file_status.channel_statuses or {}
+    return _trimmed(columns, {(channel.group_name, channel.name) for channel in channels if channel.path in cut})
+
+
+def _trimmed(columns: list[Column], cut: set[tuple[str, ...]]) -> list[Column]:
+    """A cut leaves the first channels of a segment longer than the others. End those of one group and rate together."""
+    rows: dict[object, int] = {}
+    keys = [(c.scope, c.rate_hz) if (*c.scope, c.name) in cut else place for place, c in enumerate(columns)]
+    for key, column in zip(keys, columns, strict=True):
+        rows[key] = min(column.rows, rows.get(key, column.rows))
+    return [replace(column, rows=rows[key]) for key, column in zip(keys, columns, strict=True)]
 
 
 def _column(file: Any, channel: Any, opening: Opening) -> Column | None:
-    if not len(channel):
-        return None
     scope, properties = (channel.group_name,), channel.properties
     if channel.dtype.kind == "M":
         return date_column(channel.name, len(channel), reader_of(file, channel), scope)

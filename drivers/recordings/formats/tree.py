@@ -98,7 +98,7 @@ def _array_columns(address: Address, array: Any, parent: dict[str, Any], opening
             partial(read, index),
             unit,
             _tails((*address, str(index))),
-            role="signal" if index else "unlabelled",
+            role="unknown" if index else "unlabelled",
             scope=address,
         )
         for index in range(array.shape[axes[1]])

@@ -14,6 +14,8 @@ from drivers.recordings.text.cells import find_delimiter
 from drivers.recordings.text.header import MAX_HEADER_LINES, find_header
 from drivers.recordings.text.stamps import parts_of
 
+_LAST_FRACTION = re.compile(r"(?:\.|(?:^|[;\t])[-+ \d]+,)(\d+(?:[eE][-+]?\d+)?)\s*$")
+
 
 def read_table(chunks: Iterator[str], opening: Opening, delimiter: str = "") -> list[Column]:
     """Parse chunks of whole lines."""
@@ -46,30 +48,29 @@ def whole_lines(chunks: Iterable[str], opening: Opening) -> Iterator[list[str]]:
 
 
 def _is_cut(line: str, before: list[str]) -> bool:
-    """Half of 4.25E-02 is a number too, but not of the form that all before it have."""
+    """Half of 4.25E-02 is a number too, but it has fewer digits than all those above it."""
 
-    def ending(text: str) -> str:
-        return re.sub(r"\d", "0", re.split(r"[.,;\s]", text.rstrip()[-40:])[-1].replace("+", "").replace("-", ""))
+    def decimals(text: str) -> int:
+        found = _LAST_FRACTION.search(text[-100:])
+        return len(found[1]) if found else 0
 
-    endings = set(map(ending, before))
-    return (
-        len(before) >= 10
-        and len(endings) == 1
-        and re.fullmatch("[0eE]+", usual := endings.pop()) is not None
-        and len(ending(line)) < len(usual)
-    )
+    if len(before) < 10:
+        return False
+    lacks_cells = any(line.count(mark) < min(other.count(mark) for other in before) for mark in ",;\t")
+    usual = set(map(decimals, before))
+    return bool(re.match(r"\W*\d", line)) and (lacks_cells or (len(usual) == 1 and decimals(line) < usual.pop()))
 
 
 def columns_of(body: Body, opening: Opening) -> list[Column]:
     """Give the columns of a finished body that hold any value."""
     body.finish()
-    rows = int(body.ends.max())
+    rows = body.spool.rows
     columns: list[Column] = []
     for index, place in enumerate(body.places):
         field = body.fields[place]
         name, unit = split_unit(field.label)
         column = Column(name, rows, partial(body.spool.read, index), field.unit or unit, (field.label,), place)
-        if not body.ends[index]:
+        if not body.has_values[index]:
             if field.label and field.label != "X_Value":
                 opening.warn(f"the column '{field.label}' holds no numbers")
         elif place in body.stamps:

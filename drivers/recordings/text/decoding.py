@@ -22,27 +22,28 @@ _MARKS = {
 }
 _OTHER_SCRIPTS = ["cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253"]
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
-_LINE_END = re.compile(r"\r+\n|\r")
+_LINE_END = re.compile(r"\r\r?\n|\r")
 
 
 def text_chunks(opening: Opening) -> Iterator[str]:
     """Give about a megabyte of lines at a time. Each ends in "\\n", unless the file's last does not."""
     decoder = None
-    rest = ""
+    rest, ended_in_return = "", False
     for data in _byte_chunks(opening):
         if decoder is None:
             decoder = codecs.getincrementaldecoder(_encoding(data, opening))(errors="replace")
         text = rest + decoder.decode(data)
-        whole = text.rstrip("\r")  # the "\n" of a "\r\n" may be in the next chunk
-        cut = max(whole.rfind("\n"), whole.rfind("\r")) + 1
-        rest = text[cut:]
+        if ended_in_return:  # the chunks may have parted a "\r\n"
+            text = re.sub(r"\A\r?\n", "", text)
+        ended_in_return = text.endswith("\r")
+        lines, line_end, rest = _unix_lines(text).rpartition("\n")
         if len(rest) > MAX_LINE_CHARACTERS:
             raise SourceError(f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
-        if cut:
-            yield _unix_lines(text[:cut])
+        if line_end:
+            yield lines + line_end
     # A power cut leaves NULs, and DOS an end-of-file mark.
     if rest := rest.rstrip("\x00\x1a"):
-        yield _unix_lines(rest)
+        yield rest
 
 
 def _unix_lines(text: str) -> str:

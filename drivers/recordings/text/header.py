@@ -57,7 +57,8 @@ def find_header(lines: list[str], delimiter: str, opening: Opening) -> Header:
     first = _first_data_row(rows, values) if values else None
     if first is None:
         raise NoTableError(f"no rows of numbers were found in the first {MAX_HEADER_LINES} lines")
-    if any(all(is_number(_at(row, place)) for place in values) for row in rows[:first]):
+    numbers = [sum(is_number(_at(row, place)) for place in values) for row in rows[:first]]
+    if numbers and (max(numbers) == len(values) or numbers[-1] > len(values) / 2):
         opening.warn(f"the numbers above line {numbered[first][0] + 1} are taken as part of the header")
 
     above = rows[:first]
@@ -107,25 +108,30 @@ def _kinds(sample: list[Cells]) -> list[Kind]:
 
 
 def _first_data_row(rows: list[Cells], values: list[int]) -> int | None:
-    def words(row: Cells) -> int:
-        return sum(_is_text(_at(row, place)) for place in values)
+    def is_words(row: Cells) -> bool:
+        return all(_is_text(_at(row, place)) for place in values)
 
     def is_data(row: Cells) -> bool:
         cells = [_at(row, place) for place in values]
-        if len(row) <= values[-1] and (len(values) > 1 or len(row) == 1) and sum(map(bool, row)) < 2:
+        if len(row) <= values[-1] and sum(map(bool, row)) < 2:  # a date or a count on a line of its own
             return False
-        marked_missing = all(map(is_missing, cells)) and any(cell.isalpha() for cell in cells)
-        return marked_missing or (not _is_text(cells[0]) and sum(map(is_value, cells)) >= max(1, words(row)))
+        if all(map(is_missing, cells)):
+            return any(cell.isalpha() for cell in cells)  # "NaN"
+        return not _is_text(cells[0]) and sum(map(is_value, cells)) >= max(1, sum(map(_is_text, cells)))
 
-    for index, row in enumerate(rows):
-        # A lone count or date may stand above the names, and "0, 1, 2" is how pandas names columns.
-        names_follow = any(words(later) == len(values) for later in rows[index + 1 : index + 3])
-        if names_follow and any(map(is_data, rows[index + 2 : index + 6])) and not (index and words(rows[index - 1])):
-            continue
-        counts = [cell for cell in row if cell] == list(map(str, range(max(3, sum(map(bool, row))))))
-        if is_data(row) and not (index == 0 and counts and all(len(cell) > 4 for cell in rows[:2][-1][1:])):
+    for index in range(_has_numbered_names(rows), len(rows)):
+        # Numbers with the column names close under them are a part of the header.
+        names_follow = any(map(is_words, rows[index + 1 : index + 3])) and not any(map(is_words, rows[:index][-2:]))
+        if is_data(rows[index]) and not names_follow:
             return index
     return None
+
+
+def _has_numbered_names(rows: list[Cells]) -> bool:
+    """pandas heads columns that have no names "0, 1, 2"."""
+    names = [cell for cell in rows[0] if cell]
+    counts = len(names) > 2 and names == [str(number) for number in range(len(names))]
+    return counts and len(rows) > 1 and all(len(cell) > 4 for cell in rows[1][1:])
 
 
 def _spaced_labels(line: str, width: int) -> Cells:
@@ -139,8 +145,7 @@ def _names_and_units(above: list[Cells], values: list[int]) -> tuple[Cells, Cell
     def names_columns(row: Cells) -> bool:
         named = sum(_is_text(_at(row, place)) for place in values)
         blank_corner = not row[0] and named >= max(1, len(values) - 1)
-        numbered = len(row) > values[-1] and _is_text(row[0]) and row[1:2] in (["0"], ["1"]) and row[-1].isdigit()
-        counted = numbered and row[1:] == list(map(str, range(int(row[1]), int(row[1]) + len(row) - 1)))
+        counted = _is_text(row[0]) and row[1:] in ([str(n + first) for n in range(len(row) - 1)] for first in (0, 1))
         return len(row) > values[-1] and (named > len(values) / 2 or blank_corner or counted)
 
     def gives_units(row: Cells) -> bool:
@@ -148,8 +153,8 @@ def _names_and_units(above: list[Cells], values: list[int]) -> tuple[Cells, Cell
         known = sum(bool(base_unit(_bare(cell))) or cell[0] in "[(" or "/" in cell[:4] for cell in cells)
         return bool(cells) and 2 * known >= len(cells)
 
-    if len(above) >= 3 and above[0][0] == "TOA5":  # Campbell loggers: station, names, units, processing
-        return above[1], above[2]
+    if len(above) >= 4 and above[-4][0] == "TOA5":  # Campbell loggers: station, names, units, processing
+        return above[-3], above[-2]
     named = [index for index, row in enumerate(above) if names_columns(row)]
     for index in reversed(named[-3:]):
         if units := next(filter(gives_units, above[index + 1 : index + 3]), None):

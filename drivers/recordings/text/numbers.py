@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterable
 
 from drivers.base import SourceError
+from drivers.recordings.labels import NARROW
 
 _MISSING = {"", "-", "--", "---", "?", "na", "n/a", "#n/a", "nan", "+nan", "-nan", "null", "none"}
 _WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys(("inf", "+inf", "-inf", "infinity", "-infinity"), math.nan)
 _TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'", "D": "e", "d": "e", "\x00": None})
+_LEDGER_NEGATIVE = re.compile(r"\((\d+[.,].*|\d{2,})\)|(\d.*)-")  # as spreadsheets can show them
 _OTHER = {".": ",", ",": "."}
 _PLAIN = {mark: re.compile(rf"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?") for mark in _OTHER}
 _GROUPED = {
@@ -27,7 +29,9 @@ def to_number(cell: str, decimal: str) -> float | None:
         return float(cell.replace(",", "."))
     if is_missing(cell):
         return math.nan
-    tidy = cell.translate(_TIDY)
+    tidy = cell.translate(NARROW).translate(_TIDY)
+    if negative := _LEDGER_NEGATIVE.fullmatch(tidy):
+        tidy = "-" + (negative[1] or negative[2])
     if grouped := _GROUPED[decimal].fullmatch(tidy):
         tidy = tidy.replace(grouped[1], "")
     return float(tidy.replace(",", ".")) if _PLAIN[decimal].fullmatch(tidy) else _WORDS.get(cell.lower())
@@ -50,8 +54,7 @@ def find_decimal(cells: Iterable[str], delimiter: str) -> str | None:
             doubtful["," if "," in cell else "."] = cell
     if any(proofs.values()):
         return max(proofs, key=proofs.__getitem__)
-    if "," not in doubtful:
-        return "." if doubtful else None
-    if delimiter == ";" and "." not in doubtful:  # semicolons are what a decimal comma brings with it
-        return ","
-    raise SourceError(f"the comma in '{doubtful[',']}' may mark decimals or thousands; set `decimal`", "decimal")
+    usual = "," if delimiter == ";" else "."  # semicolons are what a decimal comma brings with it
+    if odd := doubtful.get(_OTHER[usual]):
+        raise SourceError(f"the mark in '{odd}' may set off decimals or thousands; set `decimal`", "decimal")
+    return usual if doubtful else None

@@ -41,21 +41,22 @@ class StampReader:
         days = (_date(self._first_date, order) for order in self._orders if self._first_date)
         return {datetime(day.year, day.month, day.day, tzinfo=UTC) for day in days if day}
 
-    def seconds(self, cell: str) -> float | None:
-        found = _STAMP.fullmatch(cell)
-        if not cell or not found:
-            return None
+    def seconds(self, cell: str) -> float:
+        """Read the next stamp, or raise `ValueError`."""
+        found = _STAMP.fullmatch(cell.strip())
+        if not found or not found[0]:
+            raise ValueError("not a time stamp")
         seconds, period_s = _time_of_day(found)
         if found["date"]:
-            if found["date"] != self._last_date and not self._move_to(found["date"]):
-                return None
+            if found["date"] != self._last_date:
+                self._move_to(found["date"])
             return self._days * _DAY_S + seconds
         if self._rolls_over and seconds < self._last_s - period_s / 2:
             self._rolled_s += period_s
         self._last_s = seconds
         return self._rolled_s + seconds
 
-    def _move_to(self, text: str) -> bool:
+    def _move_to(self, text: str) -> None:
         first_text = self._first_date or text
         days = {
             order: (day - first).days
@@ -63,12 +64,11 @@ class StampReader:
             if (day := _date(text, order)) and (first := _date(first_text, order))
         }
         if not days:
-            return False
+            raise ValueError("no such date")
         # From 01/02 to 02/02 a recording has run for a day, not a month.
         self._days = min(days.values(), key=abs)
         self._orders = [order for order in days if days[order] == self._days]
         self._first_date, self._last_date = first_text, text
-        return True
 
 
 def _time_of_day(found: re.Match[str]) -> tuple[float, int]:
