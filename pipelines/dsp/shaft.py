@@ -1,0 +1,18 @@
+"""The shaft's angle, from a `speed` setting."""
+
+import numpy as np
+
+from pipelines.window import Samples, Window
+
+
+def shaft_turns(window: Window, speed: str | float, times_s: Samples) -> Samples:
+    """Give the turns made by each of these times, from a signal in rpm or a constant, whichever way it rotates."""
+    if not isinstance(speed, str):
+        return abs(speed) / 60 * times_s
+    trace = window[speed]
+    # Each sample stands for the interval centred on it. Repeating the end ones covers the whole window.
+    rpm = np.pad(trace.samples, 1, mode="edge")
+    turns = np.concatenate([[0.0], np.cumsum(rpm)]) / (60 * trace.rate_hz)
+    positions = (times_s - trace.start_s) * trace.rate_hz + 1.5
+    result: Samples = np.interp(positions, np.arange(len(turns)), turns) * np.sign(turns[-1])
+    return result

@@ -1,0 +1,1 @@
+"""Indicators from the currents and voltages of an induction machine."""

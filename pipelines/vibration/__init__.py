@@ -1,0 +1,1 @@
+"""Indicators from accelerometers, and plain statistics of any signal."""

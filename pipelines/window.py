@@ -1,0 +1,38 @@
+"""What a pipeline is given: the samples of its inputs over one span of time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One signal within a window. Every sample is finite."""
+
+    name: str
+    samples: Samples
+    rate_hz: float
+    start_s: float = 0.0  # the first sample's time after the window's start, with any multiplexer delay
+
+    @property
+    def times_s(self) -> Samples:
+        return self.start_s + np.arange(len(self.samples), dtype=np.float64) / self.rate_hz
+
+    def aligned_with(self, other: "Trace") -> "Trace":
+        """Interpolate onto the instants of another trace, with cubics through the four nearest samples."""
+        x = self.samples
+        if (self.rate_hz, self.start_s, len(x)) == (other.rate_hz, other.start_s, len(other.samples)):
+            return self
+        position = (other.times_s - self.start_s) * self.rate_hz
+        i = np.clip(position.astype(np.intp), 1, len(x) - 3)
+        u = position - i
+        outer = u * (u - 1) * ((u + 1) * x[i + 2] - (u - 2) * x[i - 1]) / 6
+        inner = (u + 1) * (u - 2) * ((u - 1) * x[i] - u * x[i + 1]) / 2
+        return Trace(self.name, outer + inner, other.rate_hz, other.start_s)
+
+
+Window = Mapping[str, Trace]
