@@ -1,0 +1,146 @@
+"""From a TOML file to a checked rig: sources, pipelines and alarms that fit together."""
+
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from drivers.base import Driver
+from edge.config import files
+from edge.config.faults import Faults
+from edge.config.graph import Graph, Plan
+from edge.config.sources import Source, build_driver, channel_owners, describe
+from edge.config.tables import AlarmSettings, Mqtt, Node, Web, topic_level
+from edge.errors import suggest
+from pipelines.base import Indicator, Machine
+
+TABLES = ("node", "machine", "sources", "pipelines", "alarms", "mqtt", "web")
+SLACK_S = 10.0  # how far a pipeline may fall behind before it loses a window
+SLACK_SAMPLES = 2_000_000  # the same, for very fast signals
+
+
+@dataclass(frozen=True)
+class Document:
+    """A parsed file, not yet checked."""
+
+    name: str
+    folder: Path
+    tables: dict[str, Any]
+
+    @classmethod
+    def find(cls, path: Path | None) -> "Document":
+        """Read the given file, or else ./config.toml, or else the packaged demonstration."""
+        if path is None and not Path("config.toml").exists():
+            return cls("the demonstration rig", Path(), tomllib.loads(files.demonstration()))
+        path = path or Path("config.toml")
+        return cls(str(path), path.parent, files.read_toml(path))
+
+    def without(self, *names: str) -> "Document":
+        """Leave out tables that a command has no use for, so that their secrets and files need not exist."""
+        return Document(self.name, self.folder, {key: t for key, t in self.tables.items() if key not in names})
+
+
+@dataclass(frozen=True)
+class Config:
+    node: Node
+    mqtt: Mqtt
+    sources: dict[str, Source]
+    plans: dict[str, Plan]  # each after those that feed it
+    alarms: dict[str, AlarmSettings]
+    left_out: tuple[str, ...]  # pipelines whose sources were withdrawn
+
+    def indicator(self, name: str) -> Indicator:
+        pipeline, _, value = name.partition(".")
+        return self.plans[pipeline].pipeline.indicators[value]
+
+    def warnings(self) -> list[str]:
+        """List what is allowed but is probably not meant."""
+        return [
+            f"alarms.{name}.indicator: this alarm can never be raised, because {alarm.indicator} {reason}"
+            for name, alarm in self.alarms.items()
+            if (reason := self.indicator(alarm.indicator).unavailable)
+        ]
+
+    def ring_samples(self, signals: list[str], rate_hz: float) -> int:
+        """Size the ring buffer that holds these signals."""
+        reaches_s = [plan.reach_s for plan in self.plans.values() if not set(plan.inputs).isdisjoint(signals)]
+        return int(max(reaches_s, default=0.0) * rate_hz + min(SLACK_S * rate_hz, SLACK_SAMPLES)) + 16
+
+
+def load(document: Document, substitute: Callable[[Driver[Any]], Driver[Any] | None] = lambda driver: driver) -> Config:
+    """Check a document, and raise `InputError` with all of its faults.
+
+    `substitute` may put another driver in a source's place, or withdraw the source along with all that needs it.
+    """
+    tables, folder = document.tables, document.folder
+    faults = Faults({"folder": folder, "read_json": lambda path: files.read_json(folder / path)})
+    faults.find_escapes(tables, "")
+    for key in tables:
+        if key not in TABLES:
+            faults.add(key, "unknown table" + suggest(key, TABLES))
+    node = faults.validate(Node, tables.get("node", {}), "node") or Node()
+    mqtt = faults.validate(Mqtt, tables.get("mqtt", {"embedded": True}), "mqtt") or Mqtt()
+    machine = faults.validate(Machine, tables.get("machine", {}), "machine") or Machine()
+    faults.validate(Web, tables.get("web", {}), "web")
+    faults.context["machine"] = machine.model_dump()
+
+    source_tables = _named_tables(tables, "sources", faults)
+    sources = {}
+    for name, table in source_tables.items():
+        driver = build_driver(name, table, faults)
+        if driver and (driver := substitute(driver)) and (source := describe(name, driver, faults)):
+            sources[name] = source
+
+    pipeline_tables = _named_tables(tables, "pipelines", faults)
+    graph = Graph(sources.values(), channel_owners(source_tables, faults), machine, faults)
+    graph.build(pipeline_tables)
+
+    alarms = {}
+    for name, table in _named_tables(tables, "alarms", faults, required=False).items():
+        alarm = faults.validate(AlarmSettings, table, f"alarms.{name}")
+        if _is_reported(table.get("indicator"), graph, pipeline_tables, f"alarms.{name}.indicator", faults) and alarm:
+            alarms[name] = alarm
+
+    left_out = tuple(name for name in pipeline_tables if name not in graph.plans)
+    config = Config(node, mqtt, sources, graph.plans, alarms, left_out)
+    _check_memory(config, faults)
+    faults.raise_any()
+    return config
+
+
+def _named_tables(tables: dict[str, Any], section: str, faults: Faults, *, required: bool = True) -> dict[str, Any]:
+    named = tables.get(section, {})
+    if not isinstance(named, dict) or (required and not named):
+        faults.add(section, f"needs at least one table, such as [{section}.my_name]")
+        return {}
+    for name, table in named.items():
+        try:
+            if "." in topic_level(name):
+                raise ValueError("a name cannot hold '.'")
+            if not isinstance(table, dict):
+                raise ValueError(f"should be inside a named table, such as [{section}.my_name]")
+        except ValueError as error:
+            faults.add(f"{section}.{name}", str(error))
+    return {name: table for name, table in named.items() if isinstance(table, dict)}
+
+
+def _is_reported(indicator: object, graph: Graph, declared: dict[str, Any], key: str, faults: Faults) -> bool:
+    if not isinstance(indicator, str):
+        return False
+    known = [f"{name}.{value}" for name, plan in graph.plans.items() for value in plan.pipeline.indicators]
+    pipeline = indicator.partition(".")[0]
+    if indicator not in known and (pipeline in graph.plans or pipeline not in declared):
+        faults.add(key, f"no indicator '{indicator}'" + suggest(indicator, known))
+    return indicator in known
+
+
+def _check_memory(config: Config, faults: Faults) -> None:
+    rings = [([row.name for row in s.layout.rows], s.layout.rate_hz) for s in config.sources.values()]
+    for plan in config.plans.values():
+        rings += [([f"{plan.name}.{name}"], signal.rate_hz) for name, signal in plan.pipeline.signals.items()]
+    needed_mb = sum(8 * len(names) * config.ring_samples(names, rate_hz) for names, rate_hz in rings) / 1e6
+    if needed_mb > (limit_mb := config.node.buffer_limit_mb):
+        longest = max(config.plans.values(), key=lambda plan: plan.window_s, default=None)
+        key = f"pipelines.{longest.name}.window_s" if longest else "sources"
+        faults.add(key, f"the buffers need {needed_mb:.0f} MB of memory, past node.buffer_limit_mb = {limit_mb:g}")

@@ -1,0 +1,111 @@
+"""Turning `[pipelines]` tables into pipelines that are joined to their signals."""
+
+import graphlib
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from drivers.units import canonical
+from edge.config import registry
+from edge.config.faults import Faults
+from edge.config.sources import Source
+from edge.errors import suggest
+from pipelines import PIPELINES
+from pipelines.base import Input, Machine, Pipeline, SettingError, Signal
+
+LEAST_SAMPLES = 4
+LARGEST_WINDOW_SAMPLES = 2**25  # of one signal, whatever node.buffer_limit_mb allows
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A pipeline in its place."""
+
+    name: str
+    kind: str
+    pipeline: Pipeline[Any]
+    inputs: tuple[str, ...]  # windows are cut on the first
+    window_s: float
+    hop_s: float
+    reach_s: float  # how far back from the newest sample a window starts, after waiting for derived inputs
+
+
+class Graph:
+    """Builds pipelines so that each follows those that feed it.
+
+    One whose input is declared but unavailable is left out with no fault of its own: the cause is reported elsewhere.
+    """
+
+    def __init__(self, sources: Iterable[Source], channels: Collection[str], machine: Machine, faults: Faults) -> None:
+        self.signals = {row.name: Signal(row.unit, s.layout.rate_hz) for s in sources for row in s.layout.rows}
+        self.plans: dict[str, Plan] = {}
+        self._channels = channels
+        self._machine = machine
+        self._faults = faults
+
+    def build(self, tables: dict[str, dict[str, Any]]) -> None:
+        self._names = set(tables)
+        kinds = {
+            name: registry.find(
+                table.get("kind"), PIPELINES, "windedge.pipelines", f"pipelines.{name}.kind", self._faults
+            )
+            for name, table in tables.items()
+        }
+        wires = {name: kind.named_signals(tables[name]) for name, kind in kinds.items() if kind}
+        feeders = {name: [self._producer(signal) for _, signal, _ in found] for name, found in wires.items()}
+        for name in self._in_order(feeders):
+            if name in wires:
+                self._add(name, kinds[name], dict(tables[name]), wires[name])
+
+    def _producer(self, signal: str) -> str:
+        return "" if signal in self._channels else signal.partition(".")[0]
+
+    def _in_order(self, feeders: dict[str, list[str]]) -> list[str]:
+        while True:
+            try:
+                return list(graphlib.TopologicalSorter(feeders).static_order())
+            except graphlib.CycleError as error:
+                cycle = error.args[1]
+                self._faults.add(f"pipelines.{cycle[0]}", f"pipelines feed each other in a cycle: {' -> '.join(cycle)}")
+                feeders[cycle[0]] = []
+
+    def _add(self, name: str, kind: Any, table: dict[str, Any], wires: list[tuple[str, str, Input]]) -> None:
+        key, kind_name = f"pipelines.{name}", table.pop("kind")
+        settings = self._faults.validate(kind.Settings, table, key)
+        available = [self._connect(f"{key}.{setting}", signal, need) for setting, signal, need in wires]
+        if not settings or not all(available):
+            return
+        inputs = tuple(dict.fromkeys(signal for _, signal, _ in wires))
+        try:
+            self._check_window(settings.window_s, inputs)
+            pipeline = kind(settings, self._machine, self.signals)
+        except SettingError as error:
+            self._faults.add(f"{key}.{error.key}", str(error))
+            return
+        feeders = [self.plans[producer] for producer in map(self._producer, inputs) if producer]
+        wait_s = max((plan.reach_s + plan.hop_s for plan in feeders), default=0.0)
+        window_s, hop_s = settings.window_s, settings.hop_s or settings.window_s
+        self.plans[name] = Plan(name, kind_name, pipeline, inputs, window_s, hop_s, window_s + wait_s)
+        self.signals |= {f"{name}.{signal}": info for signal, info in pipeline.signals.items()}
+
+    def _connect(self, key: str, name: str, need: Input) -> bool:
+        if (signal := self.signals.get(name)) is None:
+            producer = self._producer(name)
+            if producer in self.plans or (name not in self._channels and producer not in self._names):
+                self._faults.add(key, f"no signal '{name}'" + suggest(name, {*self._channels, *self.signals}))
+            return False
+        if need.unit and signal.unit and canonical(signal.unit) != need.unit:
+            message = f"needs a signal in {need.unit}, but '{name}' is in {signal.unit}: check its unit and scale"
+            self._faults.add(key, message)
+        return True
+
+    def _check_window(self, window_s: float, inputs: tuple[str, ...]) -> None:
+        for name in inputs:
+            rate_hz = self.signals[name].rate_hz
+            count = window_s * rate_hz
+            holds = f"{window_s:g} s holds {count:.3g} samples of '{name}' at {rate_hz:g} Hz"
+            if count < LEAST_SAMPLES:
+                raise SettingError("window_s", f"{holds}; it needs {LEAST_SAMPLES}")
+            if count > LARGEST_WINDOW_SAMPLES:
+                limit_mb = 8 * LARGEST_WINDOW_SAMPLES / 1e6
+                raise SettingError("window_s", f"{holds}, past the memory limit of {limit_mb:.0f} MB for a window")

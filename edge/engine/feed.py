@@ -1,0 +1,83 @@
+"""The samples of one source or derived signal, with their clock and the causes of their gaps."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.base import Layout, Samples
+from edge.engine.clock import SampleClock
+from edge.engine.ring import Ring
+
+REMEMBERED_GAPS = 64
+
+
+class Gap(NamedTuple):
+    start: int
+    stop: int
+    reason: str
+
+
+class Feed:
+    """A sample's index is its time, so whatever is lost is stored as NaN and never closed up."""
+
+    def __init__(self, layout: Layout, capacity: int, clock: SampleClock, *, is_derived: bool = False) -> None:
+        self.clock = clock
+        self.is_derived = is_derived
+        self.ring = Ring(len(layout.rows), capacity)
+        self.layout = layout
+        self.gaps = 0
+        self.lost_samples = 0
+        self._recent: deque[Gap] = deque(maxlen=REMEMBERED_GAPS)
+        self.adopt(layout)
+
+    @property
+    def rate_hz(self) -> float:
+        return self.layout.rate_hz
+
+    @property
+    def end_s(self) -> float:
+        """The sample time just after the newest sample."""
+        return self.ring.head / self.rate_hz
+
+    def adopt(self, layout: Layout) -> None:
+        """Take the layout that an opened device reports, whose rate may not be the one asked for."""
+        if (ratio := layout.rate_hz / self.rate_hz) != 1:
+            self.ring = Ring(len(layout.rows), round(self.ring.capacity * ratio), round(self.ring.head * ratio))
+            self._recent.append(Gap(0, self.ring.head, "the source had not started at this rate"))
+        self.layout = layout
+        self._scales = np.array([[row.scale] for row in layout.rows])
+        self._offsets = np.array([[row.offset] for row in layout.rows])
+
+    def append(self, raw: Samples, reason: str = "") -> None:
+        """Scale and store the next samples. `reason` explains any that are NaN."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples = raw * self._scales + self._offsets
+        missing = np.flatnonzero(~np.isfinite(samples).all(axis=0)) + self.ring.head
+        if missing.size:
+            self._record(Gap(int(missing[0]), int(missing[-1]) + 1, reason), missing.size)
+            self.gaps += int(np.count_nonzero(np.diff(missing) > 1))
+        self.ring.write(samples)
+
+    def skip_to(self, index: int, reason: str) -> None:
+        """Record that all samples up to this index are lost."""
+        if (count := index - self.ring.head) > 0:
+            self._record(Gap(self.ring.head, index, reason), count)
+            self.ring.skip(count)
+
+    def has_gap_since(self, index: int) -> bool:
+        return bool(self._recent) and self._recent[-1].stop > index
+
+    def gap_reason(self, index: int) -> str:
+        """Say why a sample is missing."""
+        known = (gap.reason for gap in self._recent.copy() if gap.start <= index < gap.stop)
+        return next(known, "") or "samples are missing or not a number (NaN)"
+
+    def _record(self, gap: Gap, count: int) -> None:
+        self.lost_samples += count
+        last = self._recent[-1] if self._recent else None
+        if last and last.stop == gap.start and last.reason == gap.reason:
+            self._recent[-1] = last._replace(stop=gap.stop)
+        else:
+            self.gaps += not last or last.stop != gap.start
+            self._recent.append(gap)

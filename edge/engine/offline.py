@@ -1,0 +1,51 @@
+"""Driving the engine from files, as fast as they can be read."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+
+from drivers.base import Block, SourceError
+from edge.config import SLACK_SAMPLES, Config
+from edge.config.sources import Source
+from edge.engine import Engine
+from edge.engine.feed import Feed
+from edge.engine.reading import Reading
+from edge.errors import InputError
+
+STRIDE_S = 1.0  # all sources advance together, by much less than the rings' slack
+
+
+class _Cursor:
+    """Hands a source's samples to its feed in any portions."""
+
+    def __init__(self, source: Source, feed: Feed) -> None:
+        self._driver, self._feed = source.driver, feed
+        feed.adopt(source.driver.open())
+        self._rest: Block | None = source.driver.read()
+
+    def advance_to(self, sample_s: float) -> bool:
+        """Say whether the source has more to give."""
+        while self._rest and (wanted := round(sample_s * self._feed.rate_hz) - self._feed.ring.head) > 0:
+            samples, reason = self._rest.samples, self._rest.reason
+            self._feed.append(samples[:, :wanted], reason)
+            self._rest = Block(samples[:, wanted:], reason) if samples.shape[1] > wanted else self._driver.read()
+        return self._rest is not None
+
+
+def readings(config: Config, on_progress: Callable[[float], None] = lambda done_s: None) -> Iterator[Reading]:
+    """Give every reading of a configuration whose sources come to an end."""
+    engine = Engine(config)
+    stride_s = min(STRIDE_S, *(SLACK_SAMPLES / 2 / feed.rate_hz for feed in engine.feeds.values()))
+    try:
+        with ExitStack() as stack:
+            cursors = []
+            for name, source in config.sources.items():
+                stack.callback(source.driver.close)
+                cursors.append(_Cursor(source, engine.feeds[name]))
+            done_s = 0.0
+            while cursors:
+                done_s += stride_s
+                cursors = [cursor for cursor in cursors if cursor.advance_to(done_s)]
+                yield from engine.drain()
+                on_progress(done_s)
+    except SourceError as error:
+        raise InputError(str(error)) from None

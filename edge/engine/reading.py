@@ -1,0 +1,37 @@
+"""The outcome of one window, as it is published."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from edge.engine.clock import stamp
+
+Quality = Literal["good", "uncertain", "bad"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    pipeline: str
+    t: float  # the window's end, in seconds since the run or the recording began
+    window_s: float
+    quality: Quality
+    reason: str | None
+    values: dict[str, float | None]
+    missing: dict[str, str]  # why each None is so
+
+    def body(self, start_utc_s: float) -> dict[str, Any]:
+        """Give the fields of its message, for a run that began at this time."""
+        return {
+            "pipeline": self.pipeline,
+            "time": stamp(start_utc_s + self.t),
+            "t": round(self.t, 6),
+            "window_s": self.window_s,
+            "quality": self.quality,
+            "reason": self.reason,
+            "values": self.values,
+            "missing": self.missing,
+        }
+
+
+def envelope(stream: str, seq: int, body: dict[str, Any]) -> dict[str, Any]:
+    """Number a reading or an alarm event."""
+    return {"v": 1, "stream": stream, "seq": seq, "historical": False, **body}

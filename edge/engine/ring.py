@@ -1,0 +1,44 @@
+"""A ring buffer that one thread writes and any number read, without a lock."""
+
+import numpy as np
+
+from drivers.base import Samples
+
+
+class OverwrittenError(Exception):
+    """The samples asked for have been replaced by newer ones."""
+
+
+class Ring:
+    """The latest samples of some signals, by sample index. NaN marks a missing sample."""
+
+    def __init__(self, rows: int, capacity: int, head: int = 0) -> None:
+        self._data = np.full((rows, capacity), np.nan)
+        self.capacity = capacity
+        self.head = head  # one past the newest sample
+        self._claimed = head  # moves before a write, as `head` moves after it
+
+    def write(self, samples: Samples) -> None:
+        stop = self._claimed = self.head + samples.shape[1]
+        kept = samples[:, -self.capacity :]
+        first = (stop - kept.shape[1]) % self.capacity
+        before_wrap = min(kept.shape[1], self.capacity - first)
+        self._data[:, first : first + before_wrap] = kept[:, :before_wrap]
+        self._data[:, : kept.shape[1] - before_wrap] = kept[:, before_wrap:]
+        self.head = stop
+
+    def skip(self, count: int) -> None:
+        """Mark this many samples missing, in a time that does not grow past the capacity."""
+        self.write(np.broadcast_to(np.nan, (len(self._data), count)))
+
+    def read(self, row: int, start: int, stop: int) -> Samples:
+        """Copy out samples that have been written."""
+        if not 0 <= start <= stop <= self.head:
+            raise IndexError(f"samples {start} to {stop} of {self.head}")
+        first = start % self.capacity
+        before_wrap = self._data[row, first : first + stop - start]
+        samples = np.concatenate([before_wrap, self._data[row, : stop - start - len(before_wrap)]])
+        # Checked after the copy, so a write that began during it is caught too.
+        if start < self._claimed - self.capacity:
+            raise OverwrittenError
+        return samples

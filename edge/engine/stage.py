@@ -1,0 +1,159 @@
+"""One pipeline at work: cutting its windows, judging them, and passing on its derived signals."""
+
+import logging
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.config.graph import Plan
+from edge.engine.feed import Feed
+from edge.engine.reading import Quality, Reading
+from edge.engine.ring import OverwrittenError
+from pipelines.base import Result, UnusableError, Withheld
+from pipelines.screening import sensor_fault
+from pipelines.window import Trace
+
+log = logging.getLogger(__name__)
+
+
+class Tap(NamedTuple):
+    """Where a signal is."""
+
+    feed: Feed
+    row: int
+
+
+class _Span(NamedTuple):
+    start: int
+    stop: int
+    start_s: float  # of the first sample, after the window's start
+
+
+class Stage:
+    """Windows lie on a fixed grid of sample time, so how the samples arrive never changes a reading."""
+
+    def __init__(self, plan: Plan, inputs: Mapping[str, Tap], outputs: Mapping[str, Feed]) -> None:
+        self.plan = plan
+        self.inputs = inputs
+        self.outputs = outputs
+        self.last: Reading | None = None
+        self.gaps = 0  # windows with missing samples
+        self.failures = 0
+        self.lost_windows = 0
+        self._lead = inputs[plan.inputs[0]].feed
+        self._count = 0  # windows so far
+
+    @property
+    def due_s(self) -> float:
+        """The run time at which the next window ends."""
+        return self._lead.clock.run_s(self._end_s)
+
+    @property
+    def may_be_ready(self) -> bool:
+        """A quick look, to save waking the stage's thread for every block."""
+        return self._lead.ring.head >= round(self._end_s * self._lead.rate_hz)
+
+    @property
+    def _start_s(self) -> float:
+        rate_hz = self._lead.rate_hz
+        return (round(self._end_s * rate_hz) - round(self.plan.window_s * rate_hz)) / rate_hz
+
+    @property
+    def _end_s(self) -> float:
+        return self.plan.window_s + self._count * self.plan.hop_s
+
+    def step(self) -> Reading | None:
+        """Process the next window, if all of its samples are in."""
+        while (spans := self._spans()) and any(span.start < 0 for span in spans.values()):
+            self._count += 1  # one of the sources began later
+        if not spans:
+            return None
+        self.last = self._reading(*self._evaluate(spans))
+        self._count += 1
+        return self.last
+
+    def _spans(self) -> dict[str, _Span] | None:
+        lead, start_s, window_s = self._lead, self._start_s, self.plan.window_s
+        spans = {}
+        for name, (feed, row) in self.inputs.items():
+            own_start_s = start_s if feed.clock is lead.clock else feed.clock.sample_s(lead.clock.run_s(start_s))
+            start = round(own_start_s * feed.rate_hz)
+            stop = start + round(window_s * feed.rate_hz)
+            if stop > feed.ring.head:
+                return None
+            spans[name] = _Span(start, stop, start / feed.rate_hz - own_start_s + feed.layout.rows[row].delay_s)
+        return spans
+
+    def _evaluate(self, spans: dict[str, _Span]) -> tuple[Quality, str | None, Result]:
+        doubt = None
+        try:
+            window = {name: self._trace(name, span) for name, span in spans.items()}
+            with np.errstate(all="ignore"):  # what is not finite is withheld, with a reason
+                doubt = next(filter(None, map(self._doubt, window.values())), None)
+                result = self.plan.pipeline.process(window)
+            doubt = doubt or result.doubt
+            self._derive(result, doubt)
+            return ("uncertain" if doubt else "good"), doubt, result
+        except UnusableError as error:
+            reason = doubt or str(error)
+        except OverwrittenError:
+            reason = self._catch_up()
+        except Exception as error:
+            # A defect in one pipeline must not stop the others.
+            self.failures += 1
+            if self.failures == 1:
+                log.exception("pipeline '%s' failed; later failures are only counted", self.plan.name)
+            reason = doubt or f"the pipeline failed: {error!r:.200}"
+        result = Result(dict.fromkeys(self.plan.pipeline.indicators, Withheld(reason)))
+        self._derive(result, reason)
+        return "bad", reason, result
+
+    def _trace(self, name: str, span: _Span) -> Trace:
+        feed, row = self.inputs[name]
+        samples = feed.ring.read(row, span.start, span.stop)
+        if feed.has_gap_since(span.start) and not (present := np.isfinite(samples)).all():
+            self.gaps += 1
+            raise UnusableError(f"'{name}' has a gap: {feed.gap_reason(span.start + int(present.argmin()))}")
+        return Trace(name, samples, feed.rate_hz, span.start_s)
+
+    def _doubt(self, trace: Trace) -> str | None:
+        feed = self.inputs[trace.name].feed
+        if feed.clock.pace != 1:
+            return f"'{trace.name}' arrives at about {feed.clock.pace * feed.rate_hz:.3g} Hz, not {feed.rate_hz:g} Hz"
+        is_sensed_waveform = trace.name in self.plan.pipeline.waveforms and not feed.is_derived
+        return sensor_fault(trace) if is_sensed_waveform else None
+
+    def _catch_up(self) -> str:
+        """Give up every window that is already complete, and report them as one."""
+        clock = self._lead.clock
+        newest_s = min(clock.sample_s(feed.clock.run_s(feed.end_s)) for feed, _ in self.inputs.values())
+        skipped = max(1, math.floor((newest_s - self._end_s) / self.plan.hop_s))
+        self._count += skipped - 1
+        self.lost_windows += skipped
+        return f"the pipeline fell behind and lost {skipped} windows"
+
+    def _derive(self, result: Result, doubt: str | None) -> None:
+        """Extend each derived signal to the window's end. Only a good window gives samples."""
+        for name, feed in self.outputs.items():
+            stop = round(self._end_s * feed.rate_hz)
+            if doubt or name not in result.signals:
+                feed.skip_to(stop, doubt or f"pipeline '{self.plan.name}' could not give it")
+                continue
+            if self.plan.hop_s > self.plan.window_s:
+                feed.skip_to(round(self._start_s * feed.rate_hz), f"the windows of '{self.plan.name}' do not touch")
+            times_s = np.arange(feed.ring.head, stop) / feed.rate_hz - self._start_s
+            feed.append(np.interp(times_s, *result.signals[name])[None])
+
+    def _reading(self, quality: Quality, reason: str | None, result: Result) -> Reading:
+        values: dict[str, float | None] = {}
+        missing = {}
+        for name in self.plan.pipeline.indicators:
+            value = result.values.get(name, Withheld("the pipeline gave no value"))
+            if isinstance(value, Withheld) or not math.isfinite(value):
+                values[name] = None
+                missing[name] = value.reason if isinstance(value, Withheld) else "the result is not a finite number"
+            else:
+                values[name] = int(value) if isinstance(value, int) else float(value)
+        return Reading(self.plan.name, self.due_s, self.plan.window_s, quality, reason, values, missing)
