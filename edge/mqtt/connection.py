@@ -1,0 +1,125 @@
+"""One connection to the broker. This is the only module that touches aiomqtt, and it works round its traps."""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+import socket
+from collections.abc import AsyncIterator
+from typing import Any
+
+import aiomqtt
+
+from edge.config.tables import Mqtt, Node
+
+REFUSED = 128  # reason codes from here up
+ECHO_S = 3.0
+
+
+class BrokerError(Exception):
+    """The connection failed or was lost."""
+
+
+class DroppedError(BrokerError):
+    """The broker closed the connection."""
+
+
+class _LastComplaint(logging.Logger):
+    """Takes the place of paho's logger, the only one to learn why a TLS handshake failed."""
+
+    def __init__(self) -> None:
+        super().__init__("mqtt", logging.ERROR)
+        self.text = ""
+
+    def handle(self, record: logging.LogRecord) -> None:
+        self.text = record.getMessage()
+
+
+class Connection(aiomqtt.Client):
+    """It overrides private methods of aiomqtt 2, which is why the dependency is capped."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._refusals: dict[int, str] = {}
+
+    def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
+        # aiomqtt throws the reason code away, which would make a denied message look delivered.
+        if reason_code.value >= REFUSED:
+            self._refusals[mid] = str(reason_code)
+        super()._on_publish(client, userdata, mid, reason_code, properties)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        # aiomqtt registers a moment later by number, when the socket may be closed and its number in other use.
+        def register() -> None:
+            if sock.fileno() != -1:
+                self._loop.add_writer(sock.fileno(), client.loop_write)
+
+        self._loop.call_soon_threadsafe(register)
+
+    def release(self) -> None:
+        self._client._sock_close()  # aiomqtt leaves it open when the broker never answers
+        if self._disconnected.done():
+            self._disconnected.exception()  # or asyncio logs it as never retrieved
+
+    async def deliver(self, topic: str, payload: str, *, retain: bool) -> str | None:
+        """Publish at QoS 1 and wait for the broker's answer. Give the reason if it refuses."""
+        mid = self._client._last_mid % 65535 + 1  # the id that paho is about to use
+        await self.publish(topic, payload, qos=1, retain=retain)
+        return self._refusals.pop(mid, None)
+
+    async def watch(self) -> None:
+        """Raise as soon as the connection drops. A pending publish would wait out its whole timeout."""
+        try:
+            async for _ in self.messages:
+                pass
+        except aiomqtt.MqttError:
+            raise DroppedError("the connection was closed") from None
+
+
+@contextlib.asynccontextmanager
+async def connect(settings: Mqtt, identifier: str, will: tuple[str, str] | None = None) -> AsyncIterator[Connection]:
+    """Connect with a new client: a reused one reports success even when the login is refused."""
+    complaint = _LastComplaint()
+    try:
+        client = Connection(
+            {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host),
+            settings.port,
+            identifier=identifier,
+            username=settings.username,
+            password=settings.secret(),
+            protocol=aiomqtt.ProtocolVersion.V5 if settings.protocol == "5" else aiomqtt.ProtocolVersion.V311,
+            will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
+            keepalive=settings.keepalive_s,
+            timeout=settings.keepalive_s,
+            tls_context=settings.tls.context() if settings.tls else None,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            max_queued_incoming_messages=100,
+            logger=complaint,
+        )
+    except (OSError, ValueError) as error:
+        raise BrokerError(f"the password or a certificate cannot be read: {error}") from None
+    try:
+        async with client:
+            yield client
+    except (aiomqtt.MqttError, UnicodeError) as error:  # a malformed host name gives the latter
+        raise BrokerError(f"{error} ({complaint.text})" if complaint.text else str(error)) from None
+    finally:
+        client.release()
+
+
+def identifier_of(node: Node) -> str:
+    """Give a client id that differs between nodes, without the dots that the embedded broker refuses."""
+    return node.topic.replace(".", ":")
+
+
+async def probe(settings: Mqtt, node: Node) -> None:
+    """Publish to this node's topics and wait for the echo: under MQTT 3.1.1 nothing else shows a denied publish."""
+    token, topic = secrets.token_hex(4), f"{node.topic}/check"
+    async with connect(settings, f"{identifier_of(node)}/{token}") as connection:
+        await connection.subscribe(topic, qos=1)
+        if refusal := await connection.deliver(topic, f'{{"check":"{token}"}}', retain=False):
+            raise BrokerError(f"the broker refuses messages under {node.topic}: {refusal}")
+        try:
+            await asyncio.wait_for(anext(connection.messages), ECHO_S)
+        except TimeoutError:
+            raise BrokerError(f"no echo of a message to {topic}: this login may not write or read there") from None

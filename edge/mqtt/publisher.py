@@ -1,0 +1,180 @@
+"""Getting every message to the broker, through outages."""
+
+import asyncio
+import contextlib
+import logging
+import math
+import time
+from collections import Counter
+from typing import Any
+
+from edge.backoff import Backoff
+from edge.config.tables import Mqtt, Node
+from edge.mqtt.connection import BrokerError, Connection, DroppedError, connect, identifier_of
+from edge.mqtt.schedule import Parcel, Schedule
+from edge.outbox import Outbox
+from edge.store import encode
+
+log = logging.getLogger(__name__)
+
+ONLINE = Parcel("status", encode({"online": True}))
+OFFLINE = Parcel("status", encode({"online": False}))
+BATCH = 50
+STRIKES = 3  # a message that was alone on the wire for this many dropped connections is their cause
+FAREWELL_S = 2.0
+
+
+class Publisher:
+    def __init__(self, settings: Mqtt, node: Node, outbox: Outbox) -> None:
+        self._settings, self._node, self._outbox = settings, node, outbox
+        self._schedule = Schedule(outbox, settings.backlog_per_s)
+        self._states: dict[str, Parcel] = {}
+        self._unsent_states: set[str] = set()
+        self._news = asyncio.Event()
+        self._is_finishing = False
+        self._backoff = Backoff()
+        self._singly = 0  # how many more messages go one at a time
+        self._greet_at_s = math.inf
+        self._strikes: Counter[int | str] = Counter()
+        self._in_flight: list[Parcel] = []
+        self._acknowledged_s: float | None = None
+        self._refused = 0
+        self._problem: str | None = None
+        self.is_connected = False
+
+    def set_state(self, topic: str, fields: dict[str, Any]) -> None:
+        """Publish a retained message of which only the latest matters."""
+        self._states[topic] = Parcel(topic, encode(fields))
+        self._unsent_states.add(topic)
+        self.notify()
+
+    def notify(self) -> None:
+        """Say that the outbox has a new message."""
+        self._news.set()
+
+    def finish(self) -> None:
+        """Let `run` return once the live messages have gone."""
+        self._is_finishing = True
+        self.notify()
+
+    def health(self) -> dict[str, Any]:
+        silent_s = None if self._acknowledged_s is None else round(time.monotonic() - self._acknowledged_s, 1)
+        return {"since_acknowledged_s": silent_s, "refused": self._refused, "last_problem": self._problem}
+
+    async def run(self) -> None:
+        will = (f"{self._node.topic}/{OFFLINE.topic}", OFFLINE.payload)
+        is_first_attempt = True
+        while not self._is_finishing:
+            try:
+                async with connect(self._settings, identifier_of(self._node), will) as connection:
+                    if not is_first_attempt:
+                        self._schedule.missed_some()
+                    await self._serve(connection)
+            except BrokerError as error:
+                self._complain(f"broker {self._settings.address}: {error}; readings wait in the outbox")
+                if isinstance(error, DroppedError):
+                    await self._suspect_the_message()
+                await asyncio.sleep(self._backoff.next_s())
+            is_first_attempt = False
+
+    async def _serve(self, connection: Connection) -> None:
+        log.info("connected to broker %s", self._settings.address)
+        self.is_connected = True
+        watcher, pump = asyncio.create_task(connection.watch()), asyncio.create_task(self._pump(connection))
+        try:
+            done, _ = await asyncio.wait([watcher, pump], return_when=asyncio.FIRST_COMPLETED)
+            (watcher if watcher in done else pump).result()
+        finally:
+            self.is_connected = False
+            is_open = not watcher.done()
+            watcher.cancel()
+            pump.cancel()
+            await asyncio.gather(watcher, pump, return_exceptions=True)
+            # Leaving the connection is always a clean disconnect, which cancels the will.
+            if is_open:
+                farewell = asyncio.wait_for(self._publish(connection, OFFLINE), FAREWELL_S)
+                await asyncio.gather(farewell, return_exceptions=True)
+
+    async def _greet(self, connection: Connection) -> None:
+        """Bring all that the broker retains up to date."""
+        self._greet_at_s = math.inf
+        self._unsent_states = set(self._states)
+        for parcel in [ONLINE, *self._schedule.alarm_states()]:
+            await self._send(connection, [parcel])
+
+    async def _pump(self, connection: Connection) -> None:
+        await self._greet(connection)
+        while True:
+            self._news.clear()
+            is_last_round, count = self._is_finishing, 1 if self._singly else BATCH
+            if time.monotonic() > self._greet_at_s:
+                await self._greet(connection)
+            topics, self._unsent_states = self._unsent_states, set()
+            for topic in sorted(topics, reverse=True):
+                await self._send(connection, [self._states[topic]])
+            if parcels := await self._schedule.live(count):
+                await self._send(connection, parcels)
+            elif is_last_round:
+                return
+            elif parcels := await self._schedule.backlog(count):
+                await self._send(connection, parcels)
+            else:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(min(self._schedule.idle_s, 60)):
+                        await self._news.wait()
+
+    async def _send(self, connection: Connection, parcels: list[Parcel]) -> None:
+        """Publish together, and remove from the outbox exactly those that the broker took."""
+        parcels = self._in_flight = [parcel for parcel in parcels if self._strikes[_identity(parcel)] < STRIKES]
+        store, taken = self._schedule.store, []
+
+        async def send_one(parcel: Parcel) -> None:
+            if refusal := await self._publish(connection, parcel):
+                self._refused += 1
+                self._complain(f"broker {self._settings.address} refuses messages: {refusal}")
+                self._greet_at_s = min(self._greet_at_s, self._schedule.retry_later())
+                return
+            self._acknowledged_s = time.monotonic()
+            self._strikes.pop(_identity(parcel), None)
+            if parcel.seq is not None:
+                taken.append(parcel.seq)
+
+        try:
+            for outcome in await asyncio.gather(*map(send_one, parcels), return_exceptions=True):
+                if outcome:
+                    raise outcome
+            self._in_flight = []
+        finally:
+            if taken:
+                await self._outbox.remove(store, taken)
+        if taken:
+            self._backoff.reset()
+            self._singly = max(0, self._singly - 1)
+
+    async def _publish(self, connection: Connection, parcel: Parcel) -> str | None:
+        return await connection.deliver(f"{self._node.topic}/{parcel.topic}", parcel.payload, retain=parcel.retain)
+
+    async def _suspect_the_message(self) -> None:
+        """A message past the broker's size limit closes the connection, and would be sent again for ever."""
+        suspects, self._in_flight = self._in_flight, []
+        self._singly = 2 * BATCH
+        if len(suspects) != 1 or suspects[0] is ONLINE:
+            return
+        parcel = suspects[0]
+        self._backoff.reset()  # the broker is there, for it took `status`
+        self._strikes[_identity(parcel)] += 1
+        if self._strikes[_identity(parcel)] == STRIKES:
+            self._complain(f"set aside '{parcel.topic}' of {len(parcel.payload)} bytes: it makes the broker hang up")
+            if parcel.seq is not None:
+                await self._outbox.put_aside(self._schedule.store, parcel.seq)
+                if not parcel.topic.startswith("alarms/"):  # an alarm's last event would be offered again
+                    del self._strikes[parcel.seq]
+
+    def _complain(self, problem: str) -> None:
+        if problem != self._problem:
+            log.warning("%s", problem)
+        self._problem = problem
+
+
+def _identity(parcel: Parcel) -> int | str:
+    return parcel.topic if parcel.seq is None else parcel.seq
