@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import os
 import sys
 import time
 
@@ -27,6 +28,8 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
             ctx.fail(f"no command '{cmd_name}'{suggest(cmd_name, COMMANDS)}")
+        # Our matrices are small: a pool of spinning threads would only take cores from acquisition.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         command: click.Command = importlib.import_module(f"edge.commands.{cmd_name}").command
         return command
 
@@ -55,5 +58,8 @@ def log_to_stderr() -> None:
     """Send the log to stderr, stamped in UTC like the readings."""
     logging.Formatter.converter = time.gmtime
     logging.basicConfig(
-        stream=sys.stderr, level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", datefmt="%FT%TZ"
+        stream=sys.stderr,
+        level=logging.INFO,
+        format="%(asctime)s %(levelname)s %(message)s",
+        datefmt="%Y-%m-%dT%H:%M:%SZ",
     )

@@ -1,0 +1,50 @@
+"""Putting a recording in the place of a configuration's sources."""
+
+from pathlib import Path
+from typing import Any
+
+from drivers.base import Driver, SourceError
+from drivers.recordings import ReadOptions, open_recording
+from drivers.replay import Replay
+from edge.config import Config, Document, load
+from edge.errors import InputError
+
+
+def load_for(document: Document, recording: Path | None) -> Config:
+    """Check a configuration against a recording or, without one, against its own `replay` sources."""
+    document = document.without("mqtt")
+    if recording is None:
+        config = load(document, _once_through)
+        if not config.plans:
+            raise InputError(f"no pipeline of {document.name} reads a `replay` source, so name a recording to analyse")
+        return config
+
+    wanted: list[str] = []
+    options = ReadOptions()
+
+    def stand_in(driver: Driver[Any]) -> Replay | None:
+        nonlocal options
+        settings = driver.settings
+        wanted.extend(name if name == at else f"{name} (or {at})" for name, at in settings.addresses().items())
+        if isinstance(driver, Replay):
+            options = ReadOptions(**settings.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True))
+            return Replay.standing_in(recording, settings.channels, options, None)
+        return Replay.standing_in(recording, settings.channels, ReadOptions(), getattr(settings, "rate_hz", None))
+
+    try:
+        config = load(document, stand_in)
+        if not config.plans:
+            with open_recording(recording, options) as opened:
+                held = ", ".join(channel.name for channel in opened.channels[:30])
+            raise InputError(f"{recording}: has {held}, but the pipelines need more of {', '.join(wanted)}")
+    except SourceError as error:
+        raise InputError(str(error)) from None
+    return config
+
+
+def _once_through(driver: Driver[Any]) -> Replay | None:
+    return Replay(driver.settings.model_copy(update={"loop": False})) if isinstance(driver, Replay) else None
+
+
+def duration_s(config: Config) -> float:
+    return max(source.layout.duration_s or 0.0 for source in config.sources.values())

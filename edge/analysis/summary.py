@@ -1,0 +1,80 @@
+"""What the readings of one recording come to, in bounded memory."""
+
+import math
+from collections import Counter, deque
+from dataclasses import dataclass
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+
+from edge.config import Config
+from edge.engine.reading import Reading
+
+SHOWN_REASONS = 5
+KEPT_REASONS = 100
+SHOWN_EVENTS = 20
+
+
+@dataclass
+class _Spread:
+    unit: str
+    count: int = 0
+    total: float = 0.0
+    low: float = math.inf
+    high: float = -math.inf
+
+    def add(self, value: float) -> None:
+        self.count, self.total = self.count + 1, self.total + value
+        self.low, self.high = min(self.low, value), max(self.high, value)
+
+    def cells(self) -> list[str]:
+        figures = (self.total / self.count, self.low, self.high) if self.count else ()
+        return [f"{figure:.6g}" for figure in figures] or ["-"] * 3
+
+
+class Summary:
+    def __init__(self, title: str, config: Config) -> None:
+        simulated = any(source.layout.simulated for source in config.sources.values())
+        self.title = f"{title} (simulated)" if simulated else title
+        self.windows = Counter(dict.fromkeys(config.plans, 0))
+        self.spreads = {
+            (name, value): _Spread(indicator.unit)
+            for name, plan in config.plans.items()
+            for value, indicator in plan.pipeline.indicators.items()
+        }
+        self._reasons: Counter[str] = Counter()
+        self._events: deque[str] = deque(maxlen=SHOWN_EVENTS)
+
+    def add(self, reading: Reading) -> None:
+        self.windows[reading.pipeline] += 1
+        if reading.quality != "good":
+            self._count_reason(f"{reading.pipeline} is {reading.quality}: {reading.reason}")
+            return
+        for name, value in reading.values.items():
+            if value is None:
+                self._count_reason(f"{reading.pipeline}.{name} is withheld: {reading.missing[name]}")
+            else:
+                self.spreads[reading.pipeline, name].add(value)
+
+    def add_event(self, event: dict[str, Any]) -> None:
+        self._events.append(f"at {event['t']:g} s, alarm '{event['alarm']}' is {event['level']}: {event['text']}")
+
+    def _count_reason(self, reason: str) -> None:
+        self._reasons[reason if reason in self._reasons or len(self._reasons) < KEPT_REASONS else "other reasons"] += 1
+
+    def print(self, console: Console) -> None:
+        table = Table("indicator", "unit", box=None, pad_edge=False)
+        for heading in ("mean", "min", "max", "good windows"):
+            table.add_column(heading, justify="right")
+        for (pipeline, name), spread in self.spreads.items():
+            table.add_row(
+                f"{pipeline}.{name}", spread.unit, *spread.cells(), f"{spread.count}/{self.windows[pipeline]}"
+            )
+        console.print(self.title, style="bold")
+        console.print(table)
+        for reason, count in self._reasons.most_common(SHOWN_REASONS):
+            console.print(f"{count} x {reason}")
+        for event in self._events:
+            console.print(event)
+        console.print()

@@ -1,0 +1,58 @@
+"""What the commands share: options, terminal output and files."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import click
+from rich.console import Console
+from rich.progress import Progress
+
+from edge.errors import InputError
+
+PATH = click.Path(path_type=Path)
+
+
+def _or_the_one_before_the_command(ctx: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
+    earlier = ctx.parent.params.get("config") if ctx.parent else None
+    return path or (Path(earlier) if earlier else None)
+
+
+config_option = click.option(
+    "--config",
+    "config_path",
+    type=PATH,
+    metavar="FILE",
+    callback=_or_the_one_before_the_command,
+    help="The configuration. Defaults to ./config.toml, then to the demonstration rig.",
+)
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Give a console on which names from users' files stay plain text, and piped tables are not squeezed."""
+    result = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not result.is_terminal:
+        result.width = 240
+    return result
+
+
+def warn(message: str) -> None:
+    click.echo(f"warning: {message}", err=True)
+
+
+@contextlib.contextmanager
+def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Show a bar, on a terminal only. The caller reports how much of the total is done."""
+    terminal = console(stderr=True)
+    with Progress(console=terminal, transient=True, redirect_stdout=False, disable=not terminal.is_terminal) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write this file into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

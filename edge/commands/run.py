@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import click
+
+from edge.commands.common import config_option, warn
+from edge.config import Config, Document, load
+from edge.daemon import run_loop, serve
+
+
+@click.command("run")
+@config_option
+@click.option(
+    "--duration", type=click.FloatRange(0, 1e9, min_open=True), metavar="SECONDS", help="Stop after this long."
+)
+def command(config_path: Path | None, duration: float | None) -> None:
+    """Acquire, monitor and publish until Ctrl+C or SIGTERM."""
+    document = Document.find(config_path)
+    config = load(document)
+    for warning in config.warnings():
+        warn(warning)
+    run_loop(serve(config, duration, lambda: _announce(document, config)))
+
+
+def _announce(document: Document, config: Config) -> None:
+    mqtt = config.mqtt
+    click.echo(f"windedge is running {document.name}. Stop it with Ctrl+C.")
+    for name, source in config.sources.items():
+        if source.layout.simulated:
+            click.echo(f"Source '{name}' is SIMULATED.")
+    login = f" -u {mqtt.username} -P <password>" if mqtt.username else ""
+    trust = f" --cafile {mqtt.tls.ca_file}" if mqtt.tls and mqtt.tls.ca_file else ""
+    click.echo(f"Subscribe at the {'embedded ' if mqtt.embedded else ''}broker, {mqtt.address}:")
+    click.echo(f"  mosquitto_sub -h {mqtt.host} -p {mqtt.port}{login}{trust} -v -t '{config.node.topic}/#'")
