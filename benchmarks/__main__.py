@@ -1,0 +1,22 @@
+"""Run the named benchmarks, or all of them. Exit with status 1 if a target is missed."""
+
+import importlib
+import os
+import sys
+
+BENCHMARKS = ("speed", "filter_bank", "severity", "public_data", "recordings")
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the windedge command does
+    is_met = True
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"== {name}", flush=True)
+        for figure in importlib.import_module(f"benchmarks.{name}").measure():
+            print(figure, flush=True)
+            is_met &= figure.is_met
+    sys.exit(0 if is_met else 1)
+
+
+if __name__ == "__main__":
+    main()

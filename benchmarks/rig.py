@@ -1,0 +1,77 @@
+"""Running the real configuration and engine on arrays, for benchmarks and tests."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.base import Block, Driver, Layout, Samples, SourceSettings
+from drivers.simulated.generator import GeneratorRig, GeneratorSettings
+from edge.config import Config, Document, load
+from edge.engine import offline
+from edge.engine.reading import Reading
+
+RATE_HZ = 5000.0
+CURRENTS, VOLTAGES = ["ia", "ib", "ic"], ["va", "vb", "vc"]
+ROTOR = {"kind": "rotor_asymmetry", "currents": CURRENTS, "voltages": VOLTAGES, "speed": "speed"}
+
+
+class Arrays(Driver[SourceSettings]):
+    """Stands in for a source, and gives samples from memory in blocks of the given sizes."""
+
+    has_clock = False
+
+    def __init__(self, settings: Any, signals: Mapping[str, Samples], block_sizes: Sequence[int]) -> None:
+        super().__init__(settings)
+        self._samples = np.array([signals[name] for name in settings.channels], dtype=np.float64)
+        self._block_sizes = block_sizes
+
+    def open(self) -> Layout:
+        self._blocks = self._cut()
+        return self.describe()
+
+    def read(self) -> Block | None:
+        return next(self._blocks, None)
+
+    def close(self) -> None:
+        self._blocks = iter(())
+
+    def _cut(self) -> Iterator[Block]:
+        start, sizes = 0, cycle(self._block_sizes)
+        while start < self._samples.shape[1]:
+            yield Block(self._samples[:, start : (start := start + next(sizes))])
+
+
+def configure(
+    signals: Mapping[str, Samples],
+    pipelines: Mapping[str, Mapping[str, Any]],
+    rate_hz: float | Mapping[str, float] = RATE_HZ,
+    block_sizes: Sequence[int] = (5000,),
+    **tables: Any,
+) -> Config:
+    """Make one source for each rate among the signals."""
+    sources: dict[float, dict[str, Any]] = {}
+    for name in signals:
+        rate = rate_hz[name] if isinstance(rate_hz, Mapping) else rate_hz
+        source = sources.setdefault(rate, {"driver": "replay", "path": "memory", "rate_hz": rate, "channels": {}})
+        source["channels"][name] = {}
+    tables |= {"sources": {f"source{n}": s for n, s in enumerate(sources.values())}, "pipelines": pipelines}
+    return load(Document("arrays", Path(), tables), lambda driver: Arrays(driver.settings, signals, block_sizes))
+
+
+def analyse(signals: Mapping[str, Samples], pipeline: Mapping[str, Any], **options: Any) -> list[Reading]:
+    """Give the readings of one pipeline."""
+    return list(offline.readings(configure(signals, {"only": dict(pipeline)}, **options)))
+
+
+def simulate(
+    duration_s: float, percent: float = 0.0, seed: int = 0, rate_hz: float = RATE_HZ, **settings: Any
+) -> dict[str, Samples]:
+    """Give the signals of a generator with this much rotor asymmetry."""
+    rig = GeneratorRig(GeneratorSettings(**{"rotor_asymmetry": [{"percent": percent}]} | settings), rate_hz, seed)
+    blocks, count = [rig.next_block()], round(duration_s * rate_hz)
+    while len(blocks) * len(blocks[0]["ia"]) < count:
+        blocks.append(rig.next_block())
+    return {name: np.concatenate([block[name] for block in blocks])[:count] for name in blocks[0]}
