@@ -2,15 +2,19 @@
 
 import importlib
 import os
+import pkgutil
 import sys
 
-BENCHMARKS = ("speed", "filter_bank", "severity", "public_data", "recordings")
+import benchmarks
+
+HELPERS = ("__main__", "figures", "rig")
 
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the windedge command does
     is_met = True
-    for name in sys.argv[1:] or BENCHMARKS:
+    everything = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name not in HELPERS]
+    for name in sys.argv[1:] or everything:
         print(f"== {name}", flush=True)
         for figure in importlib.import_module(f"benchmarks.{name}").measure():
             print(figure, flush=True)

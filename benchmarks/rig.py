@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from drivers.base import Block, Driver, Layout, Samples, SourceSettings
-from drivers.simulated.generator import GeneratorRig, GeneratorSettings
+from drivers.simulated import rig_class
 from edge.config import Config, Document, load
 from edge.engine import offline
 from edge.engine.reading import Reading
@@ -66,12 +66,20 @@ def analyse(signals: Mapping[str, Samples], pipeline: Mapping[str, Any], **optio
     return list(offline.readings(configure(signals, {"only": dict(pipeline)}, **options)))
 
 
+def record(model: str, duration_s: float, **settings: Any) -> dict[str, Samples]:
+    """Give every signal of a simulated rig."""
+    kind = rig_class(model)
+    rig = kind(kind.Settings(model=model, **settings))
+    blocks, wanted, count = [], round(duration_s * rig.settings.rate_hz), 0
+    while count < wanted:
+        blocks.append(rig.next_block())
+        count += len(next(iter(blocks[-1].values())))
+    return {name: np.concatenate([block[name] for block in blocks])[:wanted] for name in blocks[0]}
+
+
 def simulate(
     duration_s: float, percent: float = 0.0, seed: int = 0, rate_hz: float = RATE_HZ, **settings: Any
 ) -> dict[str, Samples]:
     """Give the signals of a generator with this much rotor asymmetry."""
-    rig = GeneratorRig(GeneratorSettings(**{"rotor_asymmetry": [{"percent": percent}]} | settings), rate_hz, seed)
-    blocks, count = [rig.next_block()], round(duration_s * rate_hz)
-    while len(blocks) * len(blocks[0]["ia"]) < count:
-        blocks.append(rig.next_block())
-    return {name: np.concatenate([block[name] for block in blocks])[:count] for name in blocks[0]}
+    settings = {"rotor_asymmetry": [{"percent": percent}], "seed": seed, "rate_hz": rate_hz} | settings
+    return record("generator", duration_s, **settings)

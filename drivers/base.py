@@ -117,6 +117,11 @@ class Driver(ABC, Generic[S]):
         self.settings = settings
         self.counters: Counter[str] = Counter()  # published in `health`
 
+    @classmethod
+    def settings_for(cls, table: Mapping[str, object]) -> type[SourceSettings]:
+        """Give the model that checks a table. Override this when one key decides what the others are."""
+        return cls.Settings
+
     def describe(self) -> Layout:
         """Say what `open` is expected to give, without touching a device. By default `rate_hz` is a setting."""
         return Layout.of(self.settings, self.settings.model_dump()["rate_hz"])

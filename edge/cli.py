@@ -18,6 +18,12 @@ COMMANDS = {
     "inspect": "List the channels of a recording.",
     "simulate": "Record the simulated sources, with their true values.",
     "train": "Fit a classifier to healthy and faulty recordings.",
+    "baseline": "Learn what the indicators read on a healthy machine.",
+    "calibrate": "Fit a calibration to recordings or readings.",
+    "design": "Work out the figures for a rig's parts.",
+    "frequencies": "List the spectral lines that are watched at a speed.",
+    "compare": "Grade one recorded channel against another.",
+    "export": "Write the daemon's history as CSV.",
 }
 
 

@@ -1,12 +1,15 @@
 """The contract between a pipeline and the daemon."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import Field
 
+from pipelines.baseline import Baseline, Bin
+from pipelines.tables import FROM_FILE, Table
 from pipelines.window import Samples, Window
 
 
@@ -20,29 +23,6 @@ class SettingError(Exception):
 
 class UnusableError(Exception):
     """The window can give no trustworthy value. The reading becomes `bad`, with this message as its reason."""
-
-
-class Table(BaseModel):
-    """A TOML table in which an unknown key is an error."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
-
-
-def _contents(path: object, info: ValidationInfo) -> object:
-    return info.context["read_json"](path) if isinstance(path, str) and info.context else path
-
-
-# Marks a setting that names a JSON file. The daemon reads it, because pipelines do no I/O.
-FROM_FILE = BeforeValidator(_contents)
-
-
-def _signal_or_number(value: object) -> object:
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise ValueError("should be a signal's name or a number")
-    return value
-
-
-Speed = Annotated[str | float, BeforeValidator(_signal_or_number)]
 
 
 class Machine(Table):
@@ -65,6 +45,12 @@ class PipelineSettings(Table):
     """The length of signal behind each reading."""
     hop_s: float | None = Field(None, ge=0.001)
     """The time between readings. Defaults to `window_s`."""
+    bin_by: str | None = None
+    """A signal of load or speed. Its mean over the window puts each reading in a bin."""
+    bin_width: float | None = Field(None, gt=0)
+    """The width of those bins, in that signal's unit."""
+    baseline: Annotated[Baseline | None, FROM_FILE] = None
+    """A file from `windedge baseline`, with the healthy values in each bin."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +93,18 @@ class Result:
     # Times after the window's start, and the values then. The daemon resamples them to the signal's rate.
     signals: Mapping[str, tuple[Samples, Samples]] = field(default_factory=dict)
     doubt: str | None = None  # makes the reading `uncertain`
+    # Totals that must outlive the daemon, as JSON. They reach the disk together with this reading.
+    state: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Line:
+    """A spectral line that a pipeline watches."""
+
+    name: str
+    signal: str
+    frequency_hz: float
+    in_envelope: bool = False  # it is sought in the signal's envelope, not in the signal itself
 
 
 S = TypeVar("S", bound=PipelineSettings)
@@ -126,13 +124,14 @@ class Pipeline(ABC, Generic[S]):
         self.machine = machine
         self.indicators: dict[str, Indicator] = {}
         self.signals: dict[str, Signal] = {}
+        self.learned_bins: list[Bin] = []  # the daemon puts this pipeline's part of the baseline here
         self.waveforms = {name for _, name, need in self.named_signals(vars(settings)) if need.waveform}
 
     @classmethod
     def named_signals(cls, table: Mapping[str, object]) -> list[tuple[str, str, Input]]:
         """List the setting, name and need of each signal that a table names, even if the table has faults."""
         found = []
-        for key, need in cls.inputs.items():
+        for key, need in {**cls.inputs, "bin_by": Input(waveform=False)}.items():
             value = table.get(key)
             names = value.values() if isinstance(value, Mapping) else value if isinstance(value, list) else [value]
             found += [(key, name, need) for name in names if isinstance(name, str)]
@@ -141,3 +140,19 @@ class Pipeline(ABC, Generic[S]):
     @abstractmethod
     def process(self, window: Window) -> Result:
         """Give the values of one window, or raise `UnusableError`."""
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Take up the last `Result.state` of an earlier run. Raise ValueError if it no longer fits the settings."""
+        raise ValueError("this kind of pipeline keeps no state")
+
+    def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
+        """List the lines that are watched when the generator's shaft turns at this frequency."""
+        return []
+
+    def bin_of(self, window: Window) -> Bin:
+        """Find a window's bin. It has no indicators unless the baseline has learned it."""
+        low = high = None
+        if self.settings.bin_by and (width := self.settings.bin_width):
+            index = math.floor(window[self.settings.bin_by].samples.mean() / width)
+            low, high = (float(f"{edge * width:.12g}") for edge in (index, index + 1))
+        return next((learned for learned in self.learned_bins if learned.low == low), Bin(low=low, high=high))

@@ -17,6 +17,7 @@ class Trace:
     samples: Samples
     rate_hz: float
     start_s: float = 0.0  # the first sample's time after the window's start, with any multiplexer delay
+    index: int = 0  # of the first sample since the run began: it shows how windows overlap, and what lay between them
 
     @property
     def times_s(self) -> Samples:
@@ -32,7 +33,7 @@ class Trace:
         u = position - i
         outer = u * (u - 1) * ((u + 1) * x[i + 2] - (u - 2) * x[i - 1]) / 6
         inner = (u + 1) * (u - 2) * ((u - 1) * x[i] - u * x[i + 1]) / 2
-        return Trace(self.name, outer + inner, other.rate_hz, other.start_s)
+        return Trace(self.name, outer + inner, other.rate_hz, other.start_s, other.index)
 
 
 Window = Mapping[str, Trace]

@@ -1,32 +1,50 @@
 """The `simulated` driver: signals that come from physics, with their true values beside them."""
 
+import pkgutil
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
-from pydantic import Field, ValidationInfo, model_validator
 
-from drivers.base import Block, Driver, Layout, Row, SourceError, SourceSettings
-from drivers.simulated.generator import SIGNALS, TRUE_SIGNALS, GeneratorRig, GeneratorSettings
+from drivers.base import Block, Driver, Layout, Row, SourceError
+from drivers.simulated.rig import Rig, RigSettings
 
-
-class SimulatedSettings(GeneratorSettings, SourceSettings):
-    rate_hz: float = Field(5000.0, ge=200, le=1e6)
-    """Samples per second."""
-    seed: int = Field(0, ge=0)
-    """The same seed gives the same samples."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _follow_the_machine(cls, table: dict[str, object], info: ValidationInfo) -> dict[str, object]:
-        machine = (info.context or {}).get("machine", {})
-        return {key: machine[key] for key in ("supply_hz", "pole_pairs") if key in machine} | table
+MODELS = {
+    "generator": "drivers.simulated.generator:GeneratorRig",
+    "doubly_fed": "drivers.simulated.doubly_fed:DoublyFedRig",
+    "shaft": "drivers.simulated.shaft:ShaftRig",
+    "resolver": "drivers.simulated.resolver:ResolverRig",
+    "gearbox": "drivers.simulated.gearbox:GearboxRig",
+    "bearing": "drivers.simulated.bearing:BearingRig",
+    "turbine": "drivers.simulated.turbine:TurbineRig",
+    "inverter": "drivers.simulated.inverter:InverterRig",
+}
 
 
-class Simulated(Driver[SimulatedSettings]):
-    Settings = SimulatedSettings
+def rig_class(model: object) -> type[Rig[Any]]:
+    if not isinstance(model, str) or model not in MODELS:
+        raise SourceError(f"unknown model '{model}'; choose from {', '.join(MODELS)}", "model")
+    found: type[Rig[Any]] = pkgutil.resolve_name(MODELS[model])
+    return found
+
+
+class Simulated(Driver[RigSettings]):
+    Settings = RigSettings
     has_clock = False
-    true_signals = TRUE_SIGNALS
+
+    @classmethod
+    def settings_for(cls, table: Mapping[str, object]) -> type[RigSettings]:
+        return rig_class(table.get("model", "generator")).Settings
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """The unit at every address."""
+        return rig_class(self.settings.model).signals
 
     def describe(self) -> Layout:
-        units = SIGNALS | TRUE_SIGNALS
+        units = self.units
+        if not self.settings.channels:
+            raise SourceError(f"is required; choose from {', '.join(units)}", "channels")
         rows, faults = [], []
         for name, address in self.settings.addresses().items():
             channel = self.settings.channels[name]
@@ -43,7 +61,7 @@ class Simulated(Driver[SimulatedSettings]):
         return Layout(self.settings.rate_hz, tuple(rows), simulated=True)
 
     def open(self) -> Layout:
-        self._rig = GeneratorRig(self.settings, self.settings.rate_hz, self.settings.seed)
+        self._rig = rig_class(self.settings.model)(self.settings)
         return self.describe()
 
     def read(self) -> Block:

@@ -8,13 +8,11 @@ from pydantic import Field
 from drivers.base import Samples, Table
 from drivers.simulated.fluctuation import Fluctuation
 from drivers.simulated.machine import AXES_RAD, Windings, WoundRotorMachine
+from drivers.simulated.rig import Rig, RigSettings, Step, Wind, scheduled_percent
 
 LEAST_STEP_RATE_HZ = 4000  # keeps the trapezoidal rule's error at the fundamental below 0.1 %
 RUN_IN_S = 1.0
 BLOCK_S = 0.2
-
-SIGNALS = {"ia": "A", "ib": "A", "ic": "A", "va": "V", "vb": "V", "vc": "V", "speed": "rpm", "torque": "Nm"}
-TRUE_SIGNALS = {"true_speed": "rpm", "true_frequency": "Hz", "true_asymmetry": "%"}
 
 
 class Grid(Table):
@@ -39,14 +37,9 @@ class Noise(Table):
     torque_nm: float = Field(0.2, ge=0)
 
 
-class Step(Table):
-    """From this time on, a fault has this size."""
-
-    at_s: float = Field(0.0, ge=0)
-    percent: float = Field(ge=0)
-
-
-class GeneratorSettings(Table):
+class GeneratorSettings(RigSettings):
+    rate_hz: float = Field(5000.0, ge=200, le=1e6)
+    """Samples per second."""
     supply_hz: float = Field(50.0, gt=0)
     """Defaults to that of `[machine]`."""
     pole_pairs: int = Field(2, ge=1)
@@ -62,13 +55,18 @@ class GeneratorSettings(Table):
     noise: Noise = Noise()
 
 
-class GeneratorRig:
-    """Makes consecutive blocks of every signal in `SIGNALS` and `TRUE_SIGNALS`."""
+class GeneratorRig(Rig[GeneratorSettings]):
+    Settings = GeneratorSettings
+    signals = {
+        **{"ia": "A", "ib": "A", "ic": "A", "va": "V", "vb": "V", "vc": "V", "speed": "rpm", "torque": "Nm"},
+        **{"true_speed": "rpm", "true_frequency": "Hz", "true_asymmetry": "%"},
+    }
 
-    def __init__(self, settings: GeneratorSettings, rate_hz: float, seed: int) -> None:
-        self._settings = settings
-        self._rng = np.random.default_rng(seed)
-        self._wind = Fluctuation(self._rng, time_scale_s=8.0, inertia_s=2.0)
+    def __init__(self, settings: GeneratorSettings) -> None:
+        super().__init__(settings)
+        rate_hz = settings.rate_hz
+        self._rng = np.random.default_rng([settings.seed, 1])
+        self._wind = Wind(settings.seed)
         self._wander = Fluctuation(self._rng, time_scale_s=30.0, inertia_s=5.0)
         self._substeps = math.ceil(LEAST_STEP_RATE_HZ / rate_hz)
         self._step_s = 1 / (rate_hz * self._substeps)
@@ -93,7 +91,7 @@ class GeneratorRig:
             self.next_block()
 
     def next_block(self) -> dict[str, Samples]:
-        settings = self._settings
+        settings = self.settings
         times_s = (self._step + np.arange(self._block_steps + 1, dtype=np.float64)) * self._step_s
         self._step += self._block_steps
 
@@ -101,11 +99,8 @@ class GeneratorRig:
         mean_rpm = settings.speed_rpm
         if mean_rpm is None:
             mean_rpm = 1.04 * 60 * settings.supply_hz / settings.pole_pairs
-        # The turbine's controller keeps the speed within its range.
-        speed_rpm = mean_rpm + settings.turbulence_rpm * np.tanh(0.7 * self._wind.at(times_s))
-        asymmetry_percent = np.zeros_like(times_s)
-        for step in sorted(settings.rotor_asymmetry, key=lambda step: step.at_s):
-            asymmetry_percent[np.maximum(times_s, 0) >= step.at_s] = step.percent
+        speed_rpm = mean_rpm + settings.turbulence_rpm * self._wind.at(times_s)
+        asymmetry_percent = scheduled_percent(settings.rotor_asymmetry, times_s)
 
         supply_rad = self._angle_rad(self._supply_rad, frequency_hz)
         rotor_rad = self._angle_rad(self._rotor_rad, settings.pole_pairs * speed_rpm / 60)
@@ -119,7 +114,7 @@ class GeneratorRig:
         spread = np.array([*[noise.current_a] * 3, *[noise.voltage_v] * 3, noise.speed_rpm, noise.torque_nm])
         measured += spread[:, None] * self._rng.standard_normal(measured.shape)
         true = (speed_rpm[sampled], frequency_hz[sampled], asymmetry_percent[sampled])
-        return dict(zip([*SIGNALS, *TRUE_SIGNALS], [*measured, *true], strict=True))
+        return dict(zip(self.signals, [*measured, *true], strict=True))
 
     def _angle_rad(self, start_rad: float, frequency_hz: Samples) -> Samples:
         turns = np.cumsum(frequency_hz) - (frequency_hz + frequency_hz[0]) / 2  # the trapezoidal rule

@@ -1,6 +1,8 @@
 """What the commands share: options, terminal output and files."""
 
 import contextlib
+import importlib
+import pkgutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -26,6 +28,13 @@ config_option = click.option(
     callback=_or_the_one_before_the_command,
     help="The configuration. Defaults to ./config.toml, then to the demonstration rig.",
 )
+
+
+def group_of(package: str, summary: str) -> click.Group:
+    """Make a command whose subcommands are the modules of a package."""
+    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    commands = [importlib.import_module(f"{package}.{module.name}").command for module in modules]
+    return click.Group(package.rpartition(".")[2], commands, help=summary)
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -40,7 +40,7 @@ def command(config_path: Path | None, duration: float, out: Path) -> None:
 def _with_truth(driver: Driver[Any]) -> Simulated | None:
     if not isinstance(driver, Simulated):
         return None
-    channels = {**driver.settings.channels, **{name: Channel() for name in driver.true_signals}}
+    channels = {**driver.settings.channels, **{name: Channel() for name in driver.units if name.startswith("true_")}}
     return Simulated(driver.settings.model_copy(update={"channels": channels}))
 
 

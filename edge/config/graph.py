@@ -11,7 +11,8 @@ from edge.config.faults import Faults
 from edge.config.sources import Source
 from edge.errors import suggest
 from pipelines import PIPELINES
-from pipelines.base import Input, Machine, Pipeline, SettingError, Signal
+from pipelines.base import Input, Machine, Pipeline, PipelineSettings, SettingError, Signal
+from pipelines.baseline import Bin
 
 LEAST_SAMPLES = 4
 LARGEST_WINDOW_SAMPLES = 2**25  # of one signal, whatever node.buffer_limit_mb allows
@@ -79,6 +80,7 @@ class Graph:
         try:
             self._check_window(settings.window_s, inputs)
             pipeline = kind(settings, self._machine, self.signals)
+            pipeline.learned_bins = _learned_bins(name, kind_name, settings)
         except SettingError as error:
             self._faults.add(f"{key}.{error.key}", str(error))
             return
@@ -109,3 +111,16 @@ class Graph:
             if count > LARGEST_WINDOW_SAMPLES:
                 limit_mb = 8 * LARGEST_WINDOW_SAMPLES / 1e6
                 raise SettingError("window_s", f"{holds}, past the memory limit of {limit_mb:.0f} MB for a window")
+
+
+def _learned_bins(name: str, kind: str, settings: PipelineSettings) -> list[Bin]:
+    if (settings.bin_by is None) != (settings.bin_width is None):
+        raise SettingError("bin_width", "bin_by and bin_width go together")
+    if settings.baseline is None:
+        return []
+    if (learned := settings.baseline.pipelines.get(name)) is None:
+        raise SettingError("baseline", f"has nothing for pipeline '{name}': run `windedge baseline` again")
+    for key, value in (settings.model_dump(include={"window_s", "bin_by", "bin_width"}) | {"kind": kind}).items():
+        if getattr(learned, key) != value:
+            raise SettingError("baseline", f"was learned with {key} = {getattr(learned, key)}, not {value}")
+    return learned.bins

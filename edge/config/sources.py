@@ -21,8 +21,11 @@ class Source:
 def build_driver(name: str, table: dict[str, Any], faults: Faults) -> Driver[Any] | None:
     table, key = dict(table), f"sources.{name}"
     if kind := registry.find(table.pop("driver", None), DRIVERS, "windedge.drivers", f"{key}.driver", faults):
-        settings = faults.validate(kind.Settings, table, key)
-        return kind(settings) if settings else None
+        try:
+            settings = faults.validate(kind.settings_for(table), table, key)
+            return kind(settings) if settings else None
+        except SourceError as error:
+            faults.add(f"{key}.{error.key}", str(error))
     return None
 
 

@@ -1,9 +1,11 @@
 """The outcome of one window, as it is published."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from edge.engine.clock import stamp
+from pipelines.baseline import Bin
 
 Quality = Literal["good", "uncertain", "bad"]
 
@@ -17,6 +19,8 @@ class Reading:
     reason: str | None
     values: dict[str, float | None]
     missing: dict[str, str]  # why each None is so
+    bin: Bin | None = None  # where the pipeline is binned or has a baseline
+    state: Mapping[str, Any] | None = None
 
     def body(self, start_utc_s: float) -> dict[str, Any]:
         """Give the fields of its message, for a run that began at this time."""
@@ -29,7 +33,11 @@ class Reading:
             "reason": self.reason,
             "values": self.values,
             "missing": self.missing,
-        }
+        } | (
+            {"bin": {"low": self.bin.low, "high": self.bin.high, "learned": bool(self.bin.indicators)}}
+            if self.bin
+            else {}
+        )
 
 
 def envelope(stream: str, seq: int, body: dict[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from edge.engine.feed import Feed
 from edge.engine.reading import Quality, Reading
 from edge.engine.ring import OverwrittenError
 from pipelines.base import Result, UnusableError, Withheld
+from pipelines.baseline import Bin
 from pipelines.screening import sensor_fault
 from pipelines.window import Trace
 
@@ -70,7 +71,7 @@ class Stage:
             self._count += 1  # one of the sources began later
         if not spans:
             return None
-        self.last = self._reading(*self._evaluate(spans))
+        self.last = self._evaluate(spans)
         self._count += 1
         return self.last
 
@@ -86,16 +87,19 @@ class Stage:
             spans[name] = _Span(start, stop, start / feed.rate_hz - own_start_s + feed.layout.rows[row].delay_s)
         return spans
 
-    def _evaluate(self, spans: dict[str, _Span]) -> tuple[Quality, str | None, Result]:
-        doubt = None
+    def _evaluate(self, spans: dict[str, _Span]) -> Reading:
+        pipeline, doubt = self.plan.pipeline, None
         try:
             window = {name: self._trace(name, span) for name, span in spans.items()}
             with np.errstate(all="ignore"):  # what is not finite is withheld, with a reason
                 doubt = next(filter(None, map(self._doubt, window.values())), None)
-                result = self.plan.pipeline.process(window)
+                result = pipeline.process(window)
             doubt = doubt or result.doubt
             self._derive(result, doubt)
-            return ("uncertain" if doubt else "good"), doubt, result
+            is_binned = pipeline.settings.bin_by or pipeline.settings.baseline
+            return self._reading(
+                "uncertain" if doubt else "good", doubt, result, pipeline.bin_of(window) if is_binned else None
+            )
         except UnusableError as error:
             reason = doubt or str(error)
         except OverwrittenError:
@@ -106,9 +110,9 @@ class Stage:
             if self.failures == 1:
                 log.exception("pipeline '%s' failed; later failures are only counted", self.plan.name)
             reason = doubt or f"the pipeline failed: {error!r:.200}"
-        result = Result(dict.fromkeys(self.plan.pipeline.indicators, Withheld(reason)))
+        result = Result(dict.fromkeys(pipeline.indicators, Withheld(reason)))
         self._derive(result, reason)
-        return "bad", reason, result
+        return self._reading("bad", reason, result, None)
 
     def _trace(self, name: str, span: _Span) -> Trace:
         feed, row = self.inputs[name]
@@ -116,7 +120,7 @@ class Stage:
         if feed.has_gap_since(span.start) and not (present := np.isfinite(samples)).all():
             self.gaps += 1
             raise UnusableError(f"'{name}' has a gap: {feed.gap_reason(span.start + int(present.argmin()))}")
-        return Trace(name, samples, feed.rate_hz, span.start_s)
+        return Trace(name, samples, feed.rate_hz, span.start_s, span.start)
 
     def _doubt(self, trace: Trace) -> str | None:
         feed = self.inputs[trace.name].feed
@@ -146,7 +150,7 @@ class Stage:
             times_s = np.arange(feed.ring.head, stop) / feed.rate_hz - self._start_s
             feed.append(np.interp(times_s, *result.signals[name])[None])
 
-    def _reading(self, quality: Quality, reason: str | None, result: Result) -> Reading:
+    def _reading(self, quality: Quality, reason: str | None, result: Result, in_bin: Bin | None) -> Reading:
         values: dict[str, float | None] = {}
         missing = {}
         for name in self.plan.pipeline.indicators:
@@ -156,4 +160,6 @@ class Stage:
                 missing[name] = value.reason if isinstance(value, Withheld) else "the result is not a finite number"
             else:
                 values[name] = int(value) if isinstance(value, int) else float(value)
-        return Reading(self.plan.name, self.due_s, self.plan.window_s, quality, reason, values, missing)
+        return Reading(
+            self.plan.name, self.due_s, self.plan.window_s, quality, reason, values, missing, in_bin, result.state
+        )

@@ -11,20 +11,20 @@ import numpy as np
 from pydantic import Field
 
 from pipelines.base import (
-    FROM_FILE,
     Indicator,
     Input,
+    Line,
     Machine,
     Pipeline,
     PipelineSettings,
     Result,
     SettingError,
     Signal,
-    Table,
     UnusableError,
 )
 from pipelines.dsp.spectrum import Spectrum
 from pipelines.generator import supply
+from pipelines.tables import FROM_FILE, Table
 from pipelines.window import Window
 
 MAIN_LOBE_BINS = 2
@@ -116,6 +116,9 @@ class FilterBank(Pipeline[FilterBankSettings]):
         origin = ", by a model trained on simulated data" if model.simulated else ""
         self.indicators["score"] = Indicator("", f"-1 at the healthy training mean and +1 at the faulty one{origin}")
         self.indicators["faulty"] = Indicator("", f"1 when the score is above 0{origin}")
+
+    def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
+        return [Line("(1-2s)f", self.settings.current, abs(2 * self.machine.pole_pairs * shaft_hz - supply_hz))]
 
     def process(self, window: Window) -> Result:
         trace = window[self.settings.current]

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from pipelines.base import Indicator, Input, Machine, Pipeline, Result, Signal, Speed, UnusableError, Withheld
+from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, UnusableError, Withheld
 from pipelines.dsp.lines import Baseband, LineFit, Phasors, any_phase, demodulate, fit_line
 from pipelines.dsp.shaft import shaft_turns
 from pipelines.dsp.spectrum import Spectrum, hann
 from pipelines.generator import severity, supply
 from pipelines.generator.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
+from pipelines.tables import Speed
 from pipelines.window import Samples, Trace, Window
 
 GREATEST_SLIP = 0.3
@@ -79,6 +80,14 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
             "sbpf": Indicator("A²", "Summed squared amplitudes of the (1-2s)f and (3-2s)f sidebands"),
             "severity": Indicator("%", "Extra resistance in one rotor phase", self._no_severity),
         }
+
+    def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
+        current, twice_rotor_hz = self.settings.currents[0], 2 * self.machine.pole_pairs * shaft_hz
+        return [
+            Line("f", current, supply_hz),
+            Line("(1-2s)f", current, abs(twice_rotor_hz - supply_hz)),
+            Line("(3-2s)f", current, twice_rotor_hz + supply_hz),
+        ]
 
     def process(self, window: Window) -> Result:
         settings = self.settings

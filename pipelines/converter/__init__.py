@@ -1,0 +1,1 @@
+"""Temperature, life and loads, as the converter sees them."""

@@ -1,0 +1,1 @@
+"""Torque, speed and angle from probes on the shaft."""
