@@ -8,6 +8,7 @@ from drivers.units import base_unit, canonical, conversion
 
 NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # East Asian full-width forms of ASCII
 
+_MAX_CHARACTERS = 300
 _BRACKETED = re.compile(r"(?P<name>.*?)[\s_]*(?:\[(?P<square>[^\[\]]*)\]|\((?P<round>[^()]*)\))")
 _SUFFIXED = re.compile(r".+?(?:_|\s+in\s+|\s*/\s*|,\s*|\s+)(?P<unit>rad[_/]s|[^\s_/]+)")
 _TIME_WORDS = r"time|times|timestamps?|datetime|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|시간"
@@ -27,13 +28,13 @@ _PER_SECOND = re.compile(r"(?:Sa?|[Ss]amples?)/s(?:ec)?|[Ss][Pp][Ss]")
 
 def tidy(label: str) -> str:
     """Make a name that can be typed: composed accents, plain spaces and no control characters."""
-    spaced = re.sub(r"\s", " ", unicodedata.normalize("NFC", label))
+    spaced = re.sub(r"\s", " ", unicodedata.normalize("NFC", label[:_MAX_CHARACTERS]))
     return "".join(c for c in spaced if unicodedata.category(c) != "Cc" and c != "\ufeff").strip()
 
 
 def split_unit(label: str) -> tuple[str, str]:
     """Part "Current (mA)" into a name and a unit. "speed_rpm" keeps its name; "Force (left)" has no unit."""
-    if found := _BRACKETED.fullmatch(label.translate(NARROW)):
+    if found := _BRACKETED.fullmatch(tidy(label).translate(NARROW)):
         name, unit = found["name"], (found["square"] or found["round"] or "").strip()
         if is_time(name):  # whatever follows a time is its unit, or it would be taken as seconds
             return name, unit.lower()
@@ -42,7 +43,7 @@ def split_unit(label: str) -> tuple[str, str]:
         return (name or label, unit) if is_unit and not is_phase else (label, "")
     if not is_time(label) and (found := _TIME_IN.fullmatch(_key(label))):
         return label, found["unit"]
-    if found := _SUFFIXED.fullmatch(label):
+    if found := _SUFFIXED.fullmatch(label[:_MAX_CHARACTERS]):
         unit = canonical(found["unit"].replace("_", "/"))
         if base_unit(unit) == "s":
             stem = label[: found.start("unit")]

@@ -67,6 +67,7 @@ class _Steps:
     rows: Indices
     times: Samples
     coarse: bool
+    blur: Samples  # by how much a change in the rounding may have moved each step
 
 
 def fit_grid(column: Column) -> Grid:
@@ -78,12 +79,13 @@ def fit_grid(column: Column) -> Grid:
     for steps in _steps(column):
         rough_step = rough_step or _rough_step(steps)
         excess = steps.times / rough_step - steps.rows  # in samples
-        even = np.abs(excess) < (0.999 if steps.coarse else 0.5)
-        _check_pace(np.where(even, excess, 0), steps)
+        even = np.abs(excess) < (1.05 if steps.coarse else 0.5) + steps.blur / rough_step
+        exact = even & (steps.blur == 0)
+        _check_pace(np.where(exact, excess, 0), steps)
         jumps.append((steps.end_rows[~even], steps.rows[~even], steps.times[~even]))
-        span += steps.times[even].sum()
-        rows += int(steps.rows[even].sum())
-        worst = max(worst, np.abs(excess[even]).max(initial=0), float(steps.coarse))
+        span += steps.times[exact].sum()
+        rows += int(steps.rows[exact].sum())
+        worst = max(worst, np.abs(excess[exact]).max(initial=0), float(steps.coarse))
         coarse |= steps.coarse
         steps_seen += len(even)
         jumps_seen += int((~even).sum())
@@ -123,7 +125,15 @@ def _steps(column: Column) -> Iterator[_Steps]:
         new = np.append(not (coarse and start == 0), moves > 0)[: len(rows)]  # the first tick may be partly over
         rows, times = rows[new], times[new]
         if len(rows) > 1:
-            yield _Steps(rows[1:], np.diff(rows), np.diff(times), coarse or _is_rounded(times))
+            blur = _blur(times) if coarse else np.zeros(len(rows) - 1)
+            yield _Steps(rows[1:], np.diff(rows), np.diff(times), coarse or _is_rounded(times), blur)
+
+
+def _blur(times: Samples) -> Samples:
+    """Times with a fixed number of digits grow ten times coarser at each power of ten."""
+    moves = np.pad(np.diff(times), 2)
+    powers = np.pad(np.floor(np.log10(np.abs(times) + 1e-300)), 1, mode="edge")
+    return np.where(powers[3:] != powers[:-3], np.maximum(moves[4:], moves[:-4]), 0.0)
 
 
 def _is_rounded(times: Samples) -> bool:
@@ -141,10 +151,8 @@ def _is_rounded(times: Samples) -> bool:
 def _rough_step(steps: _Steps) -> float:
     per_row = steps.times / steps.rows
     typical = np.quantile(per_row, 0.5, method="lower")
-    ordinary = np.abs(per_row / typical - 1) < (1.1 if steps.coarse else 0.5)
-    if steps.coarse:
-        ordinary &= steps.times < 2.5 * steps.times.min()
-    return float(steps.times[ordinary].sum() / steps.rows[ordinary].sum() if ordinary.any() else typical)
+    ordinary = np.abs(per_row / typical - 1) < (2.1 if steps.coarse else 0.6)
+    return float(steps.times[ordinary].sum() / steps.rows[ordinary].sum())
 
 
 def _check_pace(excess: Samples, steps: _Steps) -> None:

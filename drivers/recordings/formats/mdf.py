@@ -1,7 +1,10 @@
 """ASAM MDF files, through the optional package asammdf."""
 
+import gc
 import logging
+import sys
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +25,7 @@ def read(opening: Opening) -> list[Column]:
     if opening.path.stat().st_size > MAX_MDF_BYTES:
         raise SourceError(f"it is larger than this format's limit of {MAX_MDF_BYTES >> 30} GB; split it")
     logging.getLogger("asammdf").setLevel(logging.CRITICAL)  # it logs a traceback for each error that it raises
-    mdf = opening.resources.enter_context(MDF(opening.path, use_display_names=False))
+    mdf = opening.resources.enter_context(_open(MDF, opening.path))
     columns = []
     for group_index, group in enumerate(mdf.groups):
         rows, scope = group.channel_group.cycles_nr, (str(group_index),)
@@ -46,6 +49,20 @@ def read(opening: Opening) -> list[Column]:
             columns.append(Column(channel.name, rows, values, first.unit, aliases, role="signal", scope=scope))
             check_width(len(columns))
     return sorted(columns, key=lambda column: column.role == "time")
+
+
+def _open(reader: Any, path: Path) -> Any:
+    """After a failure, asammdf's half-made object prints a traceback when it is collected. Collect it in silence."""
+    hook, sys.unraisablehook = sys.unraisablehook, lambda failure: None
+    try:
+        try:
+            return reader(path, use_display_names=False)
+        except Exception as error:  # noqa: BLE001 (it raises anything at all)
+            cause = str(error)[:200]
+        gc.collect()
+    finally:
+        sys.unraisablehook = hook
+    raise SourceError(f"it is cut short or damaged ({cause})")
 
 
 def _signal(mdf: Any, group: int, index: int, start: int, stop: int) -> Any:

@@ -11,10 +11,11 @@ from nptdms.log import log_manager
 from drivers.base import SourceError
 from drivers.recordings import capture
 from drivers.recordings.columns import Column, Opening, check_width, date_column, utc
-from drivers.recordings.formats.tdms_segments import open_sound_part, reader_of
+from drivers.recordings.formats.tdms_segments import ChannelReaders, open_sound_part
 from drivers.recordings.labels import rate_of, split_unit
 from drivers.units import conversion
 
+_MAX_SCALES = 100
 _NO_DATE = np.datetime64("1905-01-01")  # LabVIEW counts from 1904, and writes that when it has no date
 
 
@@ -30,7 +31,8 @@ def read(opening: Opening) -> list[Column]:
     check_width(sum(len(group) for group in file.groups()))
 
     channels = [channel for group in file.groups() for channel in group.channels() if len(channel)]
-    columns = [column for channel in channels if (column := _column(file, channel, opening))]
+    readers = ChannelReaders(file)
+    columns = [column for channel in channels if (column := _column(readers, channel, opening))]
     if not file.file_status.incomplete_final_segment:
         return columns
     cut = file.file_status.channel_statuses or {}
@@ -46,10 +48,12 @@ def _trimmed(columns: list[Column], cut: set[tuple[str, ...]]) -> list[Column]:
     return [replace(column, rows=rows[key]) for key, column in zip(keys, columns, strict=True)]
 
 
-def _column(file: Any, channel: Any, opening: Opening) -> Column | None:
+def _column(readers: ChannelReaders, channel: Any, opening: Opening) -> Column | None:
     scope, properties = (channel.group_name,), channel.properties
+    if properties.get("NI_Number_Of_Scales", 0) > _MAX_SCALES:  # npTDMS would make a list of that length
+        raise SourceError(f"the scaling of '{channel.name}' is damaged")
     if channel.dtype.kind == "M":
-        return date_column(channel.name, len(channel), reader_of(file, channel), scope)
+        return date_column(channel.name, len(channel), readers.of(channel), scope)
     if channel.dtype.kind not in "biuf":
         opening.warn(f"'{channel.name}' is left out: it does not hold real numbers")
         return None
@@ -60,7 +64,7 @@ def _column(file: Any, channel: Any, opening: Opening) -> Column | None:
     return Column(
         channel.name,
         len(channel),
-        reader_of(file, channel),
+        readers.of(channel),
         unit=str(unit or ("" if opening.is_capture else split_unit(channel.name)[1])),
         aliases=(f"{channel.group_name}/{channel.name}",),
         role="signal" if opening.is_capture else "unknown",

@@ -4,6 +4,7 @@ import io
 import os
 import struct
 from bisect import bisect_right
+from itertools import accumulate, starmap
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from drivers.base import SourceError
 from drivers.recordings.columns import Opening, Read
 
 MAX_SEGMENTS = 250_000  # npTDMS keeps each in memory
-MAX_METADATA_BYTES = 64 * 2**20
+MAX_METADATA_BYTES = 96 * 2**20
 LARGE_CHUNK_BYTES = 2**20
 MAX_CHUNK_BYTES = 64 * 2**20
 _LEAD_IN_BYTES = 28
@@ -79,42 +80,47 @@ class _Extent(NamedTuple):
     dtype: np.dtype[Any]
 
 
-def reader_of(file: Any, channel: Any) -> Read:
+class ChannelReaders:
     """npTDMS reads whole chunks, and a defragmented file is a single one. Large ones are sliced here instead.
 
     That takes its private table of segments, since it has no public way to say where a value lies.
     """
-    parts = [
-        (s, part) for s in file._reader._segments if (part := s.get_segment_object(channel.path)) and part.has_data
-    ]
-    largest_bytes = max((segment._get_chunk_size() for segment, _ in parts), default=0)
-    is_plain = channel.dtype.kind != "M" and channel.data_type.nptype is not None and not channel.scaler_data_types
-    if largest_bytes > MAX_CHUNK_BYTES and not is_plain:
-        raise SourceError(f"'{channel.name}' is stored in chunks of more than the limit of {MAX_CHUNK_BYTES >> 20} MB")
-    if largest_bytes <= LARGE_CHUNK_BYTES or not is_plain:
+
+    def __init__(self, file: Any) -> None:
+        self._segments, self._stream = file._reader._segments, file._reader._file
+        self._largest_bytes = max((s._get_chunk_size() for s in self._segments if s.num_chunks), default=0)
+
+    def of(self, channel: Any) -> Read:
+        is_plain = channel.dtype.kind != "M" and channel.data_type.nptype is not None and not channel.scaler_data_types
+        if is_plain and self._largest_bytes > LARGE_CHUNK_BYTES:
+            return self._slicing(channel)
+        if self._largest_bytes > MAX_CHUNK_BYTES:
+            raise SourceError(f"'{channel.name}' is in chunks of more than the limit of {MAX_CHUNK_BYTES >> 20} MB")
         return lambda start, stop: channel.read_data(start, stop - start)
 
-    def count(segment: Any, part: Any) -> int:
-        cut = segment.final_chunk_lengths_override
-        last = part.number_values if cut is None else cut.get(part.path, 0)
-        return int(max(0, (segment.num_chunks - 1) * part.number_values + last))
+    def _slicing(self, channel: Any) -> Read:
+        parts = [(s, part) for s in self._segments if (part := s.get_segment_object(channel.path)) and part.has_data]
+        firsts = list(accumulate(starmap(_count_values, parts), initial=0))
 
-    firsts = np.cumsum([0] + [count(*pair) for pair in parts]).tolist()
-    stream = file._reader._file
+        def read(start: int, stop: int) -> Any:
+            pieces = []
+            while start < stop:
+                index = bisect_right(firsts, start) - 1
+                extent = _extent_from(*parts[index], start - firsts[index])
+                values = min(extent.values, stop - start, firsts[index + 1] - start)
+                self._stream.seek(extent.position)
+                data = self._stream.read((values - 1) * extent.stride_bytes + extent.dtype.itemsize)
+                pieces.append(np.ndarray(values, extent.dtype, data, strides=extent.stride_bytes).copy())
+                start += values
+            return channel._scale_data(RawChannelDataChunk.channel_data(np.concatenate(pieces)))
 
-    def read(start: int, stop: int) -> Any:
-        pieces = []
-        while start < stop:
-            index = bisect_right(firsts, start) - 1
-            extent = _extent_from(*parts[index], start - firsts[index])
-            values = min(extent.values, stop - start, firsts[index + 1] - start)
-            stream.seek(extent.position)
-            data = stream.read((values - 1) * extent.stride_bytes + extent.dtype.itemsize)
-            pieces.append(np.ndarray(values, extent.dtype, data, strides=extent.stride_bytes).copy())
-            start += values
-        return channel._scale_data(RawChannelDataChunk.channel_data(np.concatenate(pieces)))
+        return read
 
-    return read
+
+def _count_values(segment: Any, part: Any) -> int:
+    cut = segment.final_chunk_lengths_override
+    last = part.number_values if cut is None else cut.get(part.path, 0)
+    return int(max(0, (segment.num_chunks - 1) * part.number_values + last))
 
 
 def _extent_from(segment: Any, part: Any, first: int) -> _Extent:

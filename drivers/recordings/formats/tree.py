@@ -41,7 +41,14 @@ def tree_columns(variables: dict[str, Any], opening: Opening) -> list[Column]:
         elif hasattr(node, "shape"):
             columns += _array_columns(address, node, parent, opening)
         check_width(len(columns))
-    return [replace(column, rate_hz=_nearest_rate_hz(column, rates, opening)) for column in columns]
+    columns = [replace(column, rate_hz=_nearest_rate_hz(column, rates, opening)) for column in columns]
+    for rate_hz in {column.rate_hz for column in columns if column.rate_hz}:
+        lengths = [column.rows for column in columns if column.rate_hz == rate_hz]
+        if min(lengths) < 0.9 * max(lengths):
+            opening.warn(
+                f"it declares {rate_hz:g} Hz, but its variables differ in length, so some may have another rate"
+            )
+    return columns
 
 
 def _walk(node: Any, address: Address, parent: dict[str, Any]) -> Iterator[tuple[Address, Any, dict[str, Any]]]:

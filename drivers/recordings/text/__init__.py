@@ -69,6 +69,7 @@ def columns_of(body: Body, opening: Opening) -> list[Column]:
     for index, place in enumerate(body.places):
         field = body.fields[place]
         name, unit = split_unit(field.label)
+        name = name.removesuffix(f" ({field.unit})")
         column = Column(name, rows, partial(body.spool.read, index), field.unit or unit, (field.label,), place)
         if not body.has_values[index]:
             if field.label and field.label != "X_Value":
@@ -80,9 +81,11 @@ def columns_of(body: Body, opening: Opening) -> list[Column]:
             columns.append(replace(column, unit="s", role="time", start=origins.pop() if len(origins) == 1 else None))
         else:
             columns.append(column if name or columns else replace(column, role="unlabelled"))
-    for field in body.fields:
+    for place, field in enumerate(body.fields):
         if field.kind == "text" and re.match(r"[-+]?\d", field.example):
-            opening.warn(f"the column '{field.label}' is left out: {field.example[:40]!r} is no number or date")
+            opening.warn(
+                f"the column '{field.label or place}' is left out: {field.example[:40]!r} is no number or date"
+            )
     return _with_dates_joined(columns, body)
 
 

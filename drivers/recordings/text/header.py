@@ -56,7 +56,9 @@ def find_header(lines: list[str], delimiter: str, opening: Opening) -> Header:
     values = [place for place, kind in enumerate(kinds) if kind in ("number", "stamp")]
     first = _first_data_row(rows, values) if values else None
     if first is None:
-        raise NoTableError(f"no rows of numbers were found in the first {MAX_HEADER_LINES} lines")
+        raise NoTableError(
+            f"no rows of numbers were found in the first {MAX_HEADER_LINES} lines (numbers may not carry units)"
+        )
     numbers = [sum(is_number(_at(row, place)) for place in values) for row in rows[:first]]
     if numbers and (max(numbers) == len(values) or numbers[-1] > len(values) / 2):
         opening.warn(f"the numbers above line {numbered[first][0] + 1} are taken as part of the header")
@@ -119,6 +121,9 @@ def _first_data_row(rows: list[Cells], values: list[int]) -> int | None:
             return any(cell.isalpha() for cell in cells)  # "NaN"
         return not _is_text(cells[0]) and sum(map(is_value, cells)) >= max(1, sum(map(_is_text, cells)))
 
+    first_cells = [row[0] for row in rows]
+    if "trace_values" in first_cells:  # dSPACE ControlDesk's mark
+        return first_cells.index("trace_values")
     for index in range(_has_numbered_names(rows), len(rows)):
         # Numbers with the column names close under them are a part of the header.
         names_follow = any(map(is_words, rows[index + 1 : index + 3])) and not any(map(is_words, rows[:index][-2:]))
@@ -128,10 +133,13 @@ def _first_data_row(rows: list[Cells], values: list[int]) -> int | None:
 
 
 def _has_numbered_names(rows: list[Cells]) -> bool:
-    """pandas heads columns that have no names "0, 1, 2"."""
-    names = [cell for cell in rows[0] if cell]
-    counts = len(names) > 2 and names == [str(number) for number in range(len(names))]
-    return counts and len(rows) > 1 and all(len(cell) > 4 for cell in rows[1][1:])
+    """pandas heads columns that have no names "0, 1, 2", after an empty cell if it writes its index."""
+    if len(rows) < 2:
+        return False
+    has_index = (rows[0][0], rows[1][0]) == ("", "0")
+    names = rows[0][has_index:]
+    counts = names == [str(number) for number in range(len(names))]
+    return counts and (has_index or (len(names) > 2 and all(len(cell) > 4 for cell in rows[1][1:])))
 
 
 def _spaced_labels(line: str, width: int) -> Cells:
@@ -182,7 +190,7 @@ def _declared_rate_hz(above: list[Cells], names: Cells, units: Cells) -> float |
     """Look for a rate or an interval, with its value either beside it or under it."""
     lines = ["\t".join(row) for row in above] + [f"{name}\t{unit}" for name, unit in zip(names, units, strict=False)]
     rates = set()
-    for label, number, unit in (entry for line in lines for entry in _ENTRY.findall(line[:1000])):
+    for label, number, unit in (entry for line in lines for entry in _ENTRY.findall(line[:300])):
         number = number.rstrip(".,")
         point, comma = to_number(number, "."), to_number(number, ",")
         value = comma if point is None else point

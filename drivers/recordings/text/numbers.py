@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from drivers.base import SourceError
 from drivers.recordings.labels import NARROW
 
+_MAX_CHARACTERS = 100
 _MISSING = {"", "-", "--", "---", "?", "na", "n/a", "#n/a", "nan", "+nan", "-nan", "null", "none"}
 _WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys(("inf", "+inf", "-inf", "infinity", "-infinity"), math.nan)
 _TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'", "D": "e", "d": "e", "\x00": None})
@@ -25,6 +26,8 @@ def is_missing(cell: str) -> bool:
 
 def to_number(cell: str, decimal: str) -> float | None:
     """Give a cell's value, NaN if it is marked as missing, or None if it is not a number."""
+    if len(cell) > _MAX_CHARACTERS:
+        return None
     if _PLAIN[decimal].fullmatch(cell):
         return float(cell.replace(",", "."))
     if is_missing(cell):

@@ -150,6 +150,11 @@ def test_a_cut_mat_file_gives_its_whole_variables(saved):
     assert "cut short" in recording.warnings[0]
 
 
+def test_one_rate_for_variables_of_different_lengths_is_doubted(saved):
+    recording = saved(written(savemat, {"a": A, "speed": B[::10], "fs": 1000}), "run.mat")
+    assert "differ in length" in recording.warnings[0]
+
+
 def test_rates_that_disagree_are_not_guessed(saved):
     recording = saved(written(savemat, {"a": A, "fs": 50, "rate": 1000}), "run.mat")
     assert recording.channels[0].rate_hz is None
@@ -226,6 +231,16 @@ def test_mdf_keeps_rates_units_and_invalid_samples(opened, tmp_path):
     assert [(c.name, c.unit, c.rate_hz) for c in (a, n)] == [("a", "V", 1000), ("n", "rpm", 250)]
     assert_array_equal(a.read(5, 100), np.where(invalid, np.nan, A)[5:100])
     assert_array_equal(n.read(), 2 * np.arange(50) + 1)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_cut_mdf_file_is_refused_without_a_traceback(saved):
+    asammdf = pytest.importorskip("asammdf")
+    with asammdf.MDF() as mdf:
+        mdf.append([asammdf.Signal(A, TIME_S, "V", "a")])
+        content = written(mdf.save)
+    with pytest.raises(SourceError, match="cut short"):
+        saved(content[:-300], "run.mf4")
 
 
 def test_mdf_without_its_extra_names_it(saved, monkeypatch):

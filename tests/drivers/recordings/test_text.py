@@ -54,6 +54,10 @@ FORMS = {
     "time of day": stamped("%H:%M:%S.%f"),
     "date and time apart": stamped("%d.%m.%Y,%H:%M:%S.%f", "Date,Time,Current (A),Speed (rpm)"),
     "index column": table(",Time (s),Current (A),Speed (rpm)", lambda i: f"{i},{i / RATE_HZ},"),
+    "ControlDesk": table(
+        "trace_size,40,40,40\ntrace_names,,Current,Speed\nunit,s,A,rpm",
+        lambda i: f"{'' if i else 'trace_values'},{i / RATE_HZ},",
+    ),
     "comment column": table("Time (s),Current (A),Speed (rpm),Note", end=',"fine, so\nfar"'),
     "trailing separators": CLEAN.replace("\n", ",\n") + ",,,\n,,,\n",
     "empty rows": with_line(with_line(CLEAN, 9, ""), 1, "  ") + "\n\n",
@@ -98,6 +102,10 @@ def test_without_a_header_columns_go_by_number(saved):
     assert_array_equal(recording.find(1).read(), SPEED)
     assert recording.find("1") is recording.find(1)
     assert recording.find(2) is None
+
+
+def test_numbers_that_pandas_uses_as_names_are_not_samples(saved):
+    assert_array_equal([c.read() for c in saved(table(",0,1", lambda i: f"{i},")).channels], [CURRENT, SPEED])
 
 
 def test_a_nameless_time_column_is_used_with_a_warning(saved):

@@ -15,6 +15,8 @@ def timed(times, header="time", form="{!r}"):
     ("rate_hz", "form"),
     [
         (25_600, "{:.6f}"),
+        (400, "{:.3f}"),
+        (500, "{:.3g}"),
         (7680, "{:.4f}"),
         (6000, "{:.4f}"),
         (5000, "{:.3f}"),
@@ -26,6 +28,12 @@ def timed(times, header="time", form="{!r}"):
 def test_rounded_times_give_the_true_rate_and_no_gaps(saved, rate_hz, form):
     (channel,) = saved(timed(np.arange(6000) / rate_hz + 0.30001, "time (s)", form)).channels
     assert (channel.rate_hz, channel.samples) == (rate_hz, 6000)
+
+
+@pytest.mark.parametrize(("rate_hz", "form"), [(2000, "{:.3f}"), (20, "{:.1f}"), (800, "{:.3f}"), (400, "{:.3f}")])
+def test_times_that_round_either_way_are_not_gaps(saved, rate_hz, form):
+    (channel,) = saved(timed(np.arange(3000) / rate_hz, form=form)).channels
+    assert (channel.rate_hz, channel.samples) == (rate_hz, 3000)
 
 
 def test_jitter_is_not_a_gap(saved):

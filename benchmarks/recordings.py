@@ -1,0 +1,96 @@
+"""Recordings stream: memory stays flat, and time grows in proportion to size. It needs about 4 GB of temporary disk."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import psutil  # type: ignore[import-untyped, unused-ignore]
+from nptdms import ChannelObject, TdmsWriter
+
+from benchmarks.figures import Figure
+from drivers.base import Layout, Row
+from drivers.recordings.capture import CaptureWriter
+
+LARGE_BYTES = 2 * 10**9
+SMALL_BYTES = LARGE_BYTES // 8
+RATE_HZ = 10_000
+NAMES = ("ia", "ib", "ic", "speed")
+ONE_SECOND = np.random.default_rng(0).normal(size=(len(NAMES), RATE_HZ))
+
+Writer = Callable[[Path, int], int]  # fills a file to about a size, and gives the samples in each channel
+
+
+def measure() -> list[Figure]:
+    writers: dict[str, Writer] = {
+        "TDMS": _write_capture,
+        "TDMS in one segment": _write_one_segment,
+        "text": _write_text,
+    }
+    figures = []
+    for kind, write in writers.items():
+        small_s, _ = _inspect(write, SMALL_BYTES)
+        large_s, peak_mb = _inspect(write, LARGE_BYTES)
+        growth = (large_s / LARGE_BYTES) / (small_s / SMALL_BYTES)
+        figures += [
+            Figure(f"inspect 2 GB of {kind}: peak memory", peak_mb, "MB", at_most=400),
+            Figure(f"inspect 2 GB of {kind}: time", large_s, "s"),
+            Figure(f"inspect 2 GB of {kind}: time per byte against 250 MB", growth, "×", at_most=1.5),
+        ]
+    return figures
+
+
+def _inspect(write: Writer, size_bytes: int) -> tuple[float, float]:
+    """Give the processor seconds and peak megabytes of `windedge inspect` on a new file."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "recording"
+        samples = write(path, size_bytes)
+        command = [sys.executable, "-m", "edge", "inspect", "--json", str(path)]
+        busy_s, peak_bytes = 0.0, 0
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
+            watched = psutil.Process(child.pid)
+            while child.poll() is None:
+                with suppress(psutil.NoSuchProcess):
+                    busy_s = sum(watched.cpu_times()[:2])
+                    peak_bytes = max(peak_bytes, watched.memory_info().rss)
+                time.sleep(0.01)
+            output = child.communicate()[0]
+    found = [(channel["rate_hz"], channel["samples"]) for channel in json.loads(output)["channels"]]
+    if found != [(RATE_HZ, samples)] * len(NAMES):
+        raise AssertionError(f"{samples} samples at {RATE_HZ} Hz were read as {found}")
+    return busy_s, peak_bytes / 1e6
+
+
+def _write_capture(path: Path, size_bytes: int) -> int:
+    layout = Layout(RATE_HZ, tuple(map(Row, NAMES)))
+    seconds = size_bytes // ONE_SECOND.nbytes
+    with CaptureWriter(path, datetime.now(UTC), {}) as writer:
+        for _ in range(seconds):
+            writer.write("rig", layout, ONE_SECOND)
+    return seconds * RATE_HZ
+
+
+def _write_one_segment(path: Path, size_bytes: int) -> int:
+    """This is the shape of a defragmented file."""
+    values = np.tile(ONE_SECOND[0], size_bytes // ONE_SECOND.nbytes)
+    with TdmsWriter(path) as writer:
+        writer.write_segment([ChannelObject("rig", name, values, {"wf_increment": 1 / RATE_HZ}) for name in NAMES])
+    return len(values)
+
+
+def _write_text(path: Path, size_bytes: int) -> int:
+    rows = (",".join(f"{value:.6f}" for value in row) for row in ONE_SECOND.T)
+    template = "".join(f"@.{index:04},{row}\n" for index, row in enumerate(rows))
+    seconds = 0
+    with path.open("wb") as file:
+        file.write(f"time,{','.join(NAMES)}\n".encode())
+        while file.tell() < size_bytes:
+            file.write(template.replace("@", str(seconds)).encode())
+            seconds += 1
+    return seconds * RATE_HZ
