@@ -91,7 +91,7 @@ def fit_line(
 
     A speed is never exact, so a line that stands clear of the noise may lie up to `search_hz` from its expected place.
     """
-    terms = np.array(others)
+    terms = np.array(others, np.complex128).reshape(len(others), len(line))
     if offset_hz := _best_offset_hz(envelopes, times_s, line, terms, search_hz):
         fit = _fit(envelopes, line * np.exp(2j * np.pi * offset_hz * times_s), terms, offset_hz)
         if fit.gain > CREDIBLE_ERRORS * fit.gain_error:

@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from pipelines.base import UnusableError
 from pipelines.window import Samples, Window
+
+STANDSTILL = "standstill: the shaft does not turn, or the speed signal has failed"
+STANDSTILL_RPM = 1.0  # even the largest rotors work several times as fast
 
 
 def shaft_turns(window: Window, speed: str | float, times_s: Samples) -> Samples:
@@ -16,3 +20,9 @@ def shaft_turns(window: Window, speed: str | float, times_s: Samples) -> Samples
     positions = (times_s - trace.start_s) * trace.rate_hz + 1.5
     result: Samples = np.interp(positions, np.arange(len(turns)), turns) * np.sign(turns[-1])
     return result
+
+
+def require_turning(shaft_hz: float) -> None:
+    """Refuse a window in which the shaft stands still."""
+    if 60 * shaft_hz < STANDSTILL_RPM:
+        raise UnusableError(STANDSTILL)

@@ -1,26 +1,24 @@
 """The (1-2s)f sideband that an unbalanced rotor puts into the stator current, followed as the speed moves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field
 
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, UnusableError, Withheld
 from pipelines.dsp.lines import Baseband, LineFit, Phasors, any_phase, demodulate, fit_line
-from pipelines.dsp.shaft import shaft_turns
+from pipelines.dsp.motion import Motion, cycles
+from pipelines.dsp.shaft import STANDSTILL, shaft_turns
 from pipelines.dsp.spectrum import Spectrum, hann
 from pipelines.generator import severity, supply
 from pipelines.generator.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
 from pipelines.tables import Speed
-from pipelines.window import Samples, Trace, Window
+from pipelines.window import Trace, Window
 
 GREATEST_SLIP = 0.3
 STANDSTILL_SLIP = 0.98
-STOP_BAND = 0.95  # of the supply frequency: short of a sensor's offset and of the next harmonic
 LEAST_SUPPLY_CYCLES = 40  # the band filter uses up 15 of them
 LEAST_SIDEBAND_CYCLES = 2.5  # against the fundamental; a slower line looks like a change of load
-INTERRUPTION = 0.1  # of the greatest amplitude
 
 
 class RotorSettings(PhaseSettings):
@@ -32,32 +30,6 @@ class RotorSettings(PhaseSettings):
     """How wrong `speed` may be. The sideband is sought over this range."""
     window_s: float = Field(7.0, gt=0)
     """The length of signal behind each reading."""
-
-
-@dataclass(frozen=True)
-class _Motion:
-    """The supply's and the rotor's electrical angles at the instants of a baseband."""
-
-    times_s: Samples
-    supply_rad: Samples
-    rotor_rad: Samples
-
-    def rate_hz(self, angle_rad: Samples) -> Samples:
-        rate: Samples = np.gradient(angle_rad, self.times_s[1] - self.times_s[0]) / (2 * np.pi)
-        return rate
-
-    def mean_hz(self, angle_rad: Samples) -> float:
-        return float((angle_rad[-1] - angle_rad[0]) / (2 * np.pi * (self.times_s[-1] - self.times_s[0])))
-
-    @property
-    def slip(self) -> Samples:
-        return self.rate_hz(self.supply_rad - self.rotor_rad) / self.mean_hz(self.supply_rad)
-
-    @property
-    def sideband_cycles(self) -> float:
-        """Count the turns that the sideband makes against the fundamental, either way."""
-        few = np.linspace(0, len(self.times_s) - 1, 9, dtype=np.intp)  # so that noise in the speed adds no turns
-        return float(np.abs(np.diff((self.supply_rad - self.rotor_rad)[few])).sum() / np.pi)
 
 
 class RotorAsymmetry(Pipeline[RotorSettings]):
@@ -99,14 +71,12 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
         top_hz = supply.highest_hz(self.machine)
         *_, supply_hz = [supply.fundamental_hz(trace, Spectrum(trace, top_hz), self.machine) for trace in traces]
         band = self._demodulate(traces, 1, supply_hz)
-        for trace, size in zip(traces, np.abs(band.envelopes), strict=True):
-            if size.min() < INTERRUPTION * size.max():
-                raise UnusableError(f"'{trace.name}' is interrupted within the window")
+        supply.require_unbroken(traces, band)
         motion = self._motion(window, band, from_voltage=bool(voltages))
 
-        slip = 1 - motion.mean_hz(motion.rotor_rad) / motion.mean_hz(motion.supply_rad)
+        slip = motion.mean_slip
         if slip > STANDSTILL_SLIP:
-            raise UnusableError("standstill: the shaft does not turn, or the speed signal has failed")
+            raise UnusableError(STANDSTILL)
         if abs(slip) > GREATEST_SLIP:
             raise UnusableError(f"a slip of {slip:.2f} is out of range: check the speed and machine.pole_pairs")
         # The search stays well short of the fundamental.
@@ -115,35 +85,32 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
         too_close = Withheld(f"at a slip of {slip:.4f} the sideband is too close to the fundamental for this window")
         values: dict[str, float | Withheld] = {
             "slip": slip,
-            "sideband_hz": (1 - 2 * slip) * motion.mean_hz(motion.supply_rad),
+            "sideband_hz": (1 - 2 * slip) * motion.supply_hz,
             **dict.fromkeys(["sideband_db", "sbpf", "severity"], too_close),
         }
-        if motion.sideband_cycles >= LEAST_SIDEBAND_CYCLES:
+        sideband_cycles = cycles(2 * (motion.supply_rad - motion.rotor_rad))
+        if sideband_cycles >= LEAST_SIDEBAND_CYCLES:
             values |= self._sidebands(currents, band, motion, search_hz)
         if self._no_severity:
             values["severity"] = Withheld(self._no_severity)
-        elif motion.sideband_cycles >= severity.LEAST_CYCLES:
+        elif sideband_cycles >= severity.LEAST_CYCLES:
             values["severity"] = self._severity(band, motion, search_hz)
         return Result(values)
 
     def _demodulate(self, traces: list[Trace], harmonic: int, supply_hz: float) -> Baseband:
         rounded_hz = round(supply_hz)  # so that one filter design serves while the supply wanders
-        return demodulate(traces, harmonic * supply_hz, 2 * GREATEST_SLIP * rounded_hz, STOP_BAND * rounded_hz)
+        return demodulate(traces, harmonic * supply_hz, 2 * GREATEST_SLIP * rounded_hz, supply.STOP_BAND * rounded_hz)
 
-    def _motion(self, window: Window, band: Baseband, *, from_voltage: bool) -> _Motion:
+    def _motion(self, window: Window, band: Baseband, *, from_voltage: bool) -> Motion:
         times_s = band.times_s
         if len(times_s) < 16:
             raise UnusableError(f"the window is too short for a supply of {band.centre_hz:.1f} Hz")
-        wander_rad = np.unwrap(np.angle(band.envelopes[-1]))
-        # A current's angle carries the sideband itself, so it is smoothed harder than a voltage's.
-        degree = 2 + int(times_s[-1] / (2 if from_voltage else 10))
-        wander = np.polynomial.Chebyshev.fit(times_s, wander_rad, min(degree, 12))
-        supply_rad = 2 * np.pi * band.centre_hz * times_s + wander(times_s)
+        supply_rad = supply.angle_rad(band, times_s, from_voltage=from_voltage)
         rotor_rad = 2 * np.pi * self.machine.pole_pairs * shaft_turns(window, self.settings.speed, times_s)
-        return _Motion(times_s, supply_rad, rotor_rad)
+        return Motion(times_s, supply_rad, rotor_rad, self.machine.pole_pairs)
 
     def _sidebands(
-        self, currents: list[Trace], band: Baseband, motion: _Motion, search_hz: float
+        self, currents: list[Trace], band: Baseband, motion: Motion, search_hz: float
     ) -> dict[str, float | Withheld]:
         envelopes = band.envelopes[: len(currents)]
         beat = np.exp(-2j * (motion.supply_rad - motion.rotor_rad))
@@ -155,14 +122,14 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
             "sideband_db": 20 * np.log10(max(main.amplitude / fundamental, 1e-10)),
             "sbpf": Withheld("the sample rate is too low to hold the (3-2s)f sideband"),
         }
-        if (3 + STOP_BAND) * band.centre_hz < currents[0].rate_hz / 2:
+        if (3 + supply.STOP_BAND) * band.centre_hz < currents[0].rate_hz / 2:
             third = self._demodulate(currents, 3, band.centre_hz)
             beat *= np.exp(2j * np.pi * main.offset_hz * motion.times_s)
             upper = _fit_beside(third.envelopes, third.centre_hz, 3, beat, motion, 0.0)
             values["sbpf"] = main.amplitude**2 + upper.amplitude**2
         return values
 
-    def _severity(self, band: Baseband, motion: _Motion, search_hz: float) -> float | Withheld:
+    def _severity(self, band: Baseband, motion: Motion, search_hz: float) -> float | Withheld:
         currents, voltages = np.split(band.envelopes, [len(self.settings.currents)])
         current, _, current_order = sequences(self.settings.current_matrix() @ currents)
         voltage, _, voltage_order = sequences(self.settings.voltage_matrix() @ voltages)
@@ -174,7 +141,7 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
 
 
 def _fit_beside(
-    envelopes: Phasors, centre_hz: float, harmonic: int, beat: Phasors, motion: _Motion, search_hz: float
+    envelopes: Phasors, centre_hz: float, harmonic: int, beat: Phasors, motion: Motion, search_hz: float
 ) -> LineFit:
     """Fit a line that beats against a supply harmonic, while the harmonic drifts and follows the load."""
     carrier = np.exp(1j * (harmonic * motion.supply_rad - 2 * np.pi * centre_hz * motion.times_s))

@@ -1,0 +1,85 @@
+"""Where a line lies: its multiples of the supply, slip and shaft frequencies, and the angles that it follows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipelines.tables import Table
+from pipelines.window import Samples
+
+
+class Order(Table):
+    """A line at |supply·f + slip·s·f + shaft·f_shaft|. So `Order(supply=1, slip=-2)` is (1-2s)f."""
+
+    supply: float = 0.0
+    """Times the supply frequency."""
+    slip: float = 0.0
+    """Times the slip frequency s·f, which is negative when generating."""
+    shaft: float = 0.0
+    """Times the shaft frequency."""
+
+    def multiples(self, pole_pairs: int) -> tuple[float, float]:
+        """Give the line as multiples of the supply and the shaft alone. Two spellings of one line give the same."""
+        supply, shaft = round(self.supply + self.slip, 9), round(self.shaft - self.slip * pole_pairs, 9)
+        return max((supply, shaft), (-supply, -shaft))
+
+    def frequency_hz(self, supply_hz: float, shaft_hz: float, pole_pairs: int) -> float:
+        supply, shaft = self.multiples(pole_pairs)
+        return abs(supply * supply_hz + shaft * shaft_hz)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The supply's and the rotor's electrical angles at evenly spaced instants of a window."""
+
+    times_s: Samples
+    supply_rad: Samples
+    rotor_rad: Samples
+    pole_pairs: int
+    # How far the true frequencies may lie from these. A line is sought over that range.
+    supply_tolerance_hz: float = 0.0
+    shaft_tolerance_hz: float = 0.0
+
+    def at(self, times_s: Samples) -> "Motion":
+        """Give the same motion at other instants within its span."""
+        supply_rad, rotor_rad = (np.interp(times_s, self.times_s, rad) for rad in (self.supply_rad, self.rotor_rad))
+        return replace(self, times_s=times_s, supply_rad=supply_rad, rotor_rad=rotor_rad)
+
+    def angle_rad(self, order: Order) -> Samples:
+        """Give a line's phase, but for a constant. It may run backwards, and turns round where the line meets 0 Hz."""
+        supply, shaft = order.multiples(self.pole_pairs)
+        return supply * self.supply_rad + shaft / self.pole_pairs * self.rotor_rad
+
+    def tolerance_hz(self, order: Order) -> float:
+        """Give how far a line may lie from its expected place."""
+        supply, shaft = order.multiples(self.pole_pairs)
+        return abs(supply) * self.supply_tolerance_hz + abs(shaft) * self.shaft_tolerance_hz
+
+    def rate_hz(self, angle_rad: Samples) -> Samples:
+        rate: Samples = np.gradient(angle_rad, self.times_s[1] - self.times_s[0], axis=-1) / (2 * np.pi)
+        return rate
+
+    def mean_hz(self, angle_rad: Samples) -> float:
+        return float((angle_rad[-1] - angle_rad[0]) / (2 * np.pi * (self.times_s[-1] - self.times_s[0])))
+
+    @property
+    def supply_hz(self) -> float:
+        return self.mean_hz(self.supply_rad)
+
+    @property
+    def shaft_hz(self) -> float:
+        return self.mean_hz(self.rotor_rad) / self.pole_pairs
+
+    @property
+    def mean_slip(self) -> float:
+        return 1 - self.mean_hz(self.rotor_rad) / self.supply_hz
+
+    @property
+    def slip(self) -> Samples:
+        return self.rate_hz(self.supply_rad - self.rotor_rad) / self.supply_hz
+
+
+def cycles(angle_rad: Samples) -> float:
+    """Count the turns that an angle makes, either way. Of two lines' difference, it is how many bins part them."""
+    few = np.linspace(0, len(angle_rad) - 1, 9, dtype=np.intp)  # so that noise in the speed adds no turns
+    return float(np.abs(np.diff(angle_rad[few])).sum() / (2 * np.pi))
