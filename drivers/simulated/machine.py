@@ -1,85 +1,119 @@
-"""A wound-rotor induction machine in phase coordinates: v = R·i + d(L(θ)·i)/dt, with three phases on each side."""
+"""A wound-rotor induction machine in phase coordinates: v = R·i + d(L(θ)·i)/dt.
+
+The machine is a network of branches, and its states are the currents in the network's loops. A fault changes the
+network or the air gap, and nothing else.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-from pydantic import Field
-from scipy.linalg import solve_banded
+from numpy.typing import NDArray
 
-from drivers.base import Samples, Table
+from drivers.base import Samples
+from drivers.simulated.air_gap import Windings, air_gap
+from drivers.simulated.trapezoid import Equations
 
-AXES_RAD = 2 * np.pi / 3 * np.arange(3)
-# Both stars float, so four loop currents give all six phase currents.
-_STAR = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, -1.0]])
-_LOOPS = np.kron(np.eye(2), _STAR)
-_SIZE = _LOOPS.shape[1]
+# The branches. Part of the first stator phase can be bridged by a contact, and each rotor phase is two windings in
+# parallel behind a slip ring.
+STATOR, BRIDGED, CONTACT, FIRST, SECOND, RINGS = (
+    np.arange(3),
+    3,
+    4,
+    np.arange(5, 8),
+    np.arange(8, 11),
+    np.arange(11, 14),
+)
+_BRANCHES = 14
+_STAR = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, -1.0]])  # it floats, so two loop currents give three phases
+
+Phasors = NDArray[np.complex128]
 
 
-class Windings(Table):
-    """The per-phase equivalent circuit, with the rotor referred to the stator. The defaults are a 30 kW machine."""
+@dataclass(frozen=True)
+class Faults:
+    """Each as a fraction. Those of a winding are in the first phase."""
 
-    stator_resistance_ohm: float = Field(0.09, gt=0)
-    rotor_resistance_ohm: float = Field(1.3, gt=0)
-    """With the load bank. The winding alone has 0.066."""
-    stator_leakage_h: float = Field(0.911e-3, gt=0)
-    rotor_leakage_h: float = Field(0.459e-3, gt=0)
-    magnetising_h: float = Field(44.6e-3, gt=0)
+    rotor_asymmetry: float = 0.0
+    open_winding: float = 0.0
+    shorted_turns: float = 0.0
+    eccentricity: float = 0.0
 
 
 class WoundRotorMachine:
-    """Integrates the winding equations by the trapezoidal rule, a block at a time."""
+    """The machine in one state of health."""
 
-    def __init__(self, windings: Windings, step_s: float, stator_flux_wb: Samples) -> None:
-        """Start from this stator flux, with no rotor current."""
-        self._step_s = step_s
-        peak_h = 2 / 3 * windings.magnetising_h
-        between_rad = AXES_RAD[None, :] - AXES_RAD[:, None]
-        leakages_h = np.repeat([windings.stator_leakage_h, windings.rotor_leakage_h], 3)
+    def __init__(self, windings: Windings, pole_pairs: int, faults: Faults) -> None:
+        self.faults = faults
+        self._gap = air_gap(windings, pole_pairs, faults.eccentricity)
+        self._loops = _loops(faults)
+        self.stator, self.rotor = self._loops[STATOR], self._loops[RINGS]  # from loop currents to terminal currents
 
-        def coupling(stator_to_rotor: Samples) -> Samples:
-            return np.block([[np.zeros((3, 3)), stator_to_rotor], [stator_to_rotor.T, np.zeros((3, 3))]])
+        self._turns = np.zeros((6, _BRANCHES))  # the share of each phase's turns that each branch has
+        self._turns[:3, STATOR] = self._turns[3:, FIRST] = self._turns[3:, SECOND] = np.eye(3)
+        self._turns[0, [STATOR[0], BRIDGED]] = 1 - faults.shorted_turns, faults.shorted_turns
+        in_stator, in_rotor = self._turns[:3].sum(axis=0), self._turns[3:].sum(axis=0)
 
-        # L(θ) is the sum of these three, times 1, cos θ and sin θ.
-        inductances_h = [
-            np.diag(leakages_h) + np.kron(np.eye(2), peak_h * np.cos(between_rad)),
-            coupling(peak_h * np.cos(between_rad)),
-            coupling(-peak_h * np.sin(between_rad)),
-        ]
-        self._inductances_h = np.array([_LOOPS.T @ part @ _LOOPS for part in inductances_h])
-        self._resistances_ohm = np.repeat([windings.stator_resistance_ohm, windings.rotor_resistance_ohm], 3)
-        self._rotor_resistance_ohm = windings.rotor_resistance_ohm
+        stator_h, rotor_h = windings.slot_leakages_h()
+        self._leakages_h = stator_h * in_stator + 2 * rotor_h * in_rotor
+        winding_ohm = min(windings.rotor_winding_ohm, windings.rotor_resistance_ohm)
+        resistances_ohm = windings.stator_resistance_ohm * in_stator + 2 * winding_ohm * in_rotor
+        resistances_ohm[CONTACT] = windings.short_resistance_ohm
+        resistances_ohm[RINGS] = windings.rotor_resistance_ohm - winding_ohm
+        resistances_ohm[RINGS[0]] += faults.rotor_asymmetry * windings.rotor_resistance_ohm
+        if faults.open_winding < 1:
+            resistances_ohm[FIRST[0]] /= 1 - faults.open_winding
 
-        stator_a = stator_flux_wb[:2] / (windings.magnetising_h + windings.stator_leakage_h)
-        self._loop_currents_a = np.concatenate([stator_a, np.zeros(2)])
+        linked = self._turns @ self._loops
+        self._resistance_ohm = self._loops.T * resistances_ohm @ self._loops
+        self._inductance_h = linked.T @ self._gap.inductance_h @ linked
+        self._inductance_h[0] += self._loops.T * self._leakages_h @ self._loops
+        self._pull_h_m = linked.T @ self._gap.pull_h_m @ linked
 
-    def advance(self, voltages_v: Samples, rotor_rad: Samples, asymmetry: Samples) -> tuple[Samples, Samples]:
-        """Give the stator currents, and the torque per pole pair, at instants one step apart.
+    def position(self, shaft_rad: Samples) -> Phasors:
+        """Give the terms of the air gap's series at these angles. The methods below share them."""
+        return np.asarray(np.exp(-1j * np.outer(shaft_rad, self._gap.orders)))
 
-        The first instant repeats the last of the previous call. `asymmetry` is the extra resistance of the first rotor
-        phase, as a fraction of its own.
-        """
-        cos, sin = np.cos(rotor_rad), np.sin(rotor_rad)
-        inductance = np.tensordot(np.column_stack([np.ones_like(cos), cos, sin]), self._inductances_h, 1)
-        sound = _LOOPS.T @ np.diag(self._resistances_ohm) @ _LOOPS
-        extra = self._rotor_resistance_ohm * np.outer(_LOOPS[3], _LOOPS[3])
-        drop = self._step_s / 2 * (sound + asymmetry[:, None, None] * extra)
-        drive = self._step_s / 2 * (voltages_v[:, 1:] + voltages_v[:, :-1]).T @ _LOOPS[:3]
+    def inductance_h(self, position: Phasors, derivative: int = 0) -> Samples:
+        """Give L(θ), or one of its derivatives by the shaft's angle."""
+        return _sum(position, self._inductance_h * (1j * self._gap.orders[:, None, None]) ** derivative)
 
-        loops_a = _recur((inductance + drop)[1:], (inductance - drop)[:-1], drive, self._loop_currents_a)
-        self._loop_currents_a = loops_a[-1]
-        with_cos, with_sin = (np.sum(loops_a @ part * loops_a, axis=1) for part in self._inductances_h[1:])
-        return _LOOPS[:3] @ loops_a.T, (with_sin * cos - with_cos * sin) / 2
+    def equations(self, position: Phasors, stator_v: Samples) -> Equations:
+        """Give the loop equations with the rotor's circuit closed. The voltages have one row per phase."""
+        inductance_h, drive_v = self.inductance_h(position), stator_v.T @ self.stator
+        resistance_ohm = np.broadcast_to(self._resistance_ohm, inductance_h.shape)
+        return Equations(inductance_h, resistance_ohm, drive_v, np.zeros_like(drive_v))
+
+    def forces(self, position: Phasors, loops_a: Samples) -> tuple[Samples, Samples]:
+        """Give the torque in Nm and the sideways magnetic pull in N: the slopes of the stored energy."""
+        torque_nm, pull_n = (
+            np.einsum("ti,ti->t", np.einsum("tij,tj->ti", slope, loops_a), loops_a) / 2
+            for slope in (self.inductance_h(position, 1), _sum(position, self._pull_h_m))
+        )
+        return torque_nm, pull_n
+
+    def take_over(self, before: "WoundRotorMachine", loops_a: Samples, shaft_rad: float) -> Samples:
+        """Give the loop currents just after the health has changed: no loop's flux can jump."""
+        angle_rad = np.array([shaft_rad])
+        branches_a = before._loops @ loops_a
+        phases_wb = _sum(before.position(angle_rad), before._gap.inductance_h)[0] @ before._turns @ branches_a
+        loops_wb = self._loops.T @ (self._turns.T @ phases_wb + self._leakages_h * branches_a)
+        return np.asarray(np.linalg.solve(self.inductance_h(self.position(angle_rad))[0], loops_wb))
 
 
-def _recur(new: Samples, old: Samples, drive: Samples, start: Samples) -> Samples:
-    """Solve new[n]·x[n+1] = old[n]·x[n] + drive[n] for every n at once, as one banded system."""
-    steps = len(drive)
-    right = drive.copy()
-    right[0] += old[0] @ start
-    bands = np.zeros((3 * _SIZE - 1, steps, _SIZE))
-    for column in range(_SIZE):
-        top = _SIZE - 1 - column
-        bands[top : top + _SIZE, :, column] = new[:, :, column].T
-        bands[top + _SIZE : top + 2 * _SIZE, :-1, column] = -old[1:, :, column].T
-    solution = solve_banded(
-        (2 * _SIZE - 1, _SIZE - 1), bands.reshape(len(bands), -1), right.ravel(), check_finite=False
-    )
-    return np.vstack([start, solution.reshape(steps, _SIZE)])
+def _loops(faults: Faults) -> Samples:
+    """Give the branch currents of each loop, leaving out the loops in which none can flow."""
+    loops = np.zeros((_BRANCHES, 6))
+    loops[STATOR, :2], loops[BRIDGED, 0] = _STAR, 1
+    loops[RINGS, 2:4] = _STAR
+    loops[FIRST, 2:4] = loops[SECOND, 2:4] = _STAR / 2
+    if faults.open_winding == 1:
+        loops[[FIRST[0], SECOND[0]], 2] = 0, 1
+    loops[[CONTACT, BRIDGED], 4] = 1, -1
+    loops[[FIRST[0], SECOND[0]], 5] = 1, -1
+    return loops[:, [True] * 4 + [faults.shorted_turns > 0, 0 < faults.open_winding < 1]]
+
+
+def _sum(position: Phasors, series: Phasors) -> Samples:
+    """Evaluate a series of matrices as one real product."""
+    parts = np.stack([series.real, series.imag], axis=1).reshape(2 * len(series), -1)
+    return np.reshape(position.view(np.float64) @ parts, (-1, *series.shape[1:]))
