@@ -19,7 +19,7 @@ _SAMPLE_LINES = 100
 
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
-        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        return [quoted.strip() or bare for quoted, bare in _SPACED_CELL.findall(line)]
     cells = line.split(delimiter)
     if '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -57,7 +57,7 @@ def find_delimiter(lines: list[str], options: ReadOptions) -> str:
     best = max(scores, key=scores.__getitem__)
     if best == "," and _commas_are_decimal(lines, options.decimal):
         return "\t"
-    is_spaced = sum(len(line.split()) > 1 and not is_stamp(line.strip()) for line in sample) > len(sample) / 2
+    is_spaced = sum(len(split(line, SPACES)) > 1 and not is_stamp(line.strip()) for line in sample) > len(sample) / 2
     return SPACES if not marks and is_spaced and scores[SPACES] else best
 
 

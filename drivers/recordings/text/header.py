@@ -17,6 +17,7 @@ MAX_HEADER_LINES = 1000
 _SAMPLE_ROWS = 100
 _COMMENT = re.compile(r"comments?|notes?|remarks?|kommentar|bemerkung", re.IGNORECASE)
 _ENTRY = re.compile(r"([^\W\d][^\d:=,;\t]*?)[\s:=,;\t]+(\d[\d.,]*(?:[eE][-+]?\d+)?) ?([^\s\d,;]*)")
+_NO_ROW = re.compile(r"sep=.|```\w*")  # a hint to Excel, and the fence of pasted text
 _NO_UNIT = ("", "-", "1")
 
 Kind = Literal["number", "stamp", "text", "empty"]
@@ -47,7 +48,7 @@ class NoTableError(SourceError):
 def find_header(lines: list[str], delimiter: str, opening: Opening) -> Header:
     numbered = []
     for index, record in records(lines[: MAX_HEADER_LINES + _SAMPLE_ROWS]):
-        if any(cells := split(record, delimiter)):
+        if any(cells := split(record, delimiter)) and not _NO_ROW.fullmatch(record):
             check_width(len(cells) - 1)
             numbered.append((index, cells))
     rows = [cells for _, cells in numbered]
@@ -151,6 +152,8 @@ def _spaced_labels(line: str, width: int) -> Cells:
 
 def _names_and_units(above: list[Cells], values: list[int]) -> tuple[Cells, Cells]:
     def names_columns(row: Cells) -> bool:
+        if len(row) == 1 and re.search(r"[:=] ", row[0]):  # "Operator: Ann" above a single column
+            return False
         named = sum(_is_text(_at(row, place)) for place in values)
         blank_corner = not row[0] and named >= max(1, len(values) - 1)
         counted = _is_text(row[0]) and row[1:] in ([str(n + first) for n in range(len(row) - 1)] for first in (0, 1))

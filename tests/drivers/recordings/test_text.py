@@ -145,6 +145,14 @@ def test_an_ambiguity_names_the_setting_that_settles_it(saved, content, setting,
     assert_array_equal([c.read() for c in saved(content, **setting).channels], expected)
 
 
+@pytest.mark.parametrize("form", ["{}", '"{}"', "{},"])
+@pytest.mark.parametrize("top", ["", "sep=,\n", "Operator: Ann\n"])
+def test_one_padded_column(saved, top, form):
+    (channel,) = saved(top + "".join(form.format(f"{value: .5E}") + "\n" for value in CURRENT)).channels
+    assert channel.name == "0"
+    assert_array_equal(channel.read(), CURRENT)
+
+
 def test_one_column_shows_its_decimal_comma(saved):
     assert_array_equal(saved("0,0415\n-0,5\n1,25\n").channels[0].read(), [0.0415, -0.5, 1.25])
 
