@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+DECODER := tests/support/sparkplug
 
 .PHONY: run test test-install lint bench lock
 
@@ -7,7 +8,7 @@ run: .venv/run.done
 	$(BIN)/windedge run
 
 # Most of the time goes on waiting for real brokers and daemons, so more workers than cores pay off.
-test: .venv/dev.done
+test: .venv/dev.done $(DECODER)/node_modules
 	$(BIN)/pytest -n 4 --dist worksteal
 
 test-install: .venv/dev.done
@@ -27,6 +28,10 @@ LOCK := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 
 lock:
 	$(LOCK) --all-extras --group dev -o requirements/dev.txt
 	$(LOCK) -c requirements/dev.txt -o requirements/run.txt
+
+# Without it the Sparkplug tests skip, and say so.
+$(DECODER)/node_modules: $(DECODER)/package.json
+	-npm install --silent --no-package-lock --ignore-scripts --prefix $(DECODER)
 
 .venv/%.done: requirements/%.txt pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

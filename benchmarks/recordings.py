@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
-import psutil  # type: ignore[import-untyped, unused-ignore]
+import psutil
 from nptdms import ChannelObject, TdmsWriter
 
 from benchmarks.figures import Figure

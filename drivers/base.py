@@ -87,6 +87,7 @@ class Layout:
     simulated: bool = False
     start: datetime | None = None  # when a recording began
     duration_s: float | None = None  # how long it is, for progress bars
+    first_index: int | None = None  # where a capture lay in the daemon's run, so that its windows fall as they did
 
     @classmethod
     def of(cls, settings: SourceSettings, rate_hz: float, *, simulated: bool = False) -> "Layout":

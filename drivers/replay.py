@@ -137,8 +137,10 @@ class Replay(Driver[ReplaySettings]):
         ends = [lead + trace.samples for lead, trace in zip(leads, traces, strict=True)]
         if any(leads) or min(ends) != max(ends):
             self._warn("its channels do not start and end together; where one has no samples, it has a gap")
-        start = traces[leads.index(0)].timeline.start
-        layout = Layout(rate_hz, tuple(rows), recording.simulated, start, max(ends) / rate_hz)
+        first, duration_s = traces[leads.index(0)], max(ends) / rate_hz
+        layout = Layout(
+            rate_hz, tuple(rows), recording.simulated, first.timeline.start, duration_s, first.column.first_index
+        )
         return _Tape(layout, traces, leads, max(ends), recording.block_samples)
 
     def _rate_hz(self, traces: list[Trace]) -> float:

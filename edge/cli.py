@@ -24,6 +24,7 @@ COMMANDS = {
     "frequencies": "List the spectral lines that are watched at a speed.",
     "compare": "Grade one recorded channel against another.",
     "export": "Write the daemon's history as CSV.",
+    "emulate": "Stand in for a lock-in amplifier or a dSPACE bridge.",
 }
 
 

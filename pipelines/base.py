@@ -45,6 +45,8 @@ class PipelineSettings(Table):
     """The length of signal behind each reading."""
     hop_s: float | None = Field(None, ge=0.001)
     """The time between readings. Defaults to `window_s`."""
+    component: str | None = Field(None, min_length=1, max_length=60)
+    """The part of the drive train, which has one tile on the page. Defaults to the pipeline's name."""
     bin_by: str | None = None
     """A signal of load or speed. Its mean over the window puts each reading in a bin."""
     bin_width: float | None = Field(None, gt=0)

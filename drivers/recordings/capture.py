@@ -15,6 +15,7 @@ FORMAT_VERSION = 1
 VERSION_PROPERTY = "windedge_format"
 SIMULATED_PROPERTY = "windedge_simulated"
 DELAY_PROPERTY = "windedge_delay_s"
+INDEX_PROPERTY = "windedge_first_index"
 
 # Small segments make a file slow to open.
 _SEGMENT_S = 1.0
@@ -35,7 +36,7 @@ class CaptureWriter:
     def __init__(self, path: Path, start: datetime, properties: Mapping[str, str | float]) -> None:
         self._path = path
         self._partial_path = path.with_name(f"{path.name}.{os.getpid()}.partial")
-        self._start = np.datetime64(start.astimezone(UTC).replace(tzinfo=None), "us")
+        self._start = start
         self._properties = {**properties, VERSION_PROPERTY: FORMAT_VERSION}
         self._sources: dict[str, _Source] = {}
 
@@ -79,16 +80,17 @@ class CaptureWriter:
         if not state.waiting_samples:
             return
         layout = state.layout
+        start = (layout.start or self._start).astimezone(UTC).replace(tzinfo=None)
         objects = [] if state.is_described else [GroupObject(source, {SIMULATED_PROPERTY: layout.simulated})]
         for row, values in zip(layout.rows, np.concatenate(state.waiting, axis=1), strict=True):
             properties = {
                 "wf_increment": 1 / layout.rate_hz,
-                "wf_start_time": self._start,
+                "wf_start_time": np.datetime64(start, "us"),
                 "wf_start_offset": 0.0,
                 "wf_samples": len(values),
                 "unit_string": row.unit,
                 DELAY_PROPERTY: float(row.delay_s),
-            }
+            } | ({} if layout.first_index is None else {INDEX_PROPERTY: layout.first_index})
             objects.append(ChannelObject(source, row.name, values, None if state.is_described else properties))
         self._writer.write_segment(objects)
         self._sources[source] = _Source(layout, is_described=True)

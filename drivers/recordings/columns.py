@@ -37,6 +37,7 @@ class Column:
     rate_error: float = 0.0  # relative, where the header rounds it
     start: datetime | None = None  # of the first row; for a time column, of the value 0
     delay_s: float = 0.0
+    first_index: int | None = None  # in the run that a capture was cut from
 
 
 @dataclass

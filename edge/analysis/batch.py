@@ -3,74 +3,90 @@
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any, TextIO
 
-from edge.alarms import build_alarms
 from edge.analysis.replays import duration_s, load_for
+from edge.analysis.report import Snapshot
 from edge.analysis.summary import Summary
-from edge.config import Document
-from edge.engine import offline
+from edge.config import Config, Document
+from edge.engine import Engine, offline
 from edge.engine.reading import envelope
 from edge.errors import InputError
-from edge.store import encode
+from edge.monitor import Monitor
+from edge.storage.store import encode
 
 STREAM = "analyze"
 
 
+@dataclass(frozen=True)
+class Job:
+    document: Document
+    recording: Path | None  # None for the document's own `replay` sources
+    lines: Path  # for one reading a line; a file, because a recording may give more readings than fit in memory
+    wants_report: bool
+
+    @property
+    def title(self) -> str:
+        return str(self.recording or self.document.name)
+
+
 @dataclass
 class Outcome:
-    lines: Path  # one reading a line; a file, because a recording may give more readings than fit in memory
+    job: Job
     summary: Summary | None = None
+    answers: dict[str, Any] | None = None  # for the report
     warnings: list[str] = field(default_factory=list)
     faults: tuple[str, ...] = ()
 
 
-def analyse_all(
-    document: Document, recordings: Sequence[Path | None], jobs: int, scratch: Path, show: Callable[[float], None]
-) -> Iterator[Outcome]:
-    """Give the outcomes in the order of the recordings. `show` is told how many are done."""
-    tasks = [(document, recording, scratch / f"{number}.jsonl") for number, recording in enumerate(recordings)]
-    if min(jobs, len(tasks)) == 1:
-        for done, task in enumerate(tasks):
-            yield _analyse(*task, partial(lambda whole, fraction: show(whole + fraction), done))
+def analyse_all(jobs: Sequence[Job], at_once: int, show: Callable[[float], None]) -> Iterator[Outcome]:
+    """Give the outcomes in the order of the jobs. `show` is told how many are done."""
+    if min(at_once, len(jobs)) == 1:
+        for done, job in enumerate(jobs):
+            yield _analyse(job, partial(lambda whole, fraction: show(whole + fraction), done))
         return
-    with ProcessPoolExecutor(min(jobs, len(tasks)), multiprocessing.get_context("spawn")) as pool:
-        for done, outcome in enumerate(pool.map(_analyse, *zip(*tasks, strict=True)), start=1):
+    with ProcessPoolExecutor(min(at_once, len(jobs)), multiprocessing.get_context("spawn")) as pool:
+        for done, outcome in enumerate(pool.map(_analyse, jobs), start=1):
             show(done)
             yield outcome
 
 
-def _analyse(
-    document: Document, recording: Path | None, lines: Path, show: Callable[[float], None] = lambda fraction: None
-) -> Outcome:
-    outcome, title = Outcome(lines), str(recording or document.name)
-    with lines.open("w", encoding="utf-8") as file:
+def _analyse(job: Job, show: Callable[[float], None] = lambda fraction: None) -> Outcome:
+    outcome = Outcome(job)
+    with job.lines.open("w", encoding="utf-8") as lines:
         try:
-            config = load_for(document, recording)
-            summary = outcome.summary = Summary(title, config)
-            alarms = build_alarms(config, {})
-            start = next((s.layout.start for s in config.sources.values() if s.layout.start), None)
-            start_utc_s, length_s = start.timestamp() if start else 0.0, duration_s(config)
-            for seq, reading in enumerate(offline.readings(config, lambda s: show(s / max(s, length_s))), start=1):
-                origin = {"recording": title} if recording else {}
-                print(encode(envelope(STREAM, seq, reading.body(start_utc_s)) | origin), file=file)
-                summary.add(reading)
-                for event in filter(None, (alarm.update(reading, start_utc_s) for alarm in alarms)):
-                    summary.add_event(event)
+            _run(load_for(job.document, job.recording), outcome, lines, show)
         except InputError as error:
             outcome.faults = error.faults
-            return outcome
-
-    outcome.warnings = [f"{title}: has no signals for pipeline '{name}', which is left out" for name in config.left_out]
-    too_short = [
-        f"{title}: its {length_s:.3g} s do not fill pipelines.{name}.window_s = {config.plans[name].window_s:g}"
-        for name, count in summary.windows.items()
-        if count == 0
-    ]
-    if summary.windows.total():
-        outcome.warnings += too_short
-    else:
-        outcome.summary, outcome.faults = None, tuple(too_short)
     return outcome
+
+
+def _run(config: Config, outcome: Outcome, lines: TextIO, show: Callable[[float], None]) -> None:
+    job, engine, monitor = outcome.job, Engine(config), Monitor(config)
+    summary, origin = Summary(job.title, config), {"recording": job.title} if job.recording else {}
+    start = offline.start_of(config)
+    start_utc_s, length_s = start.timestamp() if start else 0.0, duration_s(config)
+    with ExitStack() as stack:
+        snapshot = stack.enter_context(closing(Snapshot(job.lines.with_suffix(".db")))) if job.wants_report else None
+        for seq, reading in enumerate(offline.readings(config, lambda s: show(s / max(s, length_s)), engine), start=1):
+            body, events = reading.body(start_utc_s), monitor.take(reading, start_utc_s)
+            print(encode(envelope(STREAM, seq, body) | origin), file=lines)
+            summary.add(reading, events)
+            if snapshot:
+                snapshot.add(body, events)
+
+        too_short = [
+            f"{job.title}: its {length_s:.3g} s do not fill pipelines.{name}.window_s = {config.plans[name].window_s:g}"
+            for name, count in summary.windows.items()
+            if count == 0
+        ]
+        if not summary.windows.total():
+            raise InputError(*too_short)
+        left_out = [f"{job.title}: has no signals for pipeline '{name}', which is left out" for name in config.left_out]
+        outcome.summary, outcome.warnings = summary, left_out + too_short
+        if snapshot:
+            outcome.answers = snapshot.answers(config, engine, monitor, (start_utc_s, start_utc_s + length_s))

@@ -12,7 +12,7 @@ from edge.errors import InputError
 
 def load_for(document: Document, recording: Path | None) -> Config:
     """Check a configuration against a recording or, without one, against its own `replay` sources."""
-    document = document.without("mqtt")
+    document = document.offline()
     if recording is None:
         config = load(document, _once_through)
         if not config.plans:

@@ -44,9 +44,12 @@ class Summary:
             for value, indicator in plan.pipeline.indicators.items()
         }
         self._reasons: Counter[str] = Counter()
+        self._levels: dict[str, str] = {}
         self._events: deque[str] = deque(maxlen=SHOWN_EVENTS)
 
-    def add(self, reading: Reading) -> None:
+    def add(self, reading: Reading, events: list[dict[str, Any]]) -> None:
+        for event in events:
+            self._add_event(event)
         self.windows[reading.pipeline] += 1
         if reading.quality != "good":
             self._count_reason(f"{reading.pipeline} is {reading.quality}: {reading.reason}")
@@ -57,8 +60,11 @@ class Summary:
             else:
                 self.spreads[reading.pipeline, name].add(value)
 
-    def add_event(self, event: dict[str, Any]) -> None:
-        self._events.append(f"at {event['t']:g} s, alarm '{event['alarm']}' is {event['level']}: {event['text']}")
+    def _add_event(self, event: dict[str, Any]) -> None:
+        is_news = event["level"] != self._levels.get(event["alarm"], "normal")
+        self._levels[event["alarm"]] = event["level"]
+        if is_news:
+            self._events.append(f"at {event['t']:g} s, alarm '{event['alarm']}' is {event['level']}: {event['text']}")
 
     def _count_reason(self, reason: str) -> None:
         self._reasons[reason if reason in self._reasons or len(self._reasons) < KEPT_REASONS else "other reasons"] += 1

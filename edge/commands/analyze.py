@@ -8,8 +8,9 @@ from pathlib import Path
 
 import click
 
-from edge.analysis.batch import Outcome, analyse_all
-from edge.commands.common import PATH, config_option, console, progress, warn, writing
+from edge.analysis.batch import Job, Outcome, analyse_all
+from edge.analysis.report import page
+from edge.commands.common import PATH, as_text, config_option, console, progress, warn, writing
 from edge.config import Document
 from edge.errors import InputError
 
@@ -21,20 +22,28 @@ COLUMNS = ["recording", "pipeline", "time", "t", "quality", "reason"]
 @config_option
 @click.option("--jsonl", is_flag=True, help="Print one reading per line, and nothing else.")
 @click.option("--csv", "csv_path", type=PATH, metavar="FILE", help="Also write one row per reading.")
+@click.option("--report", type=PATH, metavar="FILE.html", help="Also write the page's views as one file.")
 @click.option("--jobs", type=click.IntRange(min=1), help="How many recordings at once. Defaults to one per core.")
 def command(
-    recordings: tuple[Path, ...], config_path: Path | None, jsonl: bool, csv_path: Path | None, jobs: int | None
+    recordings: tuple[Path, ...],
+    config_path: Path | None,
+    jsonl: bool,
+    csv_path: Path | None,
+    report: Path | None,
+    jobs: int | None,
 ) -> None:
     """Run the pipelines over recordings, or over the configuration's `replay` sources, as fast as possible."""
-    if csv_path and any(csv_path.resolve() == recording.resolve() for recording in recordings):
-        raise InputError(f"--csv {csv_path} would overwrite a recording")
-    document, inputs = Document.find(config_path), recordings or (None,)
+    for out in filter(None, (csv_path, report)):
+        if any(out.resolve() == recording.resolve() for recording in recordings):
+            raise InputError(f"{out} is a recording, and would be overwritten")
+    document = Document.find(config_path)
     with tempfile.TemporaryDirectory() as scratch:
-        with progress("Analysing", len(inputs)) as show:
-            outcomes = list(analyse_all(document, inputs, jobs or os.cpu_count() or 1, Path(scratch), show))
+        work = [Job(document, r, Path(scratch, f"{n}.jsonl"), bool(report)) for n, r in enumerate(recordings or [None])]
+        with progress("Analysing", len(work)) as show:
+            outcomes = list(analyse_all(work, jobs or os.cpu_count() or 1, show))
         for outcome in outcomes:
             if jsonl:
-                with outcome.lines.open(encoding="utf-8") as lines:
+                with outcome.job.lines.open(encoding="utf-8") as lines:
                     shutil.copyfileobj(lines, sys.stdout)
             elif outcome.summary:
                 outcome.summary.print(console())
@@ -42,6 +51,9 @@ def command(
                 warn(warning)
         if csv_path and any(outcome.summary for outcome in outcomes):
             _write_csv(csv_path, outcomes)
+    if report and (shown := [{"title": o.job.title, "answers": o.answers} for o in outcomes if o.answers]):
+        with writing(report), report.open("w", encoding="utf-8") as file:
+            file.writelines(page(shown))
     # A fault of the configuration shows with every recording, and is told once.
     if faults := dict.fromkeys(fault for outcome in outcomes for fault in outcome.faults):
         raise InputError(*faults)
@@ -51,14 +63,9 @@ def _write_csv(path: Path, outcomes: list[Outcome]) -> None:
     indicators = dict.fromkeys(".".join(key) for o in outcomes if o.summary for key in o.summary.spreads)
     with writing(path), path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, [*COLUMNS, *indicators])
-        writer.writeheader()
+        writer.writerow({column: as_text(column) for column in writer.fieldnames})
         for outcome in outcomes:
-            with outcome.lines.open(encoding="utf-8") as lines:
+            with outcome.job.lines.open(encoding="utf-8") as lines:
                 for reading in map(json.loads, lines):
                     values = {f"{reading['pipeline']}.{name}": value for name, value in reading["values"].items()}
-                    writer.writerow({key: _as_text(reading.get(key)) for key in COLUMNS} | values)
-
-
-def _as_text(cell: object) -> object:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+                    writer.writerow({key: as_text(reading.get(key)) for key in COLUMNS} | values)

@@ -4,7 +4,9 @@ import contextlib
 import importlib
 import pkgutil
 from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import TypeVar
 
 import click
 from rich.console import Console
@@ -12,6 +14,7 @@ from rich.progress import Progress
 
 from edge.errors import InputError
 
+F = TypeVar("F", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
 
 
@@ -28,6 +31,21 @@ config_option = click.option(
     callback=_or_the_one_before_the_command,
     help="The configuration. Defaults to ./config.toml, then to the demonstration rig.",
 )
+
+
+def _moment(_: click.Context, __: click.Parameter, text: str | None) -> datetime | None:
+    try:
+        moment = datetime.fromisoformat(text) if text else None
+    except ValueError:
+        raise click.BadParameter(f"'{text}' is not a time such as 2026-12-20 or 2026-12-20T10:00:00Z") from None
+    return moment.replace(tzinfo=UTC) if moment and not moment.tzinfo else moment
+
+
+def time_range_options(function: F) -> F:
+    for flag, name, end in (("--to", "end", "last"), ("--from", "start", "first")):
+        words = f"The {end} time to take, in ISO 8601. UTC unless it names a zone."
+        function = click.option(flag, name, metavar="TIME", callback=_moment, help=words)(function)
+    return function
 
 
 def group_of(package: str, summary: str) -> click.Group:
@@ -65,3 +83,8 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def as_text(cell: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -18,15 +18,17 @@ def command(config_path: Path | None, duration: float | None) -> None:
     config = load(document)
     for warning in config.warnings():
         warn(warning)
-    run_loop(serve(config, duration, lambda: _announce(document, config)))
+    run_loop(serve(config, duration, lambda url: _announce(document, config, url)))
 
 
-def _announce(document: Document, config: Config) -> None:
+def _announce(document: Document, config: Config, url: str | None) -> None:
     mqtt = config.mqtt
     click.echo(f"windedge is running {document.name}. Stop it with Ctrl+C.")
     for name, source in config.sources.items():
         if source.layout.simulated:
             click.echo(f"Source '{name}' is SIMULATED.")
+    if url:
+        click.echo(f"The live page is at {url}")
     login = f" -u {mqtt.username} -P <password>" if mqtt.username else ""
     trust = f" --cafile {mqtt.tls.ca_file}" if mqtt.tls and mqtt.tls.ca_file else ""
     click.echo(f"Subscribe at the {'embedded ' if mqtt.embedded else ''}broker, {mqtt.address}:")

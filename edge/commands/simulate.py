@@ -25,7 +25,7 @@ def command(config_path: Path | None, duration: float, out: Path) -> None:
     if out.suffix.lower() != ".tdms":
         raise InputError(f"{out}: recordings are written as TDMS, so the name should end in .tdms")
     document = Document.find(config_path)
-    sources = load(document.without("mqtt"), _with_truth).sources
+    sources = load(document.offline(), _with_truth).sources
     if not sources:
         raise InputError(f"{document.name} has no source with driver = 'simulated'")
     try:

@@ -8,14 +8,27 @@ from typing import Any
 
 from drivers.base import Driver
 from edge.config import files
+from edge.config.alarms import AlarmSettings, Commands
 from edge.config.faults import Faults
 from edge.config.graph import Graph, Plan
 from edge.config.sources import Source, build_driver, channel_owners, describe
-from edge.config.tables import AlarmSettings, Mqtt, Node, Web, topic_level
+from edge.config.tables import Capture, History, Mqtt, Node, Sparkplug, Web, topic_level
 from edge.errors import suggest
 from pipelines.base import Indicator, Machine
 
-TABLES = ("node", "machine", "sources", "pipelines", "alarms", "mqtt", "web")
+TABLES = (
+    "node",
+    "machine",
+    "sources",
+    "pipelines",
+    "alarms",
+    "commands",
+    "capture",
+    "history",
+    "mqtt",
+    "sparkplug",
+    "web",
+)
 SLACK_S = 10.0  # how far a pipeline may fall behind before it loses a window
 SLACK_SAMPLES = 2_000_000  # the same, for very fast signals
 
@@ -36,19 +49,44 @@ class Document:
         path = path or Path("config.toml")
         return cls(str(path), path.parent, files.read_toml(path))
 
+    def node(self) -> Node:
+        """Check `[node]` alone, for a command that needs only the data folder."""
+        faults = Faults({"folder": self.folder})
+        node = faults.validate(Node, self.tables.get("node", {}), "node")
+        faults.raise_any()
+        return node or Node()
+
+    def offline(self) -> "Document":
+        """Leave out what only the daemon uses, so that its secrets and certificates need not be at hand."""
+        return self.without("mqtt", "sparkplug", "web")
+
     def without(self, *names: str) -> "Document":
-        """Leave out tables that a command has no use for, so that their secrets and files need not exist."""
         return Document(self.name, self.folder, {key: t for key, t in self.tables.items() if key not in names})
 
 
 @dataclass(frozen=True)
 class Config:
     node: Node
+    machine: Machine
     mqtt: Mqtt
+    sparkplug: Sparkplug | None
+    web: Web
+    commands: Commands
+    capture: Capture
+    history: History
     sources: dict[str, Source]
     plans: dict[str, Plan]  # each after those that feed it
     alarms: dict[str, AlarmSettings]
     left_out: tuple[str, ...]  # pipelines whose sources were withdrawn
+
+    @property
+    def alarm_names(self) -> list[str]:
+        """The configured alarms, and one for each source. The dot keeps those apart from any name a user can choose."""
+        return [*self.alarms, *(f"sensor.{source}" for source in self.sources)]
+
+    @property
+    def indicator_names(self) -> list[str]:
+        return [f"{name}.{value}" for name, plan in self.plans.items() for value in plan.pipeline.indicators]
 
     def indicator(self, name: str) -> Indicator:
         pipeline, _, value = name.partition(".")
@@ -65,7 +103,7 @@ class Config:
     def ring_samples(self, signals: list[str], rate_hz: float) -> int:
         """Size the ring buffer that holds these signals."""
         reaches_s = [plan.reach_s for plan in self.plans.values() if not set(plan.inputs).isdisjoint(signals)]
-        return int(max(reaches_s, default=0.0) * rate_hz + min(SLACK_S * rate_hz, SLACK_SAMPLES)) + 16
+        return int(max(self.capture.before_s, *reaches_s, 0.0) * rate_hz + min(SLACK_S * rate_hz, SLACK_SAMPLES)) + 16
 
 
 def load(document: Document, substitute: Callable[[Driver[Any]], Driver[Any] | None] = lambda driver: driver) -> Config:
@@ -82,7 +120,11 @@ def load(document: Document, substitute: Callable[[Driver[Any]], Driver[Any] | N
     node = faults.validate(Node, tables.get("node", {}), "node") or Node()
     mqtt = faults.validate(Mqtt, tables.get("mqtt", {"embedded": True}), "mqtt") or Mqtt()
     machine = faults.validate(Machine, tables.get("machine", {}), "machine") or Machine()
-    faults.validate(Web, tables.get("web", {}), "web")
+    web = faults.validate(Web, tables.get("web", {}), "web") or Web()
+    commands = faults.validate(Commands, tables.get("commands", {}), "commands") or Commands(mqtt=True)
+    capture = faults.validate(Capture, tables.get("capture", {}), "capture") or Capture()
+    history = faults.validate(History, tables.get("history", {}), "history") or History()
+    sparkplug = faults.validate(Sparkplug, tables["sparkplug"], "sparkplug") if "sparkplug" in tables else None
     faults.context["machine"] = machine.model_dump()
 
     source_tables = _named_tables(tables, "sources", faults)
@@ -98,12 +140,13 @@ def load(document: Document, substitute: Callable[[Driver[Any]], Driver[Any] | N
 
     alarms = {}
     for name, table in _named_tables(tables, "alarms", faults, required=False).items():
-        alarm = faults.validate(AlarmSettings, table, f"alarms.{name}")
-        if _is_reported(table.get("indicator"), graph, pipeline_tables, f"alarms.{name}.indicator", faults) and alarm:
+        if alarm := _check_alarm(f"alarms.{name}", table, graph, commands, faults):
             alarms[name] = alarm
 
     left_out = tuple(name for name in pipeline_tables if name not in graph.plans)
-    config = Config(node, mqtt, sources, graph.plans, alarms, left_out)
+    config = Config(
+        node, machine, mqtt, sparkplug, web, commands, capture, history, sources, graph.plans, alarms, left_out
+    )
     _check_memory(config, faults)
     faults.raise_any()
     return config
@@ -125,14 +168,20 @@ def _named_tables(tables: dict[str, Any], section: str, faults: Faults, *, requi
     return {name: table for name, table in named.items() if isinstance(table, dict)}
 
 
-def _is_reported(indicator: object, graph: Graph, declared: dict[str, Any], key: str, faults: Faults) -> bool:
-    if not isinstance(indicator, str):
-        return False
-    known = [f"{name}.{value}" for name, plan in graph.plans.items() for value in plan.pipeline.indicators]
-    pipeline = indicator.partition(".")[0]
-    if indicator not in known and (pipeline in graph.plans or pipeline not in declared):
-        faults.add(key, f"no indicator '{indicator}'" + suggest(indicator, known))
-    return indicator in known
+def _check_alarm(
+    key: str, table: dict[str, Any], graph: Graph, commands: Commands, faults: Faults
+) -> AlarmSettings | None:
+    alarm = faults.validate(AlarmSettings, table, key)
+    plan = graph.reporter_of(table.get("indicator"), f"{key}.indicator")
+    if not alarm or not plan:
+        return None
+    if alarm.is_learned and not plan.pipeline.settings.baseline:
+        faults.add(key, f"limits in sigma need pipelines.{plan.name}.baseline, a file from `windedge baseline`")
+    if alarm.latch and not commands.is_enabled:
+        faults.add(f"{key}.latch", "nobody could release it: enable commands.mqtt or commands.web")
+    if alarm.suppress and not graph.reporter_of(alarm.suppress.indicator, f"{key}.suppress.indicator"):
+        return None
+    return alarm
 
 
 def _check_memory(config: Config, faults: Faults) -> None:
@@ -142,5 +191,6 @@ def _check_memory(config: Config, faults: Faults) -> None:
     needed_mb = sum(8 * len(names) * config.ring_samples(names, rate_hz) for names, rate_hz in rings) / 1e6
     if needed_mb > (limit_mb := config.node.buffer_limit_mb):
         longest = max(config.plans.values(), key=lambda plan: plan.window_s, default=None)
-        key = f"pipelines.{longest.name}.window_s" if longest else "sources"
+        is_to_blame = longest and longest.window_s > config.capture.before_s
+        key = f"pipelines.{longest.name}.window_s" if longest and is_to_blame else "capture.before_s"
         faults.add(key, f"the buffers need {needed_mb:.0f} MB of memory, past node.buffer_limit_mb = {limit_mb:g}")

@@ -58,6 +58,16 @@ class Graph:
             if name in wires:
                 self._add(name, kinds[name], dict(tables[name]), wires[name])
 
+    def reporter_of(self, indicator: object, key: str) -> Plan | None:
+        """Find the pipeline that gives `<pipeline>.<value>`."""
+        if not isinstance(indicator, str):
+            return None
+        known = {f"{name}.{value}": plan for name, plan in self.plans.items() for value in plan.pipeline.indicators}
+        pipeline = indicator.partition(".")[0]
+        if indicator not in known and (pipeline in self.plans or pipeline not in self._names):
+            self._faults.add(key, f"no indicator '{indicator}'" + suggest(indicator, known))
+        return known.get(indicator)
+
     def _producer(self, signal: str) -> str:
         return "" if signal in self._channels else signal.partition(".")[0]
 

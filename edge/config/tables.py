@@ -38,37 +38,6 @@ class Node(Table):
         return f"windedge/{self.site}/{self.name}"
 
 
-class AlarmSettings(Table):
-    """One `[alarms.*]` table."""
-
-    indicator: str
-    """`<pipeline>.<value>`."""
-    warning: float | None = None
-    """The first limit. Give either or both."""
-    alarm: float | None = None
-    """The second limit."""
-    direction: Literal["above", "below"] = "above"
-    """Which side of the limits is the bad one. A value at a limit has reached it."""
-    deadband: float = Field(0.0, ge=0)
-    """How far back past a limit the value must go to clear it."""
-    on_delay_s: float = Field(0.0, ge=0)
-    """How long a limit must stay reached."""
-    off_delay_s: float = Field(0.0, ge=0)
-    """How long the value must stay clear."""
-
-    @property
-    def sign(self) -> int:
-        return 1 if self.direction == "above" else -1
-
-    @model_validator(mode="after")
-    def _limits_in_order(self) -> Self:
-        if self.warning is None and self.alarm is None:
-            raise ValueError("needs a warning limit, an alarm limit or both")
-        if self.warning is not None and self.alarm is not None and self.sign * (self.alarm - self.warning) < 0:
-            raise ValueError(f"alarm must lie {self.direction} warning: swap the limits or change direction")
-        return self
-
-
 class Tls(Table):
     """The `[mqtt.tls]` table, which turns TLS on."""
 
@@ -99,39 +68,29 @@ class Tls(Table):
         return self
 
 
-class Mqtt(Table):
-    """The broker, and what waits for it."""
+class Endpoint(Table):
+    """An address, and the password that guards it."""
 
-    embedded: bool = False
-    """Start a broker at `host` and `port`. It is true when the file has no `[mqtt]` table."""
     host: str = Field("127.0.0.1", min_length=1)
-    """The broker's name or address."""
-    port: Port = 1883
-    """Brokers usually offer TLS on 8883."""
-    tls: Tls | None = None
-    """See `[mqtt.tls]`."""
-    protocol: Literal["3.1.1", "5"] = "3.1.1"
-    """Only with 5 can a broker say that it refused a message."""
-    username: str | None = None
-    """The login."""
+    """A name or an address."""
+    port: Port
     password: SecretStr | None = None
-    """Its password; or one of the next two."""
+    """The password; or one of the next two."""
     password_file: ConfigPath | None = None
     """A file that holds the password."""
     password_env: str | None = None
     """An environment variable that holds it."""
-    keepalive_s: int = Field(10, ge=1, le=3600)
-    """How long to wait for a silent broker."""
-    outbox_mb: float = Field(100.0, gt=0)
-    """Past this size the oldest waiting messages are dropped, and counted."""
-    outbox_hours: float = Field(168.0, gt=0)
-    """Past this age, too."""
-    backlog_per_s: float = Field(1500.0, gt=0)
-    """The pace of the backlog after an outage, so that subscribers' queues do not overflow."""
 
     @property
     def address(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
 
     def secret(self) -> str | None:
         """Fetch the password from wherever it is kept."""
@@ -142,12 +101,10 @@ class Mqtt(Table):
         return self.password.get_secret_value() if self.password else None
 
     @model_validator(mode="after")
-    def _login_is_whole(self) -> Self:
+    def _password_is_there(self) -> Self:
         given = [key for key in ("password", "password_file", "password_env") if getattr(self, key) is not None]
         if len(given) > 1:
             raise ValueError(f"give only one of {' and '.join(given)}")
-        if given and not self.username:
-            raise ValueError(f"{given[0]} needs a username")
         try:
             self.secret()
         except KeyError:
@@ -158,25 +115,99 @@ class Mqtt(Table):
             raise ValueError(f"password_file: {self.password_file} is not UTF-8 text") from None
         return self
 
+
+class Mqtt(Endpoint):
+    """The broker, and what waits for it."""
+
+    embedded: bool = False
+    """Start a broker at `host` and `port`. It is true when the file has no `[mqtt]` table."""
+    port: Port = 1883
+    """Brokers usually offer TLS on 8883."""
+    tls: Tls | None = None
+    """See `[mqtt.tls]`."""
+    protocol: Literal["3.1.1", "5"] = "3.1.1"
+    """Only with 5 can a broker say that it refused a message."""
+    username: str | None = None
+    """The login, with the password."""
+    keepalive_s: int = Field(10, ge=1, le=3600)
+    """How long to wait for a silent broker."""
+    outbox_mb: float = Field(100.0, gt=0)
+    """Past this size the oldest waiting messages are dropped, and counted."""
+    outbox_hours: float = Field(168.0, gt=0)
+    """Past this age, too."""
+    backlog_per_s: float = Field(1500.0, gt=0)
+    """The pace of the backlog after an outage, so that subscribers' queues do not overflow."""
+
+    @model_validator(mode="after")
+    def _login_is_whole(self) -> Self:
+        if self.secret() and not self.username:
+            raise ValueError("a password needs a username")
+        return self
+
     @model_validator(mode="after")
     def _embedded_broker_can_do_it(self) -> Self:
         if self.embedded and (self.tls or self.protocol == "5"):
             raise ValueError("the embedded broker has neither TLS nor MQTT 5: use Mosquitto")
-        if self.embedded and not _is_loopback(self.host) and not self.secret():
+        if self.embedded and not self.is_loopback and not self.secret():
             raise ValueError(f"an embedded broker on {self.host} is open to the network: set a username and password")
         return self
 
 
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+class Sparkplug(Table):
+    """Turns Sparkplug B on, through the broker of `[mqtt]`. The edge node's id is `node.name`."""
+
+    group: Annotated[str, AfterValidator(topic_level)]
+    """The group id."""
+    primary_host: Annotated[str, AfterValidator(topic_level)] | None = None
+    """Publish only while this host application is online, and replay what it missed."""
+    quality_profile: Literal["specification", "ignition"] = "specification"
+    """Ignition is reported to show the specification's bad and stale codes as good."""
+    replay_first: bool = False
+    """After an outage send the backlog ahead of live data, for a host that writes history to its tags."""
 
 
-class Web(Table):
-    """Reserved for a web page. It is validated, but nothing is served."""
+class Web(Endpoint):
+    """The live page, `/metrics` and `/healthz`."""
 
     enabled: bool = True
-    host: str = "127.0.0.1"
+    """Whether to serve them."""
     port: Port = 8080
+    """If the default is taken the daemon runs without a page. If a port that you set is taken, it does not start."""
+    allowed_hosts: list[str] = Field(default_factory=list)
+    """Names under which browsers reach the page, besides addresses, `localhost` and this PC's name."""
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> Self:
+        if self.enabled and not self.is_loopback and not self.secret():
+            raise ValueError(f"a page on {self.host} is open to the network: set a password, which is also the token")
+        return self
+
+
+class Capture(Table):
+    """Raw samples, written as TDMS to `captures` in the data folder."""
+
+    on_alarm: bool = True
+    """Capture when a machine alarm rises."""
+    every_s: float | None = Field(None, ge=1)
+    """Capture on this schedule too."""
+    before_s: float = Field(10.0, ge=0)
+    """How much to keep from before the trigger."""
+    after_s: float = Field(10.0, ge=0)
+    """And from after it."""
+    continuous_s: float | None = Field(None, ge=1)
+    """Record without a break, in files of this length."""
+    quota_mb: float = Field(1000.0, gt=0)
+    """Past this, the oldest files go."""
+
+
+class History(Table):
+    """Readings and alarm events, kept in the store."""
+
+    full_hours: float = Field(48.0, gt=0)
+    """How long every reading is kept."""
+    thinned_s: float = Field(600.0, gt=0)
+    """After that one reading per pipeline stays for each such interval, and every alarm event."""
+    days: float = Field(400.0, gt=0)
+    """How long those stay."""
+    limit_mb: float = Field(1000.0, gt=0)
+    """Past this, readings are thinned early, and then the oldest go."""

@@ -21,9 +21,10 @@ class Gap(NamedTuple):
 class Feed:
     """A sample's index is its time, so whatever is lost is stored as NaN and never closed up."""
 
-    def __init__(self, layout: Layout, capacity: int, clock: SampleClock, *, is_derived: bool = False) -> None:
+    def __init__(self, layout: Layout, capacity: int, clock: SampleClock, source: str | None) -> None:
         self.clock = clock
-        self.is_derived = is_derived
+        self.source = source  # None for a derived signal
+        self.first = 0  # the index of its first sample
         self.ring = Ring(len(layout.rows), capacity)
         self.layout = layout
         self.gaps = 0
@@ -48,6 +49,11 @@ class Feed:
         self.layout = layout
         self._scales = np.array([[row.scale] for row in layout.rows])
         self._offsets = np.array([[row.offset] for row in layout.rows])
+
+    def begin_at(self, index: int) -> None:
+        """Start later than the run did, which is no gap."""
+        self.first = index
+        self.ring.skip(index)
 
     def append(self, raw: Samples, reason: str = "") -> None:
         """Scale and store the next samples. `reason` explains any that are NaN."""

@@ -19,7 +19,7 @@ JOIN_S = 2.0
 class LiveEngine:
     def __init__(self, config: Config, on_reading: Callable[[Reading], None]) -> None:
         """`on_reading` is called from the pipelines' threads."""
-        engine = Engine(config)
+        self.engine = engine = Engine(config)
         self.clock = RunClock()
         self._on_reading = on_reading
         self._stopping = False
@@ -53,13 +53,28 @@ class LiveEngine:
         for acquisition in self._acquisitions:
             acquisition.cover_silence()
 
+    def lost_sources(self) -> dict[str, str | None]:
+        """Give why each source that has started is lost, or None."""
+        return {a.source.name: a.reason for a in self._acquisitions if a.state != "starting"}
+
     def health(self) -> dict[str, Any]:
-        now_s = self.clock.now_s()
-        return {
-            "sources": {a.source.name: _source_health(a, now_s) for a in self._acquisitions},
-            "pipelines": {stage.plan.name: _stage_health(stage, now_s) for stage in self._wakers},
-            "clock": {"steps": self.clock.steps, "last_step_s": round(self.clock.last_step_s, 3)},
-        }
+        now_s, health = self.clock.now_s(), self.engine.health()
+        for acquisition in self._acquisitions:
+            feed = acquisition.feed
+            health["sources"][acquisition.source.name] |= {
+                "state": acquisition.state,
+                "reason": acquisition.reason,
+                "failures": acquisition.failures,
+                "lag_s": round(max(0.0, now_s - feed.clock.run_s(feed.end_s)), 3),
+                "drift_ppm": round(feed.clock.drift_ppm, 1),
+                "counters": dict(acquisition.source.driver.counters),
+            }
+        for name, stage in self.engine.stages.items():
+            lag_s = max(0.0, now_s - stage.due_s)
+            is_stalled = lag_s > stage.plan.reach_s - stage.plan.window_s + STALL_S
+            state = "stalled" if is_stalled else "running" if stage.last else "starting"
+            health["pipelines"][name] |= {"state": state, "lag_s": round(lag_s, 3)}
+        return health | {"clock": {"steps": self.clock.steps, "last_step_s": round(self.clock.last_step_s, 3)}}
 
     def _wake(self) -> None:
         for stage, waker in self._wakers.items():
@@ -75,33 +90,3 @@ class LiveEngine:
             else:
                 waker.wait()
                 waker.clear()
-
-
-def _source_health(acquisition: Acquisition, now_s: float) -> dict[str, Any]:
-    feed = acquisition.feed
-    return {
-        "state": acquisition.state,
-        "reason": acquisition.reason,
-        "simulated": feed.layout.simulated,
-        "rate_hz": feed.rate_hz,
-        "gaps": feed.gaps,
-        "lost_samples": feed.lost_samples,
-        "failures": acquisition.failures,
-        "lag_s": round(max(0.0, now_s - feed.clock.run_s(feed.end_s)), 3),
-        "drift_ppm": round(feed.clock.drift_ppm, 1),
-        "counters": dict(acquisition.source.driver.counters),
-    }
-
-
-def _stage_health(stage: Stage, now_s: float) -> dict[str, Any]:
-    lag_s = max(0.0, now_s - stage.due_s)
-    is_stalled = lag_s > stage.plan.reach_s - stage.plan.window_s + STALL_S
-    return {
-        "state": "stalled" if is_stalled else "running" if stage.last else "starting",
-        "quality": stage.last.quality if stage.last else None,
-        "reason": stage.last.reason if stage.last else None,
-        "gaps": stage.gaps,
-        "lost_windows": stage.lost_windows,
-        "failures": stage.failures,
-        "lag_s": round(lag_s, 3),
-    }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from datetime import datetime
 
 from drivers.base import Block, SourceError
 from edge.config import SLACK_SAMPLES, Config
@@ -17,30 +18,41 @@ STRIDE_S = 1.0  # all sources advance together, by much less than the rings' sla
 class _Cursor:
     """Hands a source's samples to its feed in any portions."""
 
-    def __init__(self, source: Source, feed: Feed) -> None:
+    def __init__(self, source: Source, feed: Feed, start: datetime | None) -> None:
         self._driver, self._feed = source.driver, feed
-        feed.adopt(source.driver.open())
+        feed.adopt(layout := source.driver.open())
+        if layout.first_index is not None and layout.start and start:  # a capture
+            feed.begin_at(layout.first_index)
+            feed.clock.anchor(feed.end_s, (layout.start - start).total_seconds())
         self._rest: Block | None = source.driver.read()
 
-    def advance_to(self, sample_s: float) -> bool:
+    def advance_to(self, run_s: float) -> bool:
         """Say whether the source has more to give."""
-        while self._rest and (wanted := round(sample_s * self._feed.rate_hz) - self._feed.ring.head) > 0:
+        stop = round(self._feed.clock.sample_s(run_s) * self._feed.rate_hz)
+        while self._rest and (wanted := stop - self._feed.ring.head) > 0:
             samples, reason = self._rest.samples, self._rest.reason
             self._feed.append(samples[:, :wanted], reason)
             self._rest = Block(samples[:, wanted:], reason) if samples.shape[1] > wanted else self._driver.read()
         return self._rest is not None
 
 
-def readings(config: Config, on_progress: Callable[[float], None] = lambda done_s: None) -> Iterator[Reading]:
+def start_of(config: Config) -> datetime | None:
+    """Give when the recordings began, if they tell."""
+    return min((source.layout.start for source in config.sources.values() if source.layout.start), default=None)
+
+
+def readings(
+    config: Config, on_progress: Callable[[float], None] = lambda done_s: None, engine: Engine | None = None
+) -> Iterator[Reading]:
     """Give every reading of a configuration whose sources come to an end."""
-    engine = Engine(config)
+    engine = engine or Engine(config)
     stride_s = min(STRIDE_S, *(SLACK_SAMPLES / 2 / feed.rate_hz for feed in engine.feeds.values()))
     try:
         with ExitStack() as stack:
             cursors = []
             for name, source in config.sources.items():
                 stack.callback(source.driver.close)
-                cursors.append(_Cursor(source, engine.feeds[name]))
+                cursors.append(_Cursor(source, engine.feeds[name], start_of(config)))
             done_s = 0.0
             while cursors:
                 done_s += stride_s

@@ -1,7 +1,7 @@
 """The outcome of one window, as it is published."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from edge.engine.clock import stamp
@@ -21,10 +21,11 @@ class Reading:
     missing: dict[str, str]  # why each None is so
     bin: Bin | None = None  # where the pipeline is binned or has a baseline
     state: Mapping[str, Any] | None = None
+    sensor_faults: Mapping[str, str | None] = field(default_factory=dict)  # for each source that it reads directly
 
     def body(self, start_utc_s: float) -> dict[str, Any]:
         """Give the fields of its message, for a run that began at this time."""
-        return {
+        body: dict[str, Any] = {
             "pipeline": self.pipeline,
             "time": stamp(start_utc_s + self.t),
             "t": round(self.t, 6),
@@ -33,11 +34,10 @@ class Reading:
             "reason": self.reason,
             "values": self.values,
             "missing": self.missing,
-        } | (
-            {"bin": {"low": self.bin.low, "high": self.bin.high, "learned": bool(self.bin.indicators)}}
-            if self.bin
-            else {}
-        )
+        }
+        if self.bin:
+            body["bin"] = {"low": self.bin.low, "high": self.bin.high, "learned": bool(self.bin.indicators)}
+        return body
 
 
 def envelope(stream: str, seq: int, body: dict[str, Any]) -> dict[str, Any]:

@@ -67,8 +67,9 @@ class Stage:
 
     def step(self) -> Reading | None:
         """Process the next window, if all of its samples are in."""
-        while (spans := self._spans()) and any(span.start < 0 for span in spans.values()):
-            self._count += 1  # one of the sources began later
+        self._count = max(self._count, int(self._lead.first / self._lead.rate_hz / self.plan.hop_s))
+        while (spans := self._spans()) and any(span.start < self.inputs[n].feed.first for n, span in spans.items()):
+            self._count += 1  # one of the inputs began later
         if not spans:
             return None
         self.last = self._evaluate(spans)
@@ -89,17 +90,17 @@ class Stage:
 
     def _evaluate(self, spans: dict[str, _Span]) -> Reading:
         pipeline, doubt = self.plan.pipeline, None
+        self._faults: dict[str, str] = {}  # by signal
         try:
             window = {name: self._trace(name, span) for name, span in spans.items()}
             with np.errstate(all="ignore"):  # what is not finite is withheld, with a reason
-                doubt = next(filter(None, map(self._doubt, window.values())), None)
+                self._faults = {name: fault for name, trace in window.items() if (fault := self._screen(trace))}
+                doubt = next(iter(self._faults.values()), None)
                 result = pipeline.process(window)
             doubt = doubt or result.doubt
             self._derive(result, doubt)
-            is_binned = pipeline.settings.bin_by or pipeline.settings.baseline
-            return self._reading(
-                "uncertain" if doubt else "good", doubt, result, pipeline.bin_of(window) if is_binned else None
-            )
+            in_bin = pipeline.bin_of(window) if pipeline.settings.bin_by or pipeline.settings.baseline else None
+            return self._reading("uncertain" if doubt else "good", doubt, result, in_bin)
         except UnusableError as error:
             reason = doubt or str(error)
         except OverwrittenError:
@@ -119,15 +120,15 @@ class Stage:
         samples = feed.ring.read(row, span.start, span.stop)
         if feed.has_gap_since(span.start) and not (present := np.isfinite(samples)).all():
             self.gaps += 1
-            raise UnusableError(f"'{name}' has a gap: {feed.gap_reason(span.start + int(present.argmin()))}")
+            self._faults[name] = f"'{name}' has a gap: {feed.gap_reason(span.start + int(present.argmin()))}"
+            raise UnusableError(self._faults[name])
         return Trace(name, samples, feed.rate_hz, span.start_s, span.start)
 
-    def _doubt(self, trace: Trace) -> str | None:
+    def _screen(self, trace: Trace) -> str | None:
         feed = self.inputs[trace.name].feed
         if feed.clock.pace != 1:
             return f"'{trace.name}' arrives at about {feed.clock.pace * feed.rate_hz:.3g} Hz, not {feed.rate_hz:g} Hz"
-        is_sensed_waveform = trace.name in self.plan.pipeline.waveforms and not feed.is_derived
-        return sensor_fault(trace) if is_sensed_waveform else None
+        return sensor_fault(trace) if feed.source and trace.name in self.plan.pipeline.waveforms else None
 
     def _catch_up(self) -> str:
         """Give up every window that is already complete, and report them as one."""
@@ -142,6 +143,8 @@ class Stage:
         """Extend each derived signal to the window's end. Only a good window gives samples."""
         for name, feed in self.outputs.items():
             stop = round(self._end_s * feed.rate_hz)
+            if self.last is None:
+                feed.begin_at(round(self._start_s * feed.rate_hz))
             if doubt or name not in result.signals:
                 feed.skip_to(stop, doubt or f"pipeline '{self.plan.name}' could not give it")
                 continue
@@ -160,6 +163,9 @@ class Stage:
                 missing[name] = value.reason if isinstance(value, Withheld) else "the result is not a finite number"
             else:
                 values[name] = int(value) if isinstance(value, int) else float(value)
+        sources = {name: tap.feed.source for name, tap in self.inputs.items() if tap.feed.source}
+        faults = dict.fromkeys(sources.values()) | {sources[n]: f for n, f in self._faults.items() if n in sources}
+        plan = self.plan
         return Reading(
-            self.plan.name, self.due_s, self.plan.window_s, quality, reason, values, missing, in_bin, result.state
+            plan.name, self.due_s, plan.window_s, quality, reason, values, missing, in_bin, result.state, faults
         )

@@ -1,11 +1,11 @@
-"""One connection to the broker. This is the only module that touches aiomqtt, and it works round its traps."""
+"""One connection to the broker. It works round aiomqtt's traps."""
 
 import asyncio
 import contextlib
 import logging
 import secrets
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
 import aiomqtt
@@ -14,10 +14,15 @@ from edge.config.tables import Mqtt, Node
 
 REFUSED = 128  # reason codes from here up
 ECHO_S = 3.0
+FAREWELL_S = 2.0
 
 
 class BrokerError(Exception):
     """The connection failed or was lost."""
+
+
+class UnreachedError(BrokerError):
+    """No CONNECT was sent."""
 
 
 class DroppedError(BrokerError):
@@ -67,17 +72,36 @@ class Connection(aiomqtt.Client):
         await self.publish(topic, payload, qos=1, retain=retain)
         return self._refusals.pop(mid, None)
 
-    async def watch(self) -> None:
-        """Raise as soon as the connection drops. A pending publish would wait out its whole timeout."""
+    async def attend(
+        self,
+        work: Coroutine[Any, Any, None],
+        on_message: Callable[[aiomqtt.Message], None],
+        farewell: Callable[[], Coroutine[Any, Any, object]],
+    ) -> None:
+        """Work until done or disconnected. A reader runs beside it, since a publish would wait out its timeout."""
+        reader, worker = asyncio.create_task(self._read(on_message)), asyncio.create_task(work)
         try:
-            async for _ in self.messages:
-                pass
+            done, _ = await asyncio.wait([reader, worker], return_when=asyncio.FIRST_COMPLETED)
+            (reader if reader in done else worker).result()
+        finally:
+            is_open = not reader.done()
+            reader.cancel()
+            worker.cancel()
+            await asyncio.gather(reader, worker, return_exceptions=True)
+            # Leaving a connection is always a clean disconnect, which cancels the will.
+            if is_open:
+                await asyncio.gather(asyncio.wait_for(farewell(), FAREWELL_S), return_exceptions=True)
+
+    async def _read(self, on_message: Callable[[aiomqtt.Message], None]) -> None:
+        try:
+            async for message in self.messages:
+                on_message(message)
         except aiomqtt.MqttError:
             raise DroppedError("the connection was closed") from None
 
 
 @contextlib.asynccontextmanager
-async def connect(settings: Mqtt, identifier: str, will: tuple[str, str] | None = None) -> AsyncIterator[Connection]:
+async def connect(settings: Mqtt, identifier: str, will: aiomqtt.Will | None = None) -> AsyncIterator[Connection]:
     """Connect with a new client: a reused one reports success even when the login is refused."""
     complaint = _LastComplaint()
     try:
@@ -88,7 +112,7 @@ async def connect(settings: Mqtt, identifier: str, will: tuple[str, str] | None 
             username=settings.username,
             password=settings.secret(),
             protocol=aiomqtt.ProtocolVersion.V5 if settings.protocol == "5" else aiomqtt.ProtocolVersion.V311,
-            will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
+            will=will,
             keepalive=settings.keepalive_s,
             timeout=settings.keepalive_s,
             tls_context=settings.tls.context() if settings.tls else None,
@@ -97,12 +121,13 @@ async def connect(settings: Mqtt, identifier: str, will: tuple[str, str] | None 
             logger=complaint,
         )
     except (OSError, ValueError) as error:
-        raise BrokerError(f"the password or a certificate cannot be read: {error}") from None
+        raise UnreachedError(f"the password or a certificate cannot be read: {error}") from None
     try:
         async with client:
             yield client
     except (aiomqtt.MqttError, UnicodeError) as error:  # a malformed host name gives the latter
-        raise BrokerError(f"{error} ({complaint.text})" if complaint.text else str(error)) from None
+        kind = BrokerError if client._misc_task else UnreachedError  # that task starts when a socket opens
+        raise kind(f"{error} ({complaint.text})" if complaint.text else str(error)) from None
     finally:
         client.release()
 

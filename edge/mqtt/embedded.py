@@ -1,12 +1,14 @@
 """The embedded broker: NATS, as a child process that speaks only MQTT."""
 
 import asyncio
+import contextlib
 import json
 import logging
 import secrets
 import socket
 import subprocess
 import sys
+from collections.abc import AsyncIterator
 from importlib import metadata
 from pathlib import Path
 
@@ -37,7 +39,20 @@ class EmbeddedBroker:
         self._settings, self._folder = settings, data_dir.resolve() / "broker"
         self._process: subprocess.Popen[bytes] | None = None
 
-    async def start(self) -> None:
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Start the broker, and start it again whenever it dies."""
+        try:
+            await self._start()
+            keeper = asyncio.create_task(self._keep_running())
+            try:
+                yield
+            finally:
+                keeper.cancel()
+        finally:
+            self._stop()
+
+    async def _start(self) -> None:
         require_free_port(self._settings)
         log_path = self._folder / "broker.log"
         try:
@@ -62,19 +77,19 @@ class EmbeddedBroker:
             await asyncio.sleep(0.05)
         raise InputError(f"mqtt.embedded: the broker did not start; see {log_path}")
 
-    async def keep_running(self) -> None:
+    async def _keep_running(self) -> None:
         backoff = Backoff()
         while True:
             await asyncio.sleep(backoff.next_s())
             if self._process is None or self._process.poll() is not None:
                 log.warning("the embedded broker has stopped; starting it again")
-                self.stop()
+                self._stop()
                 try:
-                    await self.start()
+                    await self._start()
                 except InputError as error:
                     log.error("%s", error)
 
-    def stop(self) -> None:
+    def _stop(self) -> None:
         if self._process:
             self._process.communicate()  # closes the guardian's input, and waits
             self._process = None

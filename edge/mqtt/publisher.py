@@ -5,15 +5,19 @@ import contextlib
 import logging
 import math
 import time
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Callable
 from typing import Any
+
+import aiomqtt
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from edge.backoff import Backoff
 from edge.config.tables import Mqtt, Node
 from edge.mqtt.connection import BrokerError, Connection, DroppedError, connect, identifier_of
 from edge.mqtt.schedule import Parcel, Schedule
-from edge.outbox import Outbox
-from edge.store import encode
+from edge.storage.outbox import Outbox
+from edge.storage.store import encode
 
 log = logging.getLogger(__name__)
 
@@ -21,11 +25,16 @@ ONLINE = Parcel("status", encode({"online": True}))
 OFFLINE = Parcel("status", encode({"online": False}))
 BATCH = 50
 STRIKES = 3  # a message that was alone on the wire for this many dropped connections is their cause
-FAREWELL_S = 2.0
+QUEUED_REPLIES = 100
 
 
 class Publisher:
-    def __init__(self, settings: Mqtt, node: Node, outbox: Outbox) -> None:
+    def __init__(
+        self, settings: Mqtt, node: Node, outbox: Outbox, on_command: Callable[[bytes], dict[str, Any]] | None
+    ) -> None:
+        """`on_command` gives the reply to a command. Without it none is received."""
+        self._on_command = on_command
+        self._replies: deque[Parcel] = deque(maxlen=QUEUED_REPLIES)
         self._settings, self._node, self._outbox = settings, node, outbox
         self._schedule = Schedule(outbox, settings.backlog_per_s)
         self._states: dict[str, Parcel] = {}
@@ -59,10 +68,15 @@ class Publisher:
 
     def health(self) -> dict[str, Any]:
         silent_s = None if self._acknowledged_s is None else round(time.monotonic() - self._acknowledged_s, 1)
-        return {"since_acknowledged_s": silent_s, "refused": self._refused, "last_problem": self._problem}
+        return {
+            "connected": self.is_connected,
+            "since_acknowledged_s": silent_s,
+            "refused": self._refused,
+            "last_problem": self._problem,
+        }
 
     async def run(self) -> None:
-        will = (f"{self._node.topic}/{OFFLINE.topic}", OFFLINE.payload)
+        will = aiomqtt.Will(f"{self._node.topic}/{OFFLINE.topic}", OFFLINE.payload, qos=1, retain=True)
         is_first_attempt = True
         while not self._is_finishing:
             try:
@@ -80,20 +94,18 @@ class Publisher:
     async def _serve(self, connection: Connection) -> None:
         log.info("connected to broker %s", self._settings.address)
         self.is_connected = True
-        watcher, pump = asyncio.create_task(connection.watch()), asyncio.create_task(self._pump(connection))
         try:
-            done, _ = await asyncio.wait([watcher, pump], return_when=asyncio.FIRST_COMPLETED)
-            (watcher if watcher in done else pump).result()
+            await connection.attend(self._pump(connection), self._receive, lambda: self._publish(connection, OFFLINE))
         finally:
             self.is_connected = False
-            is_open = not watcher.done()
-            watcher.cancel()
-            pump.cancel()
-            await asyncio.gather(watcher, pump, return_exceptions=True)
-            # Leaving the connection is always a clean disconnect, which cancels the will.
-            if is_open:
-                farewell = asyncio.wait_for(self._publish(connection, OFFLINE), FAREWELL_S)
-                await asyncio.gather(farewell, return_exceptions=True)
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        if message.retain:
+            # It was left at the broker at some unknown time, and would be obeyed at every connection.
+            log.warning("ignored a retained message on %s", message.topic)
+        elif self._on_command:
+            self._replies.append(Parcel("replies", encode(self._on_command(message.payload)), retain=False))
+            self.notify()
 
     async def _greet(self, connection: Connection) -> None:
         """Bring all that the broker retains up to date."""
@@ -103,6 +115,10 @@ class Publisher:
             await self._send(connection, [parcel])
 
     async def _pump(self, connection: Connection) -> None:
+        if self._on_command:
+            # Only MQTT 5 can mark a retained message as such when it arrives live.
+            options = SubscribeOptions(qos=1, retainAsPublished=True) if self._settings.protocol == "5" else None
+            await connection.subscribe(f"{self._node.topic}/commands", qos=0 if options else 1, options=options)
         await self._greet(connection)
         while True:
             self._news.clear()
@@ -112,6 +128,8 @@ class Publisher:
             topics, self._unsent_states = self._unsent_states, set()
             for topic in sorted(topics, reverse=True):
                 await self._send(connection, [self._states[topic]])
+            while self._replies:
+                await self._send(connection, [self._replies.popleft()])
             if parcels := await self._schedule.live(count):
                 await self._send(connection, parcels)
             elif is_last_round:
@@ -146,7 +164,7 @@ class Publisher:
             self._in_flight = []
         finally:
             if taken:
-                await self._outbox.remove(store, taken)
+                await self._outbox.on(store, store.remove, taken)
         if taken:
             self._backoff.reset()
             self._singly = max(0, self._singly - 1)
@@ -166,7 +184,7 @@ class Publisher:
         if self._strikes[_identity(parcel)] == STRIKES:
             self._complain(f"set aside '{parcel.topic}' of {len(parcel.payload)} bytes: it makes the broker hang up")
             if parcel.seq is not None:
-                await self._outbox.put_aside(self._schedule.store, parcel.seq)
+                await self._outbox.on(self._schedule.store, self._schedule.store.put_aside, parcel.seq)
                 if not parcel.topic.startswith("alarms/"):  # an alarm's last event would be offered again
                     del self._strikes[parcel.seq]
 

@@ -5,8 +5,8 @@ import math
 import time
 from typing import NamedTuple
 
-from edge.outbox import Outbox
-from edge.store import Message, encode
+from edge.storage.outbox import Outbox
+from edge.storage.store import Message, encode
 
 RETRY_REFUSED_S = 5.0
 
@@ -59,7 +59,7 @@ class Schedule:
         if self.store is not self._outbox.store:
             self.store = self._outbox.store
             self._rewind(self.store.seq_at_open)
-        messages = await self._outbox.waiting(self.store, self._live_after, self.store.last_seq, count)
+        messages = await self._waiting(self._live_after, self.store.last_seq, count)
         self._live_after = messages[-1].seq if messages else self._live_after
         return [Parcel(message.topic, message.payload, seq=message.seq) for message in messages]
 
@@ -70,10 +70,13 @@ class Schedule:
         if self._backlog_after >= self._boundary or now_s < self._backlog_at_s:
             return []
         count = min(count, math.ceil(self._backlog_per_s / 10))
-        messages = await self._outbox.waiting(self.store, self._backlog_after, self._boundary, count)
+        messages = await self._waiting(self._backlog_after, self._boundary, count)
         self._backlog_after = messages[-1].seq if messages else self._boundary
         self._backlog_at_s = now_s + len(messages) / self._backlog_per_s
         return [_historical(message) for message in messages]
+
+    async def _waiting(self, after: int, up_to: int, count: int) -> list[Message]:
+        return await self._outbox.on(self.store, self.store.messages, "outbox", after, up_to, count) or []
 
     def _rewind(self, boundary: int) -> None:
         self._boundary = self._live_after = boundary

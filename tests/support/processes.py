@@ -93,7 +93,7 @@ class Subscriber:
         self.client.on_connect = lambda client, *_: client.subscribe("windedge/#", 1)
         self.client.on_subscribe = lambda *_: subscribed.append(True)
         self.client.on_message = lambda _, __, m: self.messages.append(
-            Received(m.topic.split("/", 3)[3], json.loads(m.payload), m.retain)
+            Received(m.topic.split("/", 3)[3], {} if m.topic.endswith("/commands") else json.loads(m.payload), m.retain)
         )
         self.client.reconnect_delay_set(1, 1)
         if login:
@@ -165,11 +165,12 @@ def subscribe():
 
 
 @pytest.fixture
-def run_daemon(tmp_path):
+def run_daemon(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     daemons = []
 
-    def start(port, mqtt="", rig=QUICK_RIG):
-        daemons.append(Daemon(tmp_path, f"{rig}\n[mqtt]\nport = {port}\n{mqtt}"))
+    def start(port, mqtt="", rig=QUICK_RIG, web="enabled = false"):
+        daemons.append(Daemon(tmp_path, f"{rig}\n[web]\n{web}\n[mqtt]\nport = {port}\n{mqtt}"))
         return daemons[-1]
 
     yield start

@@ -72,6 +72,7 @@ def _column(readers: ChannelReaders, channel: Any, opening: Opening) -> Column |
         rate_hz=_rate_hz(properties),
         start=utc(start + offset) if is_dated else None,
         delay_s=float(properties.get(capture.DELAY_PROPERTY, 0.0)),
+        first_index=max(0, int(properties[capture.INDEX_PROPERTY])) if capture.INDEX_PROPERTY in properties else None,
     )
 
 

@@ -40,7 +40,7 @@ def test_no_hole_and_no_reuse_through_an_outage_and_kill_9(mosquitto, subscribe,
     newcomer = subscribe(mosquitto.port)
     newcomer.next("health", lambda health: health["outbox"]["depth"] < 5)
     retained = {message.topic: message.fields for message in newcomer.messages if message.retain}
-    assert set(retained) == {"status", "meta", "health", READINGS, "alarms/high"}
+    assert set(retained) == {"status", "meta", "health", READINGS, "alarms/high", "alarms/sensor.stator"}
     assert not retained[READINGS]["historical"]
     assert len({event["seq"] for event in historian.on("alarms/high")}) == 1  # the restart raised nothing anew
 
@@ -130,7 +130,7 @@ def test_check_connect_finds_a_denied_publish(mosquitto, windedge, protocol, wor
 
 
 def test_oversized_messages_are_set_aside_and_the_rest_flow(mosquitto, subscribe, run_daemon):
-    mosquitto.start("max_packet_size 1200")
+    mosquitto.start("max_packet_size 1300")
     historian = subscribe(mosquitto.port)
     big = '[pipelines.big]\nkind = "filter_bank"\ncurrent = "ia"\nbands = 49\nwindow_s = 1\nhop_s = 1000\n'
     daemon = run_daemon(mosquitto.port, rig=QUICK_RIG.replace("1000", "5000") + big)

@@ -15,7 +15,7 @@ from tests.support.waiting import wait_for
 
 def test_the_demonstration_is_good_and_then_alarms(run_daemon, subscribe):
     port = free_port()
-    daemon = run_daemon(port, "embedded = true", demonstration().partition("[mqtt]")[0])
+    daemon = run_daemon(port, "embedded = true", demonstration().partition("[web]")[0].partition("[mqtt]")[0])
     scada = subscribe(port)
     healthy = scada.next("indicators/rotor")
     assert (healthy["quality"], healthy["t"]) == ("good", 7)
@@ -48,7 +48,7 @@ def test_run_and_analyze_give_the_same_readings(mosquitto, subscribe, run_daemon
 
 
 def test_duration_ends_the_run_even_with_no_broker(windedge):
-    Path("config.toml").write_text(f"{QUICK_RIG}[mqtt]\nport = {free_port()}")
+    Path("config.toml").write_text(f"{QUICK_RIG}[web]\nenabled = false\n[mqtt]\nport = {free_port()}")
     assert windedge("run", "--duration", 0.3).exit_code == 0
     assert Path("data/store.sqlite").exists()
 
@@ -62,7 +62,7 @@ def refusal(result):
 def test_a_taken_port_is_one_message(windedge):
     with socket.create_server(("127.0.0.1", 0)) as other:
         port = other.getsockname()[1]
-        Path("config.toml").write_text(f"{QUICK_RIG}[mqtt]\nembedded = true\nport = {port}")
+        Path("config.toml").write_text(f"{QUICK_RIG}[web]\nenabled = false\n[mqtt]\nembedded = true\nport = {port}")
         assert f"127.0.0.1:{port}: Address already in use" in refusal(windedge("run"))
 
 
@@ -70,7 +70,7 @@ def test_a_taken_port_is_one_message(windedge):
 def test_an_unwritable_data_folder_is_one_message(windedge, obstacle):
     Path(obstacle).parent.mkdir(parents=True, exist_ok=True)
     Path(obstacle).touch()
-    Path("config.toml").write_text(f"{QUICK_RIG}[mqtt]\nport = {free_port()}")
+    Path("config.toml").write_text(f"{QUICK_RIG}[web]\nenabled = false\n[mqtt]\nport = {free_port()}")
     assert "node.data_dir: cannot write" in refusal(windedge("run"))
 
 

@@ -1,30 +1,21 @@
-"""The SQLite file that numbers messages and keeps them until the broker has them."""
+"""The SQLite file that numbers messages, keeps them until the broker has them, and remembers them as history."""
 
 import json
-import secrets
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from edge.config.tables import History
 from edge.engine.reading import envelope
-from edge.errors import InputError
+from edge.storage.history import HistoryWriter
+from edge.storage.layout import ROW_OVERHEAD_BYTES, SCHEMA, refuse_newer
 
-FORMAT_VERSION = 1
-ROW_OVERHEAD_BYTES = 64
 SET_ASIDE_ROWS = 100
 
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE state (stream TEXT, last_seq INTEGER, dropped INTEGER, set_aside INTEGER);
-CREATE TABLE outbox (seq INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload TEXT NOT NULL, created_s REAL NOT NULL);
-CREATE TABLE set_aside (seq INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload TEXT NOT NULL, created_s REAL NOT NULL);
-CREATE TABLE alarms (name TEXT PRIMARY KEY, payload TEXT NOT NULL);
-INSERT INTO state VALUES ('{{stream}}', 0, 0, 0);
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
 _BYTES = f"length(payload) + {ROW_OVERHEAD_BYTES}"
+
+Body = tuple[str, dict[str, Any]]  # a topic, and the fields of a message that has no number yet
 
 
 class Message(NamedTuple):
@@ -43,10 +34,11 @@ class Store:
     After a `sqlite3.Error`, close the store and open it again.
     """
 
-    def __init__(self, path: Path | None, limit_bytes: float, limit_s: float) -> None:
+    def __init__(self, path: Path | None, limit_bytes: float, limit_s: float, history: History) -> None:
         """Without a path the store lives in memory."""
         self.path, self._limit_bytes, self._limit_s = path, limit_bytes, limit_s
         self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
+        self._history = HistoryWriter(self._db, history)
         try:
             self._prepare()
         except BaseException:
@@ -55,12 +47,12 @@ class Store:
 
     def _prepare(self) -> None:
         (version,) = self._db.execute("PRAGMA user_version").fetchone()
-        if version > FORMAT_VERSION:
-            raise InputError(f"{self.path}: a newer windedge wrote this store, in format {version}; it is untouched")
+        refuse_newer(version, self.path)
         self._db.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=4194304")
         if version == 0:
-            self._db.executescript(_SCHEMA.format(stream=secrets.token_hex(4)))
-        self.stream, self.last_seq, self.dropped, self.set_aside = self._db.execute("SELECT * FROM state").fetchone()
+            self._db.executescript(SCHEMA)
+        state = self._db.execute("SELECT stream, last_seq, dropped, set_aside FROM state").fetchone()
+        self.stream, self.last_seq, self.dropped, self.set_aside = state
         self.seq_at_open = self.last_seq
         self.depth, self._bytes = self._db.execute(f"SELECT count(*), total({_BYTES}) FROM outbox").fetchone()
         with self._db:
@@ -70,24 +62,31 @@ class Store:
     def close(self) -> None:
         self._db.close()
 
-    def append(self, bodies: Iterable[tuple[str, dict[str, Any]]], now_s: float) -> list[Message]:
-        """Number and keep messages, given as topic and fields, then drop the oldest that pass a limit."""
-        messages = [
-            Message(seq, topic, encode(envelope(self.stream, seq, body)))
-            for seq, (topic, body) in enumerate(bodies, start=self.last_seq + 1)
-        ]
-        with self._db:
-            self._db.executemany("INSERT INTO outbox VALUES (?, ?, ?, ?)", [(*message, now_s) for message in messages])
-            self._keep_alarms(messages)
-            self.depth += len(messages)
-            self._bytes += sum(len(message.payload) + ROW_OVERHEAD_BYTES for message in messages)
-            self._trim(now_s)
-            self._db.execute("UPDATE state SET last_seq = last_seq + ?, dropped = ?", (len(messages), self.dropped))
-        self.last_seq += len(messages)
-        return messages
+    def append(self, bodies: Sequence[Body], now_s: float, states: Mapping[str, Any]) -> dict[str, Any]:
+        """Number and keep messages, with the pipelines' states after them, and drop the oldest that pass a limit.
 
-    def waiting(self, after: int, up_to: int, count: int) -> list[Message]:
-        query = "SELECT seq, topic, payload FROM outbox WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
+        Give all that was saved: those states, and each alarm's last event.
+        """
+        saved = dict(states)
+        with self._db:
+            for seq, (topic, body) in enumerate(bodies, start=self.last_seq + 1):
+                fields = envelope(self.stream, seq, body)
+                payload = encode(fields)
+                self._db.execute("INSERT INTO outbox VALUES (?, ?, ?, ?)", (seq, topic, payload, now_s))
+                self._history.add(seq, topic, fields, payload)
+                self.depth += 1
+                self._bytes += len(payload) + ROW_OVERHEAD_BYTES
+                if topic.startswith("alarms/"):
+                    saved[topic] = fields
+            self._save(saved)
+            self._trim(now_s)
+            self._history.prune(now_s)
+            self._db.execute("UPDATE state SET last_seq = last_seq + ?, dropped = ?", (len(bodies), self.dropped))
+        self.last_seq += len(bodies)
+        return saved
+
+    def messages(self, table: Literal["outbox", "history"], after: int, up_to: int, count: int) -> list[Message]:
+        query = f"SELECT seq, topic, payload FROM {table} WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
         return [Message(*row) for row in self._db.execute(query, (after, up_to, count))]
 
     def remove(self, seqs: Sequence[int]) -> None:
@@ -106,17 +105,20 @@ class Store:
             self._db.execute("UPDATE state SET set_aside = ?", (self.set_aside,))
             self._delete([seq])
 
-    def last_alarm_events(self) -> dict[str, dict[str, Any]]:
-        return {name: json.loads(payload) for name, payload in self._db.execute("SELECT * FROM alarms")}
+    def saved(self) -> dict[str, Any]:
+        return {key: json.loads(value) for key, value in self._db.execute("SELECT * FROM saved")}
 
-    def replace_alarm_events(self, events: dict[str, dict[str, Any]]) -> None:
+    def save(self, values: Mapping[str, Any]) -> None:
+        """Keep values over a restart. None forgets one."""
         with self._db:
-            self._db.execute("DELETE FROM alarms")
-            self._db.executemany("INSERT INTO alarms VALUES (?, ?)", [(name, encode(e)) for name, e in events.items()])
+            self._save(values)
 
-    def _keep_alarms(self, messages: list[Message]) -> None:
-        events = [(m.topic.removeprefix("alarms/"), m.payload) for m in messages if m.topic.startswith("alarms/")]
-        self._db.executemany("INSERT OR REPLACE INTO alarms VALUES (?, ?)", events)
+    def _save(self, values: Mapping[str, Any]) -> None:
+        for key, value in values.items():
+            if value is None:
+                self._db.execute("DELETE FROM saved WHERE key = ?", (key,))
+            else:
+                self._db.execute("INSERT OR REPLACE INTO saved VALUES (?, ?)", (key, json.dumps(value)))
 
     def _trim(self, now_s: float) -> None:
         doomed, excess_bytes = [], self._bytes - self._limit_bytes

@@ -1,0 +1,1 @@
+"""Alarms: what detects a condition, and the states that an operator sees."""

@@ -1,0 +1,92 @@
+"""Measuring the twist in recordings of calibration runs, with the pipeline that will later use the calibration."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.units import canonical
+from edge.analysis.replays import load_for
+from edge.config import Config, Document
+from edge.engine import offline
+from edge.errors import InputError, suggest
+from pipelines.shaft.zebra_torque import ZebraSettings
+from pipelines.window import Samples
+
+SET_ASIDE = ("calibration", "hop_s", "baseline", "bin_by", "bin_width")
+
+
+@dataclass(frozen=True)
+class Run:
+    """The good windows of one recording."""
+
+    twist_rad: Samples
+    rpm: Samples
+    torque_nm: Samples  # of the reference
+    refused: int
+    rate_hz: float
+    simulated: bool
+
+
+class TorqueMeter:
+    """One zebra_torque pipeline of a configuration, without whatever calibration it has now."""
+
+    def __init__(self, document: Document, name: str) -> None:
+        tables = document.tables.get("pipelines")
+        meters = {
+            key: table
+            for key, table in (tables.items() if isinstance(tables, dict) else ())
+            if isinstance(table, dict) and table.get("kind") == "zebra_torque"
+        }
+        if name not in meters:
+            raise InputError(
+                f"--pipeline: {document.name} has no zebra_torque pipeline '{name}'{suggest(name, meters)}"
+            )
+        self._document, self._name = document.without("alarms"), name
+        self._table = {key: value for key, value in meters[name].items() if key not in SET_ASIDE}
+        self.zero_rad = 0.0
+
+    def find_zero(self, recording: Path) -> ZebraSettings:
+        """Take the zero from a run at no load, and give the pipeline's checked settings."""
+        config = self._load(recording, {})
+        settings: ZebraSettings = config.plans[self._name].pipeline.settings
+        # The probes may happen to be half a pitch apart, where readings are `uncertain` and take either sign.
+        readings = list(offline.readings(config))
+        twist_rad = np.array([r.values["twist"] for r in readings if r.quality != "bad"], dtype=np.float64)
+        self.zero_rad = (
+            float(np.angle(np.exp(1j * settings.pulses_per_rev * twist_rad).sum())) / settings.pulses_per_rev
+        )
+        self.zero_rad += float(self.measure(recording, 0.0).twist_rad.mean())
+        return settings
+
+    def measure(self, recording: Path, reference: float | str) -> Run:
+        """Read a run at a known torque, or one in which a signal of the configuration gives the torque."""
+        gauge, gauges = f"{self._name}_reference", {}
+        if isinstance(reference, str):
+            window_s = self._table.get("window_s", ZebraSettings.model_fields["window_s"].default)
+            gauges[gauge] = {"kind": "statistics", "signal": reference, "may_rest": True, "window_s": window_s}
+        config = self._load(recording, gauges)
+        readings = list(offline.readings(config))
+        own = [reading for reading in readings if reading.pipeline == self._name]
+        known = [r.values["mean"] if r.quality == "good" else None for r in readings if r.pipeline == gauge]
+        pairs = zip(own, known if gauges else [reference] * len(own), strict=False)
+        rows = [(r.values["twist"], r.values["speed"], nm) for r, nm in pairs if r.quality == "good" and nm is not None]
+        if not rows:
+            cause = next((r.reason for r in readings if r.reason), "it is shorter than window_s")
+            raise InputError(f"{recording}: has no good window: {cause}")
+        twist_rad, rpm, torque_nm = np.array(rows, dtype=np.float64).T
+        probe = config.plans[self._name].inputs[0]
+        layout = next(s.layout for s in config.sources.values() if any(row.name == probe for row in s.layout.rows))
+        return Run(twist_rad, rpm, torque_nm, len(own) - len(rows), layout.rate_hz, layout.simulated)
+
+    def _load(self, recording: Path, gauges: Mapping[str, Any]) -> Config:
+        pipelines = {self._name: self._table | {"stiffness_nm_per_rad": 1.0, "zero_rad": self.zero_rad}, **gauges}
+        config = load_for(replace(self._document, tables=self._document.tables | {"pipelines": pipelines}), recording)
+        if config.left_out:
+            raise InputError(f"{recording}: needs both probes and the reference signal")
+        for name in gauges:
+            if (unit := config.indicator(f"{name}.mean").unit) and canonical(unit) != "Nm":
+                raise InputError(f"--reference: the signal is in {unit}, not Nm: check its unit and scale")
+        return config

@@ -1,0 +1,62 @@
+import contextlib
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+from edge.analysis.learning import Learner, for_learning
+from edge.analysis.replays import duration_s, load_for
+from edge.commands.common import PATH, config_option, progress, time_range_options, warn, writing
+from edge.config import Document, load
+from edge.engine import offline
+from edge.errors import InputError
+from edge.storage.history import HistoryReader
+
+
+@click.command("baseline")
+@click.argument("recordings", metavar="[RECORDING]...", type=PATH, nargs=-1)
+@config_option
+@click.option("--history", is_flag=True, help="Learn from the daemon's history.")
+@time_range_options
+@click.option("--min-readings", type=click.IntRange(min=2), default=10, show_default=True, help="To learn a bin.")
+@click.option("--out", type=PATH, default="baseline.json", show_default=True, metavar="FILE")
+def command(
+    recordings: tuple[Path, ...],
+    config_path: Path | None,
+    history: bool,
+    start: datetime | None,
+    end: datetime | None,
+    min_readings: int,
+    out: Path,
+) -> None:
+    """Learn each indicator's mean and spread while the machine is healthy, in the bins of its pipeline.
+
+    It reads recordings, the daemon's history, or else the configuration's `replay` sources.
+    """
+    document, learner = for_learning(Document.find(config_path)), Learner()
+    if (start or end) and not history:
+        raise InputError("--from and --to choose a part of the history: add --history")
+    if history:
+        learner.expect(config := load(document))
+        with contextlib.closing(HistoryReader.in_folder(config.node.data_dir)) as reader:
+            for reading in reader.between("indicators/", start, end):
+                learner.add(reading)
+    for recording in recordings or (() if history else (None,)):
+        learner.expect(config := load_for(document, recording))
+        with progress(f"Learning {recording or ''}", duration_s(config)) as show:
+            for result in offline.readings(config, show):
+                learner.add(result.body(0.0))
+
+    baseline = learner.baseline(min_readings)
+    for name, bins in learner.counts().items():
+        if not baseline.pipelines[name].bins:
+            warn(f"pipeline '{name}' has no bin with {min_readings} good readings")
+        for (low, high), count in bins.items():
+            where = "all readings" if low is None else f"{low:g} to {high:g}"
+            click.echo(f"{name}, {where}: {count} good readings{'' if count >= min_readings else ', too few to learn'}")
+    if not any(learned.bins for learned in baseline.pipelines.values()):
+        raise InputError("nothing was learned: give more healthy running, wider bins or a lower --min-readings")
+    with writing(out):
+        out.write_text(baseline.model_dump_json(indent=2) + "\n", "utf-8")
+    origin = ", from simulated data" if baseline.simulated else ""
+    click.echo(f"Wrote {out}{origin}. Name it as `baseline` in each pipeline that should use it.")

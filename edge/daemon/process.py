@@ -1,0 +1,48 @@
+"""What the daemon needs of the operating system: an event loop, signals, and a folder of its own."""
+
+import asyncio
+import contextlib
+import signal
+from collections.abc import Coroutine, Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from edge.errors import InputError
+
+
+def run_loop(coroutine: Coroutine[Any, Any, None]) -> None:
+    """Run on a selector loop: the default one on Windows lacks `add_reader`, which aiomqtt needs."""
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(coroutine)
+
+
+@contextlib.contextmanager
+def own_folder(folder: Path) -> Iterator[None]:
+    """Two daemons on one store would give one number to two messages."""
+    lock = filelock.FileLock(folder / "daemon.lock")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=1)
+    except filelock.Timeout:
+        raise InputError(f"node.data_dir: another windedge is running on {folder}") from None
+    except OSError as error:
+        raise InputError(f"node.data_dir: cannot write to the data folder {folder}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def stop_on_signals(stopping: asyncio.Event) -> Iterator[None]:
+    """Use `signal.signal`, because no event loop on Windows has `add_signal_handler`."""
+    loop = asyncio.get_running_loop()
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+    before = {number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopping.set)) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,73 @@
+"""Readings and alarm events as Sparkplug metrics."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from edge.config import Config
+from edge.sparkplug.codec import DataType, Metric
+
+QUALITY_CODES = {
+    "specification": {"good": 192, "stale": 500, "bad": 0},
+    "ignition": {"good": 192, "stale": 0x80000204, "bad": 0x80000200},  # it reads the severity from the top bits
+}
+ALARM_FIELDS = {
+    "level": DataType.STRING,
+    "state": DataType.STRING,
+    "acknowledged": DataType.BOOLEAN,
+    "text": DataType.STRING,
+    "quality": DataType.STRING,
+}
+
+
+class Catalogue:
+    """Every metric of the node, with its latest value. A host ignores what a birth did not declare."""
+
+    def __init__(self, config: Config, profile: str) -> None:
+        self._codes = QUALITY_CODES[profile]
+        self._current: dict[str, Metric] = {}
+        is_simulated = any(source.layout.simulated for source in config.sources.values())
+        self._current["Properties/Simulated"] = Metric("Properties/Simulated", DataType.BOOLEAN, is_simulated)
+        for name, plan in config.plans.items():
+            for value, indicator in plan.pipeline.indicators.items():
+                self._declare(
+                    f"{name}/{value}", DataType.DOUBLE, engUnit=indicator.unit, Documentation=indicator.meaning
+                )
+            # Metrics and not properties, so that they can reach an operator's screen.
+            self._declare(f"{name}/quality", DataType.STRING)
+            self._declare(f"{name}/reason", DataType.STRING)
+        for name in config.alarm_names:
+            for key, datatype in ALARM_FIELDS.items():
+                self._declare(f"alarms/{name}/{key}", datatype)
+
+    def birth(self, now_ms: int) -> list[Metric]:
+        return [replace(metric, timestamp_ms=now_ms) for metric in self._current.values()]
+
+    def remember(self, metrics: Iterable[Metric]) -> None:
+        for metric in metrics:
+            properties = {**self._current[metric.name].properties, **metric.properties}
+            self._current[metric.name] = replace(metric, properties=properties)
+
+    def data(self, message: Mapping[str, Any]) -> list[Metric]:
+        """Give the metrics of a reading or an event, leaving out any that an older configuration had."""
+        if "alarm" in message:
+            values = {f"alarms/{message['alarm']}/{key}": message[key] for key in ALARM_FIELDS}
+        else:
+            is_good = message["quality"] == "good"
+            values = {name: value if is_good else None for name, value in message["values"].items()}
+            reason = message["reason"] or "; ".join(f"{name}: {why}" for name, why in message["missing"].items())
+            values |= {"quality": message["quality"], "reason": reason}
+            values = {f"{message['pipeline']}/{name}": value for name, value in values.items()}
+        time_ms = round(1000 * datetime.fromisoformat(message["time"]).timestamp())
+        return [
+            Metric(name, known.datatype, value, time_ms, properties=self._quality("bad" if value is None else "good"))
+            for name, value in values.items()
+            if (known := self._current.get(name))
+        ]
+
+    def _declare(self, name: str, datatype: DataType, **properties: str) -> None:
+        self._current[name] = Metric(name, datatype, None, properties={**properties, **self._quality("stale")})
+
+    def _quality(self, quality: str) -> dict[str, int]:
+        return {"Quality": self._codes[quality]}

@@ -1,0 +1,1 @@
+"""What is shown of a rig, as JSON: for MQTT, the live page and the report."""

@@ -1,0 +1,29 @@
+"""The `meta` message, which tells a subscriber what every other message means."""
+
+from importlib.metadata import version
+from typing import Any
+
+from edge.config import Config
+
+
+def describe(config: Config) -> dict[str, Any]:
+    """Give the `meta` message."""
+    return {
+        "v": 1,
+        "version": version("windedge"),
+        "simulated": [name for name, source in config.sources.items() if source.layout.simulated],
+        "sources": {
+            name: {"simulated": s.layout.simulated, "channels": {row.name: row.unit for row in s.layout.rows}}
+            for name, s in config.sources.items()
+        },
+        "pipelines": {
+            name: {"kind": plan.kind, "inputs": plan.inputs, "window_s": plan.window_s, "hop_s": plan.hop_s}
+            for name, plan in config.plans.items()
+        },
+        "indicators": {
+            f"{name}.{value}": {"unit": indicator.unit, "meaning": indicator.meaning}
+            for name, plan in config.plans.items()
+            for value, indicator in plan.pipeline.indicators.items()
+        },
+        "alarms": {name: alarm.model_dump() for name, alarm in config.alarms.items()},
+    }

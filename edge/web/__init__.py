@@ -1,0 +1,1 @@
+"""The live page, and the endpoints for Prometheus and for probes."""

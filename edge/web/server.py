@@ -1,0 +1,156 @@
+"""The HTTP routes. The page polls, so the daemon holds nothing for a browser that is slow or gone."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from aiohttp import web
+
+from edge.config import Config
+from edge.daemon.operator import LARGEST_BYTES, Operator
+from edge.errors import InputError
+from edge.storage.history import HistoryReader
+from edge.views.rig import RigView
+from edge.views.signals import signal_view
+from edge.web import metrics
+from edge.web.assets import STATIC, assets
+from edge.web.guard import guard
+
+log = logging.getLogger(__name__)
+
+MOST_QUERIES = 8
+LOGGED_EVENTS = 100
+
+
+@contextlib.asynccontextmanager
+async def serving(config: Config, rig: RigView, operator: Operator) -> AsyncIterator[str | None]:
+    """Serve the page, and give its address."""
+    settings = config.web
+    # aiohttp logs a malformed request whole, and its headers may hold the password.
+    silent = logging.Logger("web", logging.CRITICAL)
+    with ThreadPoolExecutor(1, "web") as thread:
+        app = web.Application(middlewares=[guard(settings)], client_max_size=LARGEST_BYTES)
+        app.add_routes(_Routes(rig, operator, thread).table())
+        runner = web.AppRunner(app, access_log=None, logger=silent, shutdown_timeout=0.5, keepalive_timeout=30)
+        await runner.setup()
+        try:
+            yield await _listen(runner, config)
+        finally:
+            await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, config: Config) -> str | None:
+    settings = config.web
+    try:
+        await web.TCPSite(runner, settings.host, settings.port).start()
+    except OSError as error:
+        fault = f"web.port: the page cannot listen on {settings.address}: {str(error.strerror).rpartition(': ')[2]}"
+        if settings.model_fields_set & {"port", "host"}:
+            raise InputError(fault) from None
+        log.warning("%s; monitoring goes on without it", fault)
+        return None
+    return f"http://{settings.address}/"
+
+
+class _Routes:
+    def __init__(self, rig: RigView, operator: Operator, thread: ThreadPoolExecutor) -> None:
+        self._rig, self._operator, self._thread = rig, operator, thread
+        self._assets = assets()
+        self._queries = 0
+
+    def table(self) -> list[web.RouteDef]:
+        return [
+            web.get("/", self._page),
+            web.get("/static/{name}", self._asset),
+            web.get("/api/overview", self._overview),
+            web.get("/api/events", self._events),
+            web.get("/api/trend", self._trend),
+            web.get("/api/signal", self._signal),
+            web.get("/api/captures", self._captures),
+            web.post("/api/commands", self._command),
+            web.get("/captures/{name}", self._download),
+            web.get("/metrics", self._metrics),
+            web.get("/healthz", self._healthz),
+        ]
+
+    async def _page(self, _: web.Request) -> web.StreamResponse:
+        return web.FileResponse(STATIC / "index.html")
+
+    async def _asset(self, request: web.Request) -> web.StreamResponse:
+        if (path := self._assets.get(request.match_info["name"])) is None:
+            raise web.HTTPNotFound
+        # Windows may have any type registered for these endings.
+        kind = "text/css" if path.suffix == ".css" else "text/javascript"
+        return web.FileResponse(path, headers={"Content-Type": f"{kind}; charset=utf-8"})
+
+    async def _overview(self, _: web.Request) -> web.Response:
+        return web.json_response(self._rig.overview())
+
+    async def _events(self, _: web.Request) -> web.Response:
+        return await self._from_history(lambda history: history.latest_events(LOGGED_EVENTS))
+
+    async def _trend(self, request: web.Request) -> web.Response:
+        indicator, span = request.query.get("name", ""), request.query.get("span_s", "600")
+        if indicator not in self._rig.config.indicator_names or not span.isdecimal() or len(span) > 9:
+            raise web.HTTPBadRequest(text="Give an indicator's `name`, and a whole `span_s`.")
+        now_s = time.time()
+        return await self._from_history(lambda past: past.trend(indicator, now_s - int(span), now_s + 1, may_thin=True))
+
+    async def _signal(self, request: web.Request) -> web.Response:
+        if (name := request.query.get("name", "")) not in self._rig.engine.taps:
+            raise web.HTTPBadRequest(text="Give a signal's `name`.")
+        return web.json_response(await self._aside(lambda: signal_view(self._rig, name)))
+
+    async def _captures(self, _: web.Request) -> web.Response:
+        return web.json_response(await self._aside(self._rig.captures))
+
+    async def _download(self, request: web.Request) -> web.StreamResponse:
+        name = request.match_info["name"]
+        if not any(file["name"] == name for file in await self._aside(self._rig.captures)):
+            raise web.HTTPNotFound
+        headers = {"Content-Type": "application/octet-stream", "Content-Disposition": "attachment"}
+        return web.FileResponse(self._rig.config.node.data_dir / "captures" / name, headers=headers)
+
+    async def _command(self, request: web.Request) -> web.Response:
+        if not self._rig.config.commands.web:
+            raise web.HTTPForbidden(text="Commands from the page are off: set commands.web = true.")
+        if request.content_type != "application/json":  # a form on another site cannot send this type
+            raise web.HTTPUnsupportedMediaType
+        return web.json_response(self._operator.obey(await request.read(), f"the page at {request.remote}"))
+
+    async def _metrics(self, _: web.Request) -> web.Response:
+        kind = "text/plain; version=0.0.4; charset=utf-8"
+        return web.Response(body=metrics.exposition(self._rig), headers={"Content-Type": kind})
+
+    async def _healthz(self, _: web.Request) -> web.Response:
+        health = self._rig.health()
+        parts = [(kind, name, part) for kind in ("sources", "pipelines") for name, part in health[kind].items()]
+        faults = [
+            f"{kind}.{name} is {p['state']}" for kind, name, p in parts if p["state"] not in ("starting", "running")
+        ]
+        faults += [] if health["outbox"]["durable"] else ["the store cannot be written"]
+        return web.json_response({"ok": not faults, "faults": faults}, status=503 if faults else 200)
+
+    async def _from_history(self, query: Callable[[HistoryReader], object]) -> web.Response:
+        def ask() -> object:
+            with contextlib.closing(HistoryReader.in_folder(self._rig.config.node.data_dir)) as history:
+                return query(history)
+
+        try:
+            return web.json_response(await self._aside(ask))
+        except InputError:
+            raise web.HTTPServiceUnavailable(text="The history cannot be read.") from None
+
+    async def _aside(self, work: Callable[[], Any]) -> Any:
+        """Work on one thread, so that any number of browsers take at most one core and never the event loop."""
+        if self._queries >= MOST_QUERIES:
+            raise web.HTTPServiceUnavailable(text="Too many queries are waiting.")
+        self._queries += 1
+        try:
+            return await asyncio.wrap_future(self._thread.submit(work))
+        finally:
+            self._queries -= 1
