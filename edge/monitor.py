@@ -1,12 +1,12 @@
 """The present state of a rig: its recent readings, and every alarm that they feed."""
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from edge.alarms.limits import LimitDetector
 from edge.alarms.sensors import SensorDetector
-from edge.alarms.states import Alarm, Event, Moment
+from edge.alarms.states import OUT_OF_SERVICE, Alarm, Event, Moment, retirement
 from edge.config import Config
 from edge.engine.reading import Reading
 
@@ -16,21 +16,38 @@ RECENT_READINGS = 120
 class Monitor:
     def __init__(self, config: Config, last_events: Mapping[str, Mapping[str, Any]] | None = None) -> None:
         """`last_events`, by alarm, carry the states over a restart."""
-        last, has_operator = last_events or {}, config.commands.is_enabled
-        self.recent: dict[str, deque[Reading]] = {name: deque(maxlen=RECENT_READINGS) for name in config.plans}
+        self._last_events = dict(last_events or {})
+        self.recent: dict[str, deque[Reading]] = {}
         self.alarms: dict[str, Alarm] = {}
         self.detectors: dict[str, LimitDetector] = {}
-        self._sensors: dict[str, tuple[Alarm, SensorDetector]] = {}
+        self._sensors: dict[str, SensorDetector] = {}
+        self._retired: list[Mapping[str, Any]] = []
+        self.configure(config, set())
+
+    def configure(self, config: Config, kept_pipelines: Collection[str]) -> None:
+        """Take on a configuration. An alarm that it leaves as it was keeps even its running delays."""
+        last = self._last_events | {name: alarm.event for name, alarm in self.alarms.items() if alarm.event}
+        self._retired += [
+            e for name, e in last.items() if name not in config.alarm_names and e["state"] != OUT_OF_SERVICE
+        ]
+        self._last_events, has_operator = {}, config.commands.is_enabled
+        alarms, detectors, sensors = {}, {}, {}
         for name, settings in config.alarms.items():
-            alarm = Alarm(
-                name, "machine", settings.indicator, last.get(name), has_operator=has_operator, latches=settings.latch
-            )
-            self.alarms[name] = alarm
-            self.detectors[name] = LimitDetector(settings, config.indicator(settings.indicator).unit, alarm.level)
+            if (old := self.detectors.get(name)) and old.settings == settings and old.pipeline in kept_pipelines:
+                alarms[name], detectors[name] = self.alarms[name], old
+                continue
+            options = {"has_operator": has_operator, "latches": settings.latch}
+            alarm = alarms[name] = Alarm(name, "machine", settings.indicator, last.get(name), **options)
+            detectors[name] = LimitDetector(settings, config.indicator(settings.indicator).unit, alarm.level)
+            alarm.is_outdated = not settings.is_learned and alarm.condition.limit not in settings.limits(None).values()
         for source in config.sources:
             name = f"sensor.{source}"
-            alarm = self.alarms[name] = Alarm(name, "sensor", None, last.get(name), has_operator=has_operator)
-            self._sensors[source] = alarm, SensorDetector(source, alarm.condition)
+            alarms[name] = Alarm(name, "sensor", None, last.get(name), has_operator=has_operator)
+            sensors[source] = SensorDetector(source, alarms[name].condition)
+        self.alarms, self.detectors, self._sensors = alarms, detectors, sensors
+        self.recent = {
+            n: self.recent[n] if n in kept_pipelines else deque(maxlen=RECENT_READINGS) for n in config.plans
+        }
 
     def latest(self, pipeline: str) -> Reading | None:
         return self.recent[pipeline][-1] if self.recent[pipeline] else None
@@ -51,12 +68,13 @@ class Monitor:
     def tick(self, lost_sources: Mapping[str, str | None], now: Moment) -> list[Event]:
         """End shelves that have run out. Report a lost source at once, however long its pipelines' windows are."""
         events = [alarm.expire(now) for alarm in self.alarms.values()]
+        events += [retirement(event, now) for event in self._retired]
+        self._retired = []
         events += [self._judge_sensor(source, "", "alarm", reason, now) for source, reason in lost_sources.items()]
         return _happened(events)
 
     def _judge_sensor(self, source: str, witness: str, level: str, fault: str | None, now: Moment) -> Event | None:
-        alarm, detector = self._sensors[source]
-        return alarm.update(detector.judge(witness, level, fault, now.t), now)
+        return self.alarms[f"sensor.{source}"].update(self._sensors[source].judge(witness, level, fault, now.t), now)
 
 
 def _happened(events: Iterable[Event | None]) -> list[Event]:

@@ -10,7 +10,8 @@ class SensorDetector:
         """`condition` is where an earlier run left off."""
         self._source = source
         self._faults: dict[str, Condition] = {}
-        self._held, self._held_until_s = condition, OFF_DELAY_S
+        self._held = condition
+        self._held_until_s: float | None = None
 
     def judge(self, witness: str, level: str, fault: str | None, time_s: float) -> Condition:
         """Take what one pipeline, or the supervisor, finds wrong with the source now."""
@@ -21,6 +22,7 @@ class SensorDetector:
         worst = max(
             self._faults.values(), key=_rank, default=Condition("normal", f"'{self._source}' gives sound signals")
         )
+        self._held_until_s = self._held_until_s or time_s + OFF_DELAY_S
         if _rank(worst) >= _rank(self._held) or time_s >= self._held_until_s:
             self._held, self._held_until_s = worst, time_s + OFF_DELAY_S
         return self._held

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 from edge.engine.clock import stamp
 
 LEVELS = ("normal", "warning", "alarm")
+OUT_OF_SERVICE = "out_of_service"
 Event = dict[str, Any]
 
 
@@ -26,6 +27,13 @@ class Condition:
     value: float | None = None
     limit: float | None = None
     is_suppressed: bool = False
+
+
+def retirement(last_event: Mapping[str, Any], now: Moment) -> Event:
+    """Give the last event of an alarm that is no longer configured, or the broker would retain its level for ever."""
+    alarm = Alarm(last_event["alarm"], last_event["kind"], last_event["indicator"], None, has_operator=False)
+    event = alarm.update(Condition("normal", "this alarm is no longer configured", "bad"), now) or {}
+    return event | {"state": OUT_OF_SERVICE}
 
 
 class Alarm:
@@ -48,6 +56,7 @@ class Alarm:
         self.condition = Condition("normal", "not judged yet", "uncertain")
         self.level, self._is_acknowledged = "normal", True
         self._shelved_until_s: float | None = None
+        self.is_outdated = False  # its last event names a limit that has since been changed
         if last := self.event:
             is_suppressed = last["state"] == "suppressed"
             self.condition = Condition(
@@ -88,7 +97,8 @@ class Alarm:
         return self._settle(now)
 
     def expire(self, now: Moment) -> Event | None:
-        return self.unshelve(now) if now.utc_s >= (self._shelved_until_s or now.utc_s + 1) else None
+        has_run_out = self._shelved_until_s is not None and now.utc_s >= self._shelved_until_s
+        return self.unshelve(now) if has_run_out else None
 
     def _settle(self, now: Moment) -> Event | None:
         condition = self.condition
@@ -118,7 +128,7 @@ class Alarm:
         }
         is_muted = self.state in ("shelved", "suppressed")
         compared = ("state", "shelved_until") if is_muted else ("state", "level", "quality")
-        if self.event and all(self.event[key] == event[key] for key in compared):
+        if self.event and not self.is_outdated and all(self.event[key] == event[key] for key in compared):
             return None
-        self.event = event
+        self.event, self.is_outdated = event, False
         return event

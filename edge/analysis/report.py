@@ -40,8 +40,8 @@ class Snapshot:
 
     def answers(self, config: Config, engine: Engine, monitor: Monitor, span_s: tuple[float, float]) -> dict[str, Any]:
         self._flush()
-        health = {"time": stamp(span_s[1]), **engine.health()}
-        rig = RigView(config, engine, monitor, lambda: health, list)
+        health = {"time": stamp(span_s[1]), **engine.health("analysed")}
+        rig = RigView(engine, monitor, lambda: health, list)
         with contextlib.closing(HistoryReader(self._path)) as history:
             return {
                 "overview": rig.overview() | {"commands": False},

@@ -18,7 +18,11 @@ def command(config_path: Path | None, duration: float | None) -> None:
     config = load(document)
     for warning in config.warnings():
         warn(warning)
-    run_loop(serve(config, duration, lambda url: _announce(document, config, url)))
+    run_loop(
+        serve(
+            config, lambda: load(Document.find(document.path)), duration, lambda url: _announce(document, config, url)
+        )
+    )
 
 
 def _announce(document: Document, config: Config, url: str | None) -> None:

@@ -29,7 +29,7 @@ TABLES = (
     "sparkplug",
     "web",
 )
-SLACK_S = 10.0  # how far a pipeline may fall behind before it loses a window
+SLACK_S = 5.0  # how far a pipeline may fall behind before it loses a window
 SLACK_SAMPLES = 2_000_000  # the same, for very fast signals
 
 
@@ -40,6 +40,7 @@ class Document:
     name: str
     folder: Path
     tables: dict[str, Any]
+    path: Path | None = None
 
     @classmethod
     def find(cls, path: Path | None) -> "Document":
@@ -47,7 +48,7 @@ class Document:
         if path is None and not Path("config.toml").exists():
             return cls("the demonstration rig", Path(), tomllib.loads(files.demonstration()))
         path = path or Path("config.toml")
-        return cls(str(path), path.parent, files.read_toml(path))
+        return cls(str(path), path.parent, files.read_toml(path), path)
 
     def node(self) -> Node:
         """Check `[node]` alone, for a command that needs only the data folder."""

@@ -30,6 +30,11 @@ class Plan:
     hop_s: float
     reach_s: float  # how far back from the newest sample a window starts, after waiting for derived inputs
 
+    def is_like(self, other: "Plan | None") -> bool:
+        if other is None or other.kind != self.kind:
+            return False
+        return (other.pipeline.settings, other.pipeline.machine) == (self.pipeline.settings, self.pipeline.machine)
+
 
 class Graph:
     """Builds pipelines so that each follows those that feed it.

@@ -17,6 +17,12 @@ class Source:
     driver: Driver[Any]
     layout: Layout
 
+    def is_like(self, other: "Source | None") -> bool:
+        return other is not None and (type(other.driver), other.driver.settings) == (
+            type(self.driver),
+            self.driver.settings,
+        )
+
 
 def build_driver(name: str, table: dict[str, Any], faults: Faults) -> Driver[Any] | None:
     table, key = dict(table), f"sources.{name}"

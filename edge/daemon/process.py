@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import signal
-from collections.abc import Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +36,11 @@ def own_folder(folder: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def stop_on_signals(stopping: asyncio.Event) -> Iterator[None]:
+def on_signals(action: Callable[[], None], *names: str) -> Iterator[None]:
     """Use `signal.signal`, because no event loop on Windows has `add_signal_handler`."""
     loop = asyncio.get_running_loop()
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
-    before = {number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopping.set)) for number in numbers}
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    before = {number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(action)) for number in numbers}
     try:
         yield
     finally:

@@ -3,12 +3,13 @@
 import asyncio
 import logging
 import queue
-from collections.abc import AsyncIterator
+import time
+from collections.abc import AsyncIterator, Iterable
 from typing import Any
 
 from edge.alarms.states import LEVELS, Event
-from edge.config import Config
-from edge.engine.clock import RunClock
+from edge.config.graph import Plan
+from edge.engine.live import LiveEngine
 from edge.engine.reading import Reading
 from edge.monitor import Monitor
 from edge.storage.captures import Captures
@@ -21,23 +22,18 @@ QUEUE_LENGTH = 10_000
 
 
 class Recorder:
-    def __init__(self, config: Config, monitor: Monitor, outbox: Outbox, captures: Captures, clock: RunClock) -> None:
-        self._config, self._monitor, self._outbox, self._captures, self._clock = (
-            config,
-            monitor,
-            outbox,
-            captures,
-            clock,
-        )
+    def __init__(self, live: LiveEngine, monitor: Monitor, outbox: Outbox, captures: Captures) -> None:
+        self._live, self._monitor, self._outbox, self._captures = live, monitor, outbox, captures
         self._loop = asyncio.get_running_loop()
         self._readings: queue.Queue[Reading] = queue.Queue(QUEUE_LENGTH)
         self._bodies: list[Body] = []
-        self._states: dict[str, Any] = {}
+        self._states = dict(outbox.saved)
+        self._unsaved: dict[str, Any] = {}
+        self._storing_since_s: float | None = None
         self._levels = {name: alarm.level for name, alarm in monitor.alarms.items()}
         self._arrived = asyncio.Event()
         self._is_finishing = False
         self.unstored = 0
-        self._restore_pipelines()
 
     def accept(self, reading: Reading) -> None:
         """Take a reading on a pipeline's thread, which must never wait for the disk."""
@@ -51,7 +47,7 @@ class Recorder:
     def add_events(self, events: list[Event]) -> None:
         for event in events:
             name, level = event["alarm"], event["level"]
-            has_risen = LEVELS.index(level) > LEVELS.index(self._levels[name])
+            has_risen = LEVELS.index(level) > LEVELS.index(self._levels.get(name, "normal"))
             self._levels[name] = level
             log.log(
                 logging.WARNING if has_risen else logging.INFO,
@@ -60,7 +56,7 @@ class Recorder:
                 event["state"],
                 event["text"],
             )
-            if has_risen and event["kind"] == "machine" and self._config.capture.on_alarm:
+            if has_risen and event["kind"] == "machine" and self._live.engine.config.capture.on_alarm:
                 self._captures.trigger(f"{name}-{level}", f"alarm '{name}': {event['text']}", event["t"])
             if len(self._bodies) < 2 * QUEUE_LENGTH:
                 self._bodies.append((f"alarms/{name}", event))
@@ -73,32 +69,49 @@ class Recorder:
         self._is_finishing = True
         self._arrived.set()
 
+    @property
+    def storing_for_s(self) -> float:
+        """How long the write under way has taken."""
+        return 0.0 if self._storing_since_s is None else time.monotonic() - self._storing_since_s
+
     async def batches(self) -> AsyncIterator[None]:
         """Store whatever has arrived, and yield each time that some of it is on the disk."""
         is_last_round = False
         while not is_last_round:
             await self._arrived.wait()
             self._arrived.clear()
-            is_last_round, start_utc_s = self._is_finishing, self._clock.utc_s(0.0)
-            for _ in range(self._readings.qsize()):
-                reading = self._readings.get_nowait()
-                self._bodies.append((f"indicators/{reading.pipeline}", reading.body(start_utc_s)))
-                if reading.state is not None:
-                    self._states[f"pipelines/{reading.pipeline}"] = reading.state
-                self.add_events(self._monitor.take(reading, start_utc_s))
+            is_last_round = self._is_finishing
+            self.judge_readings()
             if self._bodies:
-                bodies, states, self._bodies, self._states = self._bodies, self._states, [], {}
+                bodies, states, self._bodies, self._unsaved = self._bodies, self._unsaved, [], {}
+                self._storing_since_s = time.monotonic()
                 await self._outbox.append(bodies, states)
+                self._storing_since_s = None
                 yield
 
-    def _restore_pipelines(self) -> None:
-        for name, plan in self._config.plans.items():
-            if (state := self._outbox.saved.get(key := f"pipelines/{name}")) is None:
+    def judge_readings(self) -> None:
+        """Put the readings that have arrived through the alarms, ready to be stored."""
+        start_utc_s = self._live.clock.utc_s(0.0)
+        for _ in range(self._readings.qsize()):
+            reading = self._readings.get_nowait()
+            self._bodies.append((f"indicators/{reading.pipeline}", reading.body(start_utc_s)))
+            if reading.state is not None:
+                self._keep({f"pipelines/{reading.pipeline}": reading.state})
+            self.add_events(self._monitor.take(reading, start_utc_s))
+
+    def restore(self, plans: Iterable[Plan]) -> None:
+        """Give pipelines that are about to start the totals that they had."""
+        for plan in plans:
+            if (state := self._states.get(key := f"pipelines/{plan.name}")) is None:
                 continue
             try:
                 plan.pipeline.restore(state)
             except (ValueError, KeyError, TypeError) as error:
                 log.warning(
-                    "pipeline '%s' starts afresh (%s); the store keeps its old totals as %s.old", name, error, key
+                    "pipeline '%s' starts afresh (%s); the store keeps its totals as %s.old", plan.name, error, key
                 )
-                self._states |= {f"{key}.old": state, key: None}
+                self._keep({f"{key}.old": state, key: None})
+
+    def _keep(self, states: dict[str, Any]) -> None:
+        self._states |= states
+        self._unsaved |= states

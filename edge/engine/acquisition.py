@@ -27,7 +27,7 @@ class Acquisition:
         self.failures = 0
         self._clock, self._on_samples = clock, on_samples
         self._lock = threading.Lock()  # the source's thread and `cover_silence` both write the feed
-        self._heard_s = 0.0
+        self._heard_s = clock.now_s()
         self._next: int | None = None  # the index of the driver's next sample; None until it gives one
         self._stopping = threading.Event()
         self.thread = threading.Thread(target=self._supervise, name=f"source {source.name}", daemon=True)

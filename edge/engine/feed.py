@@ -1,5 +1,6 @@
 """The samples of one source or derived signal, with their clock and the causes of their gaps."""
 
+import threading
 from collections import deque
 from typing import NamedTuple
 
@@ -21,11 +22,12 @@ class Gap(NamedTuple):
 class Feed:
     """A sample's index is its time, so whatever is lost is stored as NaN and never closed up."""
 
-    def __init__(self, layout: Layout, capacity: int, clock: SampleClock, source: str | None) -> None:
+    def __init__(self, layout: Layout, clock: SampleClock, source: str | None) -> None:
         self.clock = clock
         self.source = source  # None for a derived signal
         self.first = 0  # the index of its first sample
-        self.ring = Ring(len(layout.rows), capacity)
+        self.ring = Ring(len(layout.rows), 1)
+        self._resizing = threading.Lock()  # a reload may enlarge the ring while samples arrive
         self.layout = layout
         self.gaps = 0
         self.lost_samples = 0
@@ -50,6 +52,15 @@ class Feed:
         self._scales = np.array([[row.scale] for row in layout.rows])
         self._offsets = np.array([[row.offset] for row in layout.rows])
 
+    def reserve(self, capacity: int) -> None:
+        """Make the ring at least this long, and keep what it holds."""
+        with self._resizing:
+            if capacity > (old := self.ring).capacity:
+                rows, first = range(len(self.layout.rows)), max(self.first, old.head - old.capacity)
+                ring = Ring(len(rows), capacity, first)
+                ring.write(np.array([old.read(row, first, old.head) for row in rows]))
+                self.first, self.ring = first, ring
+
     def begin_at(self, index: int) -> None:
         """Start later than the run did, which is no gap."""
         self.first = index
@@ -63,13 +74,15 @@ class Feed:
         if missing.size:
             self._record(Gap(int(missing[0]), int(missing[-1]) + 1, reason), missing.size)
             self.gaps += int(np.count_nonzero(np.diff(missing) > 1))
-        self.ring.write(samples)
+        with self._resizing:
+            self.ring.write(samples)
 
     def skip_to(self, index: int, reason: str) -> None:
         """Record that all samples up to this index are lost."""
         if (count := index - self.ring.head) > 0:
             self._record(Gap(self.ring.head, index, reason), count)
-            self.ring.skip(count)
+            with self._resizing:
+                self.ring.skip(count)
 
     def has_gap_since(self, index: int) -> bool:
         return bool(self._recent) and self._recent[-1].stop > index

@@ -16,50 +16,89 @@ STALL_S = 5.0
 JOIN_S = 2.0
 
 
+class _Worker:
+    """The thread of one stage."""
+
+    def __init__(self, stage: Stage, on_reading: Callable[[Reading], None]) -> None:
+        self.stage, self._on_reading = stage, on_reading
+        self.waker = threading.Event()
+        self.is_reported_stalled = False
+        self._is_stopping = False
+        self.thread = threading.Thread(target=self._work, name=f"pipeline {stage.plan.name}", daemon=True)
+
+    def stop(self) -> None:
+        self._is_stopping = True
+        self.waker.set()
+
+    def is_stalled(self, now_s: float) -> bool:
+        plan = self.stage.plan
+        return now_s - self.stage.due_s > plan.reach_s - plan.window_s + STALL_S
+
+    def _work(self) -> None:
+        while not self._is_stopping:
+            if reading := self.stage.step():
+                self.is_reported_stalled = False
+                self._on_reading(reading)
+            else:
+                self.waker.wait()
+                self.waker.clear()
+
+
 class LiveEngine:
     def __init__(self, config: Config, on_reading: Callable[[Reading], None]) -> None:
         """`on_reading` is called from the pipelines' threads."""
-        self.engine = engine = Engine(config)
+        self.engine = Engine(config)
         self.clock = RunClock()
         self._on_reading = on_reading
-        self._stopping = False
-        self._wakers = {stage: threading.Event() for stage in engine.stages.values()}
-        self._acquisitions = [
-            Acquisition(source, engine.feeds[name], self.clock, self._wake) for name, source in config.sources.items()
-        ]
-        self._threads = [acquisition.thread for acquisition in self._acquisitions] + [
-            threading.Thread(target=self._work, args=[stage], name=f"pipeline {name}", daemon=True)
-            for name, stage in engine.stages.items()
-        ]
+        self._acquisitions: dict[str, Acquisition] = {}
+        self._workers: dict[str, _Worker] = {}
 
     def start(self) -> None:
-        for thread in self._threads:
-            thread.start()
+        """Give a thread to each source and pipeline of the engine that has none."""
+        engine = self.engine
+        acquisitions = {
+            name: Acquisition(source, engine.feeds[name], self.clock, self._wake)
+            for name, source in engine.config.sources.items()
+            if name not in self._acquisitions
+        }
+        workers = {name: _Worker(s, self._pass_on) for name, s in engine.stages.items() if name not in self._workers}
+        self._acquisitions, self._workers = self._acquisitions | acquisitions, self._workers | workers
+        parts: list[Acquisition | _Worker] = [*acquisitions.values(), *workers.values()]
+        for part in parts:
+            part.thread.start()
 
-    def stop(self) -> None:
-        """A thread that hangs is abandoned."""
-        self._stopping = True
-        for acquisition in self._acquisitions:
-            acquisition.stop()
-        for waker in self._wakers.values():
-            waker.set()
+    def stop(self, sparing: Config | None = None) -> None:
+        """Stop everything, or only what another configuration changes. A thread that hangs is abandoned."""
+        sources, pipelines = self.engine.unchanged(sparing) if sparing else (set(), set())
+        parts: list[Acquisition | _Worker] = [a for name, a in self._acquisitions.items() if name not in sources]
+        parts += [worker for name, worker in self._workers.items() if name not in pipelines]
+        for part in parts:
+            part.stop()
         deadline_s = time.monotonic() + JOIN_S
-        for thread in self._threads:
-            thread.join(max(0.0, deadline_s - time.monotonic()))
+        for part in parts:
+            part.thread.join(max(0.0, deadline_s - time.monotonic()))
+        self._acquisitions = {name: a for name, a in self._acquisitions.items() if name in sources}
+        self._workers = {name: worker for name, worker in self._workers.items() if name in pipelines}
 
     def tick(self) -> None:
         """Call this several times a second."""
         self.clock.follow()
-        for acquisition in self._acquisitions:
+        for acquisition in self._acquisitions.values():
             acquisition.cover_silence()
+        now_s = self.clock.now_s()
+        for worker in self._workers.values():
+            # Or its last good reading would stand at the broker as if nothing were wrong.
+            if worker.is_stalled(now_s) and not worker.is_reported_stalled:
+                worker.is_reported_stalled = True
+                self._on_reading(worker.stage.absence(now_s, "the pipeline has stalled"))
 
     def lost_sources(self) -> dict[str, str | None]:
         """Give why each source that has started is lost, or None."""
-        return {a.source.name: a.reason for a in self._acquisitions if a.state != "starting"}
+        return {a.source.name: a.reason for a in self._acquisitions.values() if a.state != "starting"}
 
     def health(self) -> dict[str, Any]:
-        now_s, health = self.clock.now_s(), self.engine.health()
-        for acquisition in self._acquisitions:
+        now_s, health = self.clock.now_s(), self.engine.health("stopped")
+        for acquisition in self._acquisitions.values():
             feed = acquisition.feed
             health["sources"][acquisition.source.name] |= {
                 "state": acquisition.state,
@@ -69,24 +108,19 @@ class LiveEngine:
                 "drift_ppm": round(feed.clock.drift_ppm, 1),
                 "counters": dict(acquisition.source.driver.counters),
             }
-        for name, stage in self.engine.stages.items():
-            lag_s = max(0.0, now_s - stage.due_s)
-            is_stalled = lag_s > stage.plan.reach_s - stage.plan.window_s + STALL_S
-            state = "stalled" if is_stalled else "running" if stage.last else "starting"
+        for name, worker in self._workers.items():
+            lag_s = max(0.0, now_s - worker.stage.due_s)
+            state = "stalled" if worker.is_stalled(now_s) else "running" if worker.stage.last else "starting"
             health["pipelines"][name] |= {"state": state, "lag_s": round(lag_s, 3)}
         return health | {"clock": {"steps": self.clock.steps, "last_step_s": round(self.clock.last_step_s, 3)}}
 
-    def _wake(self) -> None:
-        for stage, waker in self._wakers.items():
-            if stage.may_be_ready:
-                waker.set()
+    def _pass_on(self, reading: Reading) -> None:
+        worker = self._workers.get(reading.pipeline)
+        if worker and worker.thread is threading.current_thread():  # and not one that was abandoned
+            self._on_reading(reading)
+            self._wake()  # for those that wait on its derived signals
 
-    def _work(self, stage: Stage) -> None:
-        waker = self._wakers[stage]
-        while not self._stopping:
-            if reading := stage.step():
-                self._on_reading(reading)
-                self._wake()  # for those that wait on its derived signals
-            else:
-                waker.wait()
-                waker.clear()
+    def _wake(self) -> None:
+        for worker in self._workers.values():
+            if worker.stage.may_be_ready:
+                worker.waker.set()

@@ -35,7 +35,8 @@ class _Span(NamedTuple):
 class Stage:
     """Windows lie on a fixed grid of sample time, so how the samples arrive never changes a reading."""
 
-    def __init__(self, plan: Plan, inputs: Mapping[str, Tap], outputs: Mapping[str, Feed]) -> None:
+    def __init__(self, plan: Plan, inputs: Mapping[str, Tap], outputs: Mapping[str, Feed], now_s: float) -> None:
+        """No window ends before this run time."""
         self.plan = plan
         self.inputs = inputs
         self.outputs = outputs
@@ -44,7 +45,10 @@ class Stage:
         self.failures = 0
         self.lost_windows = 0
         self._lead = inputs[plan.inputs[0]].feed
-        self._count = 0  # windows so far
+        self._count = max(
+            0, math.ceil((self._lead.clock.sample_s(now_s) - plan.window_s) / plan.hop_s)
+        )  # windows so far
+        self._faults: dict[str, str] = {}  # of the latest window, by signal
 
     @property
     def due_s(self) -> float:
@@ -76,6 +80,13 @@ class Stage:
         self._count += 1
         return self.last
 
+    def absence(self, now_s: float, reason: str) -> Reading:
+        """Make a bad reading in place of those that do not come."""
+        names = self.plan.pipeline.indicators
+        return Reading(
+            self.plan.name, now_s, self.plan.window_s, "bad", reason, dict.fromkeys(names), dict.fromkeys(names, reason)
+        )
+
     def _spans(self) -> dict[str, _Span] | None:
         lead, start_s, window_s = self._lead, self._start_s, self.plan.window_s
         spans = {}
@@ -90,7 +101,7 @@ class Stage:
 
     def _evaluate(self, spans: dict[str, _Span]) -> Reading:
         pipeline, doubt = self.plan.pipeline, None
-        self._faults: dict[str, str] = {}  # by signal
+        self._faults = {}
         try:
             window = {name: self._trace(name, span) for name, span in spans.items()}
             with np.errstate(all="ignore"):  # what is not finite is withheld, with a reason

@@ -8,6 +8,7 @@ from typing import Any
 from edge.config import Config
 from edge.sparkplug.codec import DataType, Metric
 
+SIMULATED = "Properties/Simulated"
 QUALITY_CODES = {
     "specification": {"good": 192, "stale": 500, "bad": 0},
     "ignition": {"good": 192, "stale": 0x80000204, "bad": 0x80000200},  # it reads the severity from the top bits
@@ -28,7 +29,7 @@ class Catalogue:
         self._codes = QUALITY_CODES[profile]
         self._current: dict[str, Metric] = {}
         is_simulated = any(source.layout.simulated for source in config.sources.values())
-        self._current["Properties/Simulated"] = Metric("Properties/Simulated", DataType.BOOLEAN, is_simulated)
+        self._current[SIMULATED] = Metric(SIMULATED, DataType.BOOLEAN, is_simulated)
         for name, plan in config.plans.items():
             for value, indicator in plan.pipeline.indicators.items():
                 self._declare(
@@ -48,6 +49,11 @@ class Catalogue:
         for metric in metrics:
             properties = {**self._current[metric.name].properties, **metric.properties}
             self._current[metric.name] = replace(metric, properties=properties)
+
+    def inherit(self, old: "Catalogue") -> None:
+        for name in self._current.keys() & old._current.keys() - {SIMULATED}:
+            metric = old._current[name]
+            self.remember([replace(metric, properties={"Quality": metric.properties["Quality"]})])
 
     def data(self, message: Mapping[str, Any]) -> list[Metric]:
         """Give the metrics of a reading or an event, leaving out any that an older configuration had."""

@@ -38,8 +38,6 @@ class EdgeNode:
         # aiomqtt cannot ask for the will in an MQTT 5 disconnect, as Sparkplug would require.
         self._mqtt = config.mqtt.model_copy(update={"protocol": "3.1.1"})
         self._catalogue = Catalogue(config, settings.quality_profile)
-        for event in outbox.alarm_events.values():
-            self._catalogue.remember(self._catalogue.data(event))
 
         saved, self._store = outbox.saved.get("sparkplug", {}), outbox.store
         self._bd_seq = saved.get("next_bd_seq", 0)
@@ -56,6 +54,13 @@ class EdgeNode:
         self._host_online_ms = 0.0
         self._problem: str | None = None
         self.is_connected = False
+
+    def configure(self, config: Config) -> None:
+        """Declare the metrics of a new configuration, in a new birth."""
+        old, self._catalogue = self._catalogue, Catalogue(config, self._settings.quality_profile)
+        self._catalogue.inherit(old)
+        self._is_born = False
+        self.notify()
 
     def notify(self) -> None:
         self._news.set()
@@ -149,16 +154,19 @@ class EdgeNode:
             return
         self._seq, self._born_ms, self._wants_birth = 0, now_ms, False
         control = [self._bd_seq_metric(now_ms), Metric(REBIRTH, DataType.BOOLEAN, False, now_ms)]
-        await self._publish(connection, "NBIRTH", control + self._catalogue.birth(now_ms))
         self._is_born = True
+        await self._publish(connection, "NBIRTH", control + self._catalogue.birth(now_ms))
 
     async def _send_live(self, connection: Connection) -> bool:
         messages = await self._read(self._live_after, self._store.last_seq)
         for message in messages:
+            if not self._is_born:  # a reload has changed the metrics meanwhile
+                break
             self._live_after = message.seq
             self._catalogue.remember(metrics := self._catalogue.data(json.loads(message.payload)))
             after_birth = [replace(m, timestamp_ms=max(m.timestamp_ms or 0, self._born_ms + 1)) for m in metrics]
-            await self._publish(connection, "NDATA", after_birth)
+            if after_birth:
+                await self._publish(connection, "NDATA", after_birth)
         return bool(messages)
 
     async def _replay(self, connection: Connection) -> None:

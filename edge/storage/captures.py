@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drivers.recordings.capture import CaptureWriter
-from edge.config import Config
+from edge.config.tables import Capture
 from edge.engine import Engine
 from edge.engine.clock import RunClock, stamp
 from edge.engine.feed import Feed
@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 POLL_S = 0.25
 MOST_AT_ONCE = 16
 STOP_S = 10.0
+OVERDUE_S = 10.0  # for the samples of a source that a reload has replaced
 OUR_NAMES = re.compile(r"\d{8}T\d{9}Z-[\w.-]+\.tdms")  # the quota deletes nothing else
 
 
@@ -42,8 +43,8 @@ class _Recording:
 
     def __init__(self, request: _Request, path: Path, feeds: dict[str, Feed], clock: RunClock, node: str) -> None:
         self.request, self._feeds = request, feeds
-        self._next = {name: max(0, _index(feed, request.start_s)) for name, feed in feeds.items()}
-        self._stop = {name: _index(feed, request.end_s) for name, feed in feeds.items()}
+        self._next = {name: max(feed.first, _index(feed, request.start_s)) for name, feed in feeds.items()}
+        self._stop = {name: max(feed.first, _index(feed, request.end_s)) for name, feed in feeds.items()}
         firsts_s = {name: feed.clock.run_s(self._next[name] / feed.rate_hz) for name, feed in feeds.items()}
         starts = {name: datetime.fromtimestamp(clock.utc_s(first_s), UTC) for name, first_s in firsts_s.items()}
         self._layouts = {
@@ -70,9 +71,9 @@ def _index(feed: Feed, run_s: float) -> int:
 
 
 class Captures:
-    def __init__(self, config: Config, engine: Engine, clock: RunClock) -> None:
-        self._settings, self._feeds, self._clock = config.capture, engine.feeds, clock
-        self._folder, self._node = config.node.data_dir / "captures", config.node.topic
+    def __init__(self, engine: Engine, clock: RunClock) -> None:
+        self._engine, self._clock = engine, clock
+        self._folder, self._node = engine.config.node.data_dir / "captures", engine.config.node.topic
         self._requests: queue.Queue[_Request] = queue.Queue(MOST_AT_ONCE)
         self._open: list[_Recording] = []
         self._stopping = threading.Event()
@@ -85,6 +86,10 @@ class Captures:
                 leftover.unlink()
         except OSError as error:
             raise InputError(f"node.data_dir: cannot write {self._folder}: {error.strerror}") from None
+
+    @property
+    def _settings(self) -> Capture:
+        return self._engine.config.capture
 
     def start(self) -> None:
         self._thread.start()
@@ -119,15 +124,17 @@ class Captures:
         return name
 
     def _work(self) -> None:
-        settings, scheduled, continued = self._settings, 1, 0
+        scheduled_s = recorded_s = 0.0
         while not self._stopping.wait(POLL_S):
-            now_s = self._clock.now_s()
-            if settings.every_s and now_s >= scheduled * settings.every_s:
+            settings, now_s = self._settings, self._clock.now_s()
+            if settings.every_s and now_s // settings.every_s > scheduled_s // settings.every_s:
                 self.trigger("schedule", "on schedule", now_s)
-                scheduled = int(now_s / settings.every_s) + 1
-            if settings.continuous_s and now_s >= (start_s := continued * settings.continuous_s):
-                self._request("continuous", "continuous recording", start_s, start_s, start_s + settings.continuous_s)
-                continued += 1
+            scheduled_s = now_s
+            if not settings.continuous_s:
+                recorded_s = now_s
+            elif now_s >= (start_s := recorded_s):
+                recorded_s += settings.continuous_s
+                self._request("continuous", "continuous recording", start_s, start_s, recorded_s)
             self._advance(is_last_round=False)
         self._advance(is_last_round=True)
 
@@ -137,7 +144,8 @@ class Captures:
         for recording in list(self._open):
             try:
                 with recording.files:  # a failure discards the file
-                    if not recording.advance() and not is_last_round:
+                    is_overdue = self._clock.now_s() > recording.request.end_s + OVERDUE_S
+                    if not recording.advance() and not is_last_round and not is_overdue:
                         recording.files = recording.files.pop_all()
                         continue
                 self._counts["written"] += 1
@@ -151,7 +159,7 @@ class Captures:
     def _begin(self, request: _Request) -> None:
         if any(other.request.name == request.name for other in self._open):
             return  # asked for twice within a millisecond
-        recording = _Recording(request, self._folder / request.name, self._feeds, self._clock, self._node)
+        recording = _Recording(request, self._folder / request.name, self._engine.feeds, self._clock, self._node)
         try:
             if self._make_room(recording.size_bytes):
                 recording.files.enter_context(recording.writer)

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import sqlite3
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,7 +24,7 @@ RETRY_DISK_S = 30.0
 class Outbox:
     """A corrupt file is moved aside. While no file can be written, messages wait in memory under a new `stream`."""
 
-    def __init__(self, folder: Path, settings: Mqtt, history: History, alarm_names: Collection[str]) -> None:
+    def __init__(self, folder: Path, settings: Mqtt, history: History) -> None:
         self._path, self._history = folder / FILE_NAME, history
         self._limit_bytes, self._limit_s = settings.outbox_mb * 1e6, settings.outbox_hours * 3600
         self._thread = ThreadPoolExecutor(1, "store")
@@ -33,8 +33,6 @@ class Outbox:
         try:
             self.store = self._open_file()
             self.saved = self.store.saved()  # replaced whole, for the loop's thread to read
-            self.store.save({f"alarms/{name}": None for name in self.alarm_events if name not in alarm_names})
-            self.saved = self.store.saved()
         except (sqlite3.Error, OSError) as error:
             raise InputError(f"node.data_dir: cannot write {self._path}: {error}") from None
 

@@ -13,11 +13,14 @@ from edge.monitor import Monitor
 
 @dataclass(frozen=True)
 class RigView:
-    config: Config
     engine: Engine
     monitor: Monitor
     health: Callable[[], dict[str, Any]]
     captures: Callable[[], list[dict[str, Any]]]
+
+    @property
+    def config(self) -> Config:
+        return self.engine.config
 
     def overview(self) -> dict[str, Any]:
         config, health = self.config, self.health()

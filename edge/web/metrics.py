@@ -60,5 +60,5 @@ class _RigCollector(Collector):
             is_named = part in ("sources", "pipelines")
             family = kind(f"windedge_{name}", f"{part}.{key} of the health message", labels=[part[:-1]] * is_named)
             for label, fields in health[part].items() if is_named else [("", health[part])]:
-                family.add_metric([label] * is_named, fields[key])
+                family.add_metric([label] * is_named, fields.get(key, 0))
             yield family

@@ -131,6 +131,8 @@ class Subscriber:
 
 
 class Daemon:
+    may_log_traceback = False
+
     def __init__(self, folder, config):
         (folder / "config.toml").write_text(config)
         self._log = folder / f"daemon-{len(list(folder.glob('daemon-*')))}.log"
@@ -177,7 +179,7 @@ def run_daemon(tmp_path, monkeypatch):
     for daemon in daemons:
         daemon.stop(signal.SIGKILL)
     for daemon in daemons:
-        assert "Traceback" not in daemon.log
+        assert daemon.may_log_traceback or "Traceback" not in daemon.log
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 import time
 
-PATIENCE_S = 60  # only ever spent when a test is about to fail
+PATIENCE_S = 45  # only ever spent when a test is about to fail
 
 
 def wait_for(condition):

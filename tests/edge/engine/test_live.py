@@ -130,5 +130,6 @@ def test_a_pipeline_that_hangs_shows_in_health_and_holds_up_no_other(rig, monkey
     rig.config.plans["shaky"].pipeline.process = lambda window: release.wait()
     rig.engine.start()
     rig.wait_until(lambda: rig.engine.health()["pipelines"]["shaky"]["state"] == "stalled" and rig.of("steady"))
-    assert not rig.of("shaky")
+    rig.engine.tick()
+    assert [(reading.quality, reading.reason) for reading in rig.of("shaky")] == [("bad", "the pipeline has stalled")]
     release.set()

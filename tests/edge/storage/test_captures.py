@@ -102,7 +102,7 @@ def captures(tmp_path):
         config = configure({"x": [0]}, {"p": {"kind": "statistics", "signal": "x"}}, **tables)
         engine = Engine(config)
         engine.feeds["source0"].append(times(10)[None])
-        made = Captures(config, engine, RunClock())
+        made = Captures(engine, RunClock())
         made.start()
         return made
 
@@ -122,7 +122,7 @@ def test_the_quota_deletes_our_oldest_files_and_nothing_else(captures, tmp_path)
     made = captures(quota_mb=0.25)  # each is 80 kB
     (tmp_path / "captures" / "0-mine.tdms").write_text("precious")
     names = []
-    for at_s in range(2, 7):
+    for at_s in range(5, 10):
         names.append(made.trigger("x", "test", at_s))
         wait_for(lambda: made.health()["written"] == len(names))
     made.stop()

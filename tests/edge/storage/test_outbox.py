@@ -62,13 +62,13 @@ def test_a_newer_format_is_refused_untouched(tmp_path):
         db.execute("PRAGMA user_version = 99")
     before = path.read_bytes()
     with pytest.raises(InputError, match="newer"):
-        Outbox(tmp_path, Mqtt(), History(), [])
+        Outbox(tmp_path, Mqtt(), History())
     assert path.read_bytes() == before
 
 
 def test_a_corrupt_store_is_moved_aside(tmp_path):
     (tmp_path / "store.sqlite").write_bytes(b"rubbish" * 1000)
-    with contextlib.closing(Outbox(tmp_path, Mqtt(), History(), [])) as outbox:
+    with contextlib.closing(Outbox(tmp_path, Mqtt(), History())) as outbox:
         asyncio.run(outbox.append([READING], {}))
         assert "corrupt" in outbox.health()["problem"]
         assert waiting(outbox.store) == [1]
@@ -91,5 +91,5 @@ def test_a_full_disk_starts_a_stream_in_memory_and_the_disks_stream_resumes(tmp_
         await outbox.append([READING], {})
         assert (outbox.store.stream, waiting(outbox.store), outbox.health()["problem"]) == (disk.stream, [1, 2], None)
 
-    with contextlib.closing(Outbox(tmp_path, Mqtt(), History(), [])) as outbox:
+    with contextlib.closing(Outbox(tmp_path, Mqtt(), History())) as outbox:
         asyncio.run(scenario(outbox))
