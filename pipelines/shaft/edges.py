@@ -1,0 +1,118 @@
+"""From a probe's voltage to the times of its edges, without noise, bounce or spikes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.base import UnusableError
+from pipelines.window import Samples, Trace
+
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+HYSTERESIS = 0.2  # of the swing, on each side of its middle
+SETTLED_S = 250e-6  # longer than bounce (200 µs) and spikes (40 µs), by Secker and others, 2015
+SETTLED_SHARE = 0.3  # of a usual stripe, where that is shorter
+SPIKE_S = 50e-6
+LEVEL_SAMPLES = 2048
+# Steps of the golden ratio never fall in step with the pulses, as a fixed stride can.
+LEVEL_PLACES = np.sort(np.arange(LEVEL_SAMPLES) * (5**0.5 - 1) / 2 % 1)
+
+
+@dataclass(frozen=True)
+class Edges:
+    """The clean edges of one probe, as times after the window's start."""
+
+    trace: Trace
+    levels: tuple[float, float]
+    rising_s: Samples
+    falling_s: Samples
+    glitches: Samples  # a row for each bounce or spike: where it begins and ends, in samples
+
+    def mended(self) -> Samples:
+        """Give the waveform between its two levels, with each glitch turned back to the side where it belongs."""
+        x = np.clip(self.trace.samples, *self.levels)
+        bounds = np.ceil(self.glitches.ravel()).astype(np.intp)
+        inside = np.repeat(np.arange(len(bounds) + 1) % 2 == 1, np.diff(bounds, prepend=0, append=len(x)))
+        np.subtract(sum(self.levels), x, out=x, where=inside)
+        return x
+
+
+def find_edges(trace: Trace, least_swing: float) -> Edges:
+    """Find where a signal crosses the middle of its swing to stay, interpolated between samples."""
+    low, high = _levels(trace)
+    if high - low < least_swing:
+        cause = f"it swings by {high - low:.2g}, less than least_swing: the shaft stands still or the probe has failed"
+        raise UnusableError(f"'{trace.name}' has no pulses: {cause}")
+    return _debounced(trace, (low, high), trace.samples - (low + high) / 2)
+
+
+def at_half_height(edges: Edges) -> Edges:
+    """Find soft edges again, each halfway between the two stripes that it parts.
+
+    Run-out and dirt vary the light from stripe to stripe. With one threshold for all, that would read as twist.
+    """
+    trace, (low, high) = edges.trace, edges.levels
+    x = trace.samples
+    places = (np.sort(np.concatenate([edges.rising_s, edges.falling_s])) - trace.start_s) * trace.rate_hz
+    nearest = x[np.round(places).astype(np.intp)]
+    if len(places) < 4 or np.median(np.abs(nearest - (low + high) / 2)) > 0.4 * (high - low):
+        return edges  # they are too few, or steps from one sample to the next
+    around = (places[:-1, None] + np.diff(places)[:, None] * np.linspace(0.4, 0.6, 9)).round().astype(np.intp)
+    plateaus = np.sort(x[around], axis=1)[:, 4]
+    middles = np.repeat((plateaus[1:] + plateaus[:-1]) / 2, np.diff(around[1:-1, 4], prepend=0, append=len(x)))
+    return _debounced(trace, edges.levels, x - middles)
+
+
+def _debounced(trace: Trace, levels: tuple[float, float], centred: Samples) -> Edges:
+    positions, is_high = _trigger(centred, HYSTERESIS * (levels[1] - levels[0]))
+    lengths = np.diff(positions, prepend=0, append=len(trace.samples))
+    is_settled = np.ones(len(lengths), np.bool_)
+    for side in (is_high, ~is_high):
+        if side.any():
+            is_settled[side] = lengths[side] > min(SETTLED_S * trace.rate_hz, SETTLED_SHARE * _usual(lengths[side]))
+
+    # An edge is the first departure from a settled state that ends in the other one. Bounce only ever follows it.
+    settled = np.flatnonzero(is_settled)
+    left = settled[:-1][is_high[settled[:-1]] != is_high[settled[1:]]]
+    times_s = trace.start_s + positions[left] / trace.rate_hz
+    next_settled = settled[np.minimum(np.searchsorted(settled, np.arange(len(lengths))), len(settled) - 1)]
+    wrong = np.flatnonzero((is_high != is_high[next_settled])[1:-1])
+    glitches = np.column_stack([positions[wrong], positions[wrong + 1]])
+    return Edges(trace, levels, times_s[~is_high[left]], times_s[is_high[left]], glitches)
+
+
+def _levels(trace: Trace) -> tuple[float, float]:
+    x = trace.samples
+    some = np.sort(x[(LEVEL_PLACES * len(x)).astype(np.intp)])
+    low, high = some[LEVEL_SAMPLES // 10], some[-LEVEL_SAMPLES // 10]
+    if high - low > 0.25 * (x.max() - x.min()):
+        return float(low), float(high)
+    # Either the pulses are narrow or the spikes are tall. Only pulses stay up for longer than a spike.
+    lag = min(round(SPIKE_S * trace.rate_hz), len(x) // 4)
+    shifted = [x[start : len(x) - lag + start] for start in (0, lag // 2, lag)]
+    floor, ceiling = np.maximum.reduce(shifted).min(), np.minimum.reduce(shifted).max()
+    return (float(low), float(high)) if high - low > 0.25 * (ceiling - floor) else (float(floor), float(ceiling))
+
+
+def _trigger(x: Samples, margin: float) -> tuple[Samples, Flags]:
+    """Act as a Schmitt trigger. Give the places where it switches, and its state before, between and after them."""
+    is_above = x > 0
+    before = np.flatnonzero(is_above[1:] != is_above[:-1])
+    crossings = before + x[before] / (x[before] - x[before + 1])
+    starts = np.concatenate([[0], before + 1])
+    is_clear = (x > margin) | (x < -margin)
+    clear = np.flatnonzero(np.logical_or.reduceat(is_clear, starts))
+    states = is_above[starts[clear]]
+    switches = np.flatnonzero(states[1:] != states[:-1])
+    # Noise makes a slow edge cross several times, as often early as late.
+    positions = (crossings[clear[switches]] + crossings[clear[switches + 1] - 1]) / 2
+    return positions, np.concatenate([states[:1], states[switches + 1]])
+
+
+def _usual(lengths: Samples) -> float:
+    """Give the length of the run that a random instant is likely to lie in, which glitches hardly affect."""
+    ordered = np.sort(lengths)
+    total = np.cumsum(ordered)
+    return float(ordered[np.searchsorted(total, total[-1] / 2)])

@@ -1,0 +1,165 @@
+"""The angle of a resolver, demodulated against its excitation."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from itertools import compress
+
+import numpy as np
+from pydantic import Field
+
+from pipelines.base import (
+    Indicator,
+    Input,
+    Machine,
+    Pipeline,
+    PipelineSettings,
+    Result,
+    SettingError,
+    Signal,
+    UnusableError,
+    Withheld,
+)
+from pipelines.dsp.lines import demodulate, filter_span_s
+from pipelines.dsp.spectrum import Spectrum
+from pipelines.screening import sensor_fault
+from pipelines.window import Samples, Trace, Window
+
+SEARCH_SAMPLES = 4096
+PASS_SHARE, STOP_SHARE = 0.2, 0.8  # of the room beside the carrier
+LOST_SHARE = 0.5  # a signal that sinks to this much of its peak is lost
+LEAST_RATIO = 0.02
+GREATEST_DISTORTION = 0.1
+LEAST_SWEEP_RAD = np.pi / 2  # shows each winding at 70 % of its peak or more
+
+
+class ResolverSettings(PipelineSettings):
+    excitation: str
+    """The carrier that feeds the resolver."""
+    sine: str
+    """The sine winding."""
+    cosine: str
+    """The cosine winding."""
+    pole_pairs: int = Field(1, ge=1)
+    """Of the resolver. Only the `speed` signal is divided by it; angle and frequency are electrical."""
+    ratio: float | None = Field(None, gt=0)
+    """The rated transformation ratio. With it an open winding is noticed before the shaft has ever turned."""
+    smoothing_s: float = Field(0.01, gt=0, le=1)
+    """The span of the parabola that gives each angle and speed. Shorten it to follow swings above 100 Hz."""
+    signal_rate_hz: float = Field(1000.0, gt=0, le=20_000)
+    """The rate of the derived signals."""
+
+
+class Resolver(Pipeline[ResolverSettings]):
+    Settings = ResolverSettings
+    # A winding is rightly silent while the shaft rests at its null.
+    inputs = {"excitation": Input(), "sine": Input(waveform=False), "cosine": Input(waveform=False)}
+
+    def __init__(self, settings: ResolverSettings, machine: Machine, signals: Mapping[str, Signal]) -> None:
+        super().__init__(settings, machine, signals)
+        names = (settings.excitation, settings.sine, settings.cosine)
+        if len(set(names)) < 3:
+            raise SettingError("cosine", "excitation, sine and cosine should be three different signals")
+        if len({signals[name].rate_hz for name in names}) > 1:
+            raise SettingError("excitation", "must be sampled together with both windings, by one source")
+        if settings.window_s * signals[settings.excitation].rate_hz < 64:
+            raise SettingError("window_s", "holds too few samples to find the carrier; it needs 64")
+        self._gains = np.full(2, settings.ratio) if settings.ratio else None  # of cosine and sine, as last measured
+        self.indicators = {
+            "angle": Indicator("°", "Electrical angle at the window's end, from 0 to 360"),
+            "frequency": Indicator("Hz", "Mean electrical frequency, negative in reverse"),
+            "ratio": Indicator("", "The windings' peak voltage over the excitation"),
+            "imbalance": Indicator("%", "Difference of the two windings' peak voltages, against the greater"),
+        }
+        self.signals = {"angle": Signal("°", settings.signal_rate_hz), "speed": Signal("rpm", settings.signal_rate_hz)}
+
+    def process(self, window: Window) -> Result:
+        settings = self.settings
+        excitation, windings = window[settings.excitation], [window[settings.cosine], window[settings.sine]]
+        times_s, couplings = _couplings(excitation, windings)
+        radius = np.hypot(*couplings)
+        if radius.min() < max(LEAST_RATIO, LOST_SHARE * radius.max()):
+            fall = f"fall to {radius.min():.2g} of the excitation"
+            raise UnusableError(f"loss of signal: '{settings.sine}' and '{settings.cosine}' together {fall}")
+
+        ratio, imbalance = self._measure_gains(couplings, radius)
+        cosine, sine = couplings / (ratio if self._gains is None else self._gains[:, None])
+        is_loud = np.abs(couplings).max(axis=1) > LOST_SHARE * ratio
+        doubt = next(filter(None, map(sensor_fault, compress(windings, is_loud))), None)
+        if (distortion := np.abs(np.hypot(cosine, sine) - 1).max()) > GREATEST_DISTORTION:
+            doubt = doubt or f"the windings' joint voltage is {distortion:.0%} off its circle: one may be failing"
+
+        # The angle wraps, so it must be given at the very instants of the derived signal, and not between them.
+        rate_hz, duration_s = settings.signal_rate_hz, len(excitation.samples) / excitation.rate_hz
+        start_s = excitation.index / excitation.rate_hz
+        grid_s = np.arange(math.floor(start_s * rate_hz), (start_s + duration_s) * rate_hz + 1) / rate_hz - start_s
+        wanted_s = np.concatenate([grid_s, [0.0, duration_s]])
+        turns, hz = _local_parabolas(times_s, _unwrapped_turns(cosine, sine), settings.smoothing_s, wanted_s)
+        degrees = 360 * (turns % 1)
+        values: dict[str, float | Withheld] = {"angle": degrees[-1], "frequency": (turns[-1] - turns[-2]) / duration_s}
+        signals = {"angle": (grid_s, degrees[:-2]), "speed": (grid_s, 60 * hz[:-2] / settings.pole_pairs)}
+        return Result(values | {"ratio": ratio, "imbalance": imbalance}, signals, doubt)
+
+    def _measure_gains(self, couplings: Samples, radius: Samples) -> tuple[float, float | Withheld]:
+        """Fit an ellipse to the two couplings, if the shaft turns far enough to show both of its axes."""
+        if 2 * np.pi * np.ptp(_unwrapped_turns(*couplings)) < LEAST_SWEEP_RAD:
+            return float(radius.mean()), Withheld("the resolver turned by less than 90° in the window")
+        squares = couplings**2
+        inverse_squares = np.linalg.solve(squares @ squares.T, squares.sum(axis=1))
+        if inverse_squares.min() <= 0:
+            raise UnusableError("the windings' voltages do not lie on an ellipse: check their wiring")
+        gains = self._gains = inverse_squares**-0.5
+        return float(gains.mean()), float(100 * np.ptp(gains) / gains.max())
+
+
+def _couplings(excitation: Trace, windings: list[Trace]) -> tuple[Samples, Samples]:
+    """Give times, and each winding's signed voltage over the excitation's at those times."""
+    beginning = excitation.samples[:SEARCH_SAMPLES]
+    spectrum = Spectrum(replace(excitation, samples=beginning - beginning.mean()), excitation.rate_hz / 2)
+    carrier_hz = spectrum.strongest_hz(0, spectrum.nyquist_hz)
+    # The filter must reject an offset, and the carrier's alias. Rounding lets every window share one design.
+    room_hz = float(f"{min(carrier_hz, excitation.rate_hz - 2 * carrier_hz):.2g}")
+    band_hz = (PASS_SHARE * room_hz, STOP_SHARE * room_hz)
+    if room_hz <= 0 or 3 * filter_span_s(*band_hz) > len(excitation.samples) / excitation.rate_hz:
+        found = f"its strongest line, at {carrier_hz:.0f} Hz, is too near 0 Hz or half the sample rate"
+        raise UnusableError(f"'{excitation.name}' has no usable carrier: {found}")
+
+    reference, *others = (demodulate([trace], carrier_hz, *band_hz) for trace in (excitation, *windings))
+    carrier = reference.envelopes[0]
+    size = np.abs(carrier)
+    if size.min() <= LOST_SHARE * max(size.max(), np.sqrt(2) * beginning.std()):
+        raise UnusableError(f"loss of signal: '{excitation.name}' has no steady carrier")
+    # A multiplexer samples each winding a little late. `demodulate` has allowed for that in the carrier's phase only.
+    times_s = reference.times_s
+    envelopes = [o.envelopes[0] - np.gradient(o.envelopes[0]) * _shift(o.times_s, times_s) for o in others]
+    couplings = np.array(envelopes) / carrier
+    # Squaring removes the sign, which leaves twice the windings' lag. What is in quadrature is due to speed.
+    lag_rad = np.angle(np.sum(couplings**2)) / 2
+    return times_s, (couplings * np.exp(-1j * lag_rad)).real
+
+
+def _shift(own_s: Samples, wanted_s: Samples) -> float:
+    return float((own_s[0] - wanted_s[0]) / (own_s[1] - own_s[0]))
+
+
+def _unwrapped_turns(cosine: Samples, sine: Samples) -> Samples:
+    turns: Samples = np.arctan2(sine, cosine) / (2 * np.pi)
+    turns[1:] -= np.cumsum(np.round(np.diff(turns)))
+    return turns
+
+
+@lru_cache(maxsize=8)
+def _parabola_fit(length: int) -> Samples:
+    return np.linalg.pinv(np.vander(np.arange(length), 3)).T.astype(np.float64)
+
+
+def _local_parabolas(times_s: Samples, x: Samples, span_s: float, wanted_s: Samples) -> tuple[Samples, Samples]:
+    """Give the value and slope at each wanted time of a parabola through the nearest of some evenly spaced samples."""
+    step_s = (times_s[-1] - times_s[0]) / (len(times_s) - 1)
+    length = min(len(x), max(3, round(span_s / step_s)))
+    positions = (wanted_s - times_s[0]) / step_s
+    starts = np.clip(np.round(positions - (length - 1) / 2), 0, len(x) - length).astype(np.intp)
+    a, b, c = (np.lib.stride_tricks.sliding_window_view(x, length)[starts] @ _parabola_fit(length)).T
+    u = positions - starts
+    return (a * u + b) * u + c, (2 * a * u + b) / step_s

@@ -1,0 +1,122 @@
+"""Torque from the twist between two zebra tapes.
+
+Zappalá and others, 2018, "Non-intrusive torque measurement for rotating shafts using optical sensing of zebra-tapes".
+"""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+import numpy as np
+
+from pipelines.base import Indicator, Input, Machine, Pipeline, Result, SettingError, Signal
+from pipelines.shaft.calibration import Calibration, Curve
+from pipelines.shaft.edges import at_half_height, find_edges
+from pipelines.shaft.pulses import Pulses, PulseSettings
+from pipelines.shaft.series import smooth_curve, time_mean
+from pipelines.shaft.twist import Method, measure_twist
+from pipelines.tables import FROM_FILE
+from pipelines.window import Samples, Trace, Window
+
+NEAR_LIMIT = 0.85  # of the range
+CONTINUOUS_PITCHES = 0.1  # a twist this close to where the last window left off carries on from it
+
+
+class ZebraSettings(PulseSettings):
+    probes: list[str]
+    """The two probes. Twist is positive when the second lags, and `speed` is that of the first."""
+    method: Method = "edges"
+    """Time each stripe by its rising edge, or by `correlation` of its whole waveform."""
+    stiffness_nm_per_rad: float | None = None
+    """Of the shaft between the tapes."""
+    zero_rad: float | None = None
+    """The twist that the probes show at no load."""
+    calibration: Annotated[Calibration | None, FROM_FILE] = None
+    """A file from `windedge calibrate torque`, in place of those two."""
+
+
+class ZebraTorque(Pipeline[ZebraSettings]):
+    Settings = ZebraSettings
+    inputs = {"probes": Input(waveform=False)}  # a sound pulse train is flat and clipped
+
+    def __init__(self, settings: ZebraSettings, machine: Machine, signals: Mapping[str, Signal]) -> None:
+        super().__init__(settings, machine, signals)
+        if len(settings.probes) != 2 or len(set(settings.probes)) != 2:
+            raise SettingError("probes", "should name two different signals")
+        self._curve, self._zero_rad = _calibration(settings)
+        self._pitch_rad = 2 * np.pi / settings.pulses_per_rev
+        self._last: tuple[int, Samples, Samples] | None = None  # where a window ended, and its twist against time
+        self.indicators = {
+            "torque": Indicator("Nm", "Mean torque"),
+            "speed": Indicator("rpm", "Mean speed at the first probe"),
+            "twist": Indicator("rad", "Mean twist less that at no load, positive when the second probe lags"),
+            "power": Indicator("W", "Mean of torque times speed"),
+        }
+        probe = signals[settings.probes[0]]
+        self.signals = {"torque": settings.derived("Nm", probe), "speed": settings.derived("rpm", probe)}
+
+    def process(self, window: Window) -> Result:
+        settings = self.settings
+        edges = [at_half_height(find_edges(window[name], settings.least_swing)) for name in settings.probes]
+        first, second = (Pulses(found, settings) for found in edges)
+        speed = first.speed()
+        twist = measure_twist(first, second, speed, settings.pulses_per_rev, settings.method)
+        doubt = speed.doubt or second.speed().doubt or self._mismatch(first, second) or twist.doubt
+        twist_rad = self._in_range(first.edges.trace, twist.times_s, twist.angle_rad - self._zero_rad)
+        if doubt:
+            self._last = None
+
+        times_s, twist_rad = smooth_curve(twist.times_s, twist_rad)
+        torque_nm = self._curve.torque_nm(twist_rad)
+        values = {
+            name: time_mean(times_s, series, first.duration_s)
+            for name, series in (
+                ("torque", torque_nm),
+                ("twist", twist_rad),
+                ("power", torque_nm * speed.rad_s(times_s)),
+            )
+        }
+        values["speed"] = time_mean(speed.times_s, speed.rpm, first.duration_s)
+        signals = {"torque": (times_s, torque_nm), "speed": (speed.times_s, speed.rpm)}
+        return Result(values, signals, doubt or self._near_limit(twist_rad))
+
+    def _in_range(self, trace: Trace, times_s: Samples, twist_rad: Samples) -> Samples:
+        """Take off whole pitches. A twist that was followed out of the range stays out, rather than change its sign."""
+        pitches = round(float(twist_rad.mean()) / self._pitch_rad)
+        run_s = times_s + trace.index / trace.rate_hz
+        if self._last and trace.index <= self._last[0] + 1:
+            apart = float(twist_rad[0] - np.interp(run_s[0], *self._last[1:])) / self._pitch_rad
+            if abs(apart - round(apart)) < CONTINUOUS_PITCHES:
+                pitches = round(apart)
+        twist_rad = twist_rad - pitches * self._pitch_rad
+        self._last = (trace.index + len(trace.samples), run_s, twist_rad)
+        return twist_rad
+
+    def _near_limit(self, twist_rad: Samples) -> str | None:
+        share = np.abs(twist_rad).max() / (self._pitch_rad / 2)
+        if share < NEAR_LIMIT:
+            return None
+        return f"the twist reaches {share:.0%} of the tapes' range, at whose limit one stripe is taken for the next"
+
+    def _mismatch(self, first: Pulses, second: Pulses) -> str | None:
+        slip = np.interp(first.times_s, second.times_s, second.marks, np.nan, np.nan) - first.marks
+        if np.isnan(slip).all() or np.nanmax(slip) - np.nanmin(slip) > 2:
+            return "the probes do not count alike: check that both tapes have pulses_per_rev stripe pairs"
+        return None
+
+
+def _calibration(settings: ZebraSettings) -> tuple[Curve, float]:
+    stiffness, zero_rad, file = settings.stiffness_nm_per_rad, settings.zero_rad, settings.calibration
+    if file is None:
+        if not stiffness:
+            raise SettingError("stiffness_nm_per_rad", "is required and cannot be 0, unless there is a calibration")
+        if zero_rad is None:
+            raise SettingError("zero_rad", "is required: `windedge calibrate torque` finds it from a run at no load")
+        return Curve(stiffness_nm_per_rad=stiffness), zero_rad
+    if stiffness is not None or zero_rad is not None:
+        raise SettingError("calibration", "holds the stiffness and the zero: remove stiffness_nm_per_rad and zero_rad")
+    for key in ("pulses_per_rev", "method"):
+        if getattr(file, key) != getattr(settings, key):
+            raise SettingError(
+                "calibration", f"was made with {key} = {getattr(file, key)}, not {getattr(settings, key)}"
+            )
+    return file, file.zero_rad
