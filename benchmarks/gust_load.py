@@ -47,11 +47,11 @@ def errors_percent(signals: Signals, curves: Any, window_s: float = 20) -> Sampl
     return errors
 
 
-def _curves(points: list[Point]) -> list[dict[str, Any]]:
-    return [curve.model_dump() for curve in fit_curves(points)[0]]
+def _curves(points: list[Point]) -> dict[str, Any]:
+    return {"curves": [curve.model_dump() for curve in fit_curves(points)[0]]}
 
 
-def _ideal() -> tuple[list[Figure], list[dict[str, Any]]]:
+def _ideal() -> tuple[list[Figure], dict[str, Any]]:
     cases = [(category, gust_hz) for category in DIVISORS for gust_hz in (0.29, 1.0, 3.0)]
     fitted = (ideal_gusts(wind_m_s, *case, noise=EXACT) for case in cases for wind_m_s in (5, 6.5, 7.5, 9))
     curves = _curves([point for signals in fitted for point in _points(signals)])
@@ -70,7 +70,7 @@ def _ideal() -> tuple[list[Figure], list[dict[str, Any]]]:
     ], curves
 
 
-def _recorded(folder: Path, ideal_curves: list[dict[str, Any]]) -> list[Figure]:
+def _recorded(folder: Path, ideal_curves: dict[str, Any]) -> list[Figure]:
     def run(wind_m_s: float, percent: float, **settings: Any) -> Signals:
         return record("turbine", 900, rate_hz=RATE_HZ, wind_m_s=wind_m_s, turbulence_percent=percent, **settings)
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, NonNegativeInt
+from pydantic import Field, NonNegativeInt
 
 from pipelines.base import (
     Indicator,
@@ -21,7 +21,7 @@ from pipelines.base import (
     UnusableError,
     Withheld,
 )
-from pipelines.converter.gust_curves import Curves
+from pipelines.converter.gust_curves import Curve, Curves
 from pipelines.converter.gusts import BOUNDARIES, DIVISORS, LEAST_CYCLES, LEAST_SAMPLES, Gusts, smoothed
 from pipelines.tables import FROM_FILE, Table
 from pipelines.window import Trace, Window
@@ -29,16 +29,16 @@ from pipelines.window import Trace, Window
 LEAST_SAMPLES_PER_CYCLE = 2.5
 NO_CURVES = "needs `curves` for this turbine, from `windedge calibrate gust`"
 
-_FROM_LIST = BeforeValidator(lambda value: {"curves": value} if isinstance(value, list) else value)
-
 
 class GustLoadSettings(PipelineSettings):
     iq: str
     """The machine-side converter's quadrature current."""
     wind: str
     """The wind speed."""
-    curves: Annotated[Curves | None, _FROM_LIST, FROM_FILE] = None
-    """A file from `windedge calibrate gust`, or a list such as `[{ category = 1, gust_hz = 3, a = 138, b = 0.62 }]`."""
+    curves: Annotated[Curves | None, FROM_FILE] = None
+    """A file from `windedge calibrate gust`."""
+    curve: list[Curve] = Field(default_factory=list)
+    """Curves written out in place of a file, such as `[{ category = 1, gust_hz = 3, a = 137.7, b = 0.6238 }]`."""
     turbulence_intensity: float = Field(0.12, gt=0, le=1)
     """Of the site's class: 0.16, 0.14 or 0.12. It sets the greatest gust. A file of curves brings its own."""
     severe_category: int = Field(3, ge=1, le=10)
@@ -67,7 +67,9 @@ class GustLoad(Pipeline[GustLoadSettings]):
         for name in (settings.iq, settings.wind):
             if settings.window_s * (rate_hz := signals[name].rate_hz) < LEAST_SAMPLES:
                 raise SettingError("window_s", f"needs {LEAST_SAMPLES / rate_hz:.3g} s of '{name}' at {rate_hz:g} Hz")
-        curves = settings.curves
+        if settings.curves and settings.curve:
+            raise SettingError("curve", "replaces the file of `curves`: give one or the other")
+        self._curves = curves = Curves(curves=settings.curve) if settings.curve else settings.curves
         self._intensity = (curves and curves.turbulence_intensity) or settings.turbulence_intensity
         if "turbulence_intensity" in settings.model_fields_set and self._intensity != settings.turbulence_intensity:
             raise SettingError("turbulence_intensity", f"the curves were fitted with {self._intensity:g}")
@@ -115,11 +117,11 @@ class GustLoad(Pipeline[GustLoadSettings]):
         if (amplitude_a := gusts.amplitude(iq)) is None:
             return values, Withheld(f"the gusts are lost in the noise of '{iq.name}'")
         values["iq_amplitude"] = amplitude_a
-        if self.settings.curves is None:
+        if self._curves is None:
             return values, Withheld(NO_CURVES)
         if category == 0:
             return values, Withheld("the gusts are stronger than category 1, and so than any curve")
-        if isinstance(curve := self.settings.curves.covering(category, gusts, amplitude_a), Withheld):
+        if isinstance(curve := self._curves.covering(category, gusts, amplitude_a), Withheld):
             return values, curve
         values["load_change"] = curve.load_change_knm(gusts, amplitude_a)
         if curve.scatter_percent is not None:
@@ -136,8 +138,9 @@ class GustLoad(Pipeline[GustLoadSettings]):
         if not is_severe:
             return
         height_m_s = gusts.greatest_excess_m_s(self._intensity) / BOUNDARIES[weakest]
-        excess_m_s = smoothed(wind, gusts.frequency_hz)[max(0, self._searched_to - wind.index) :] - gusts.mean_m_s
+        smooth_m_s, stop = smoothed(wind, gusts.frequency_hz), wind.index + len(wind.samples)
+        excess_m_s = smooth_m_s[-(stop - self._searched_to) :] - gusts.mean_m_s
         was_in_gust = self._is_in_gust and self._searched_to >= wind.index
         is_in_gust = np.append(was_in_gust, excess_m_s[(excess_m_s >= height_m_s) | (excess_m_s < 0)] > 0)
         self._severe_gusts += int(np.count_nonzero(is_in_gust[1:] > is_in_gust[:-1]))
-        self._searched_to, self._is_in_gust = wind.index + len(wind.samples), bool(is_in_gust[-1])
+        self._searched_to, self._is_in_gust = stop, bool(is_in_gust[-1])

@@ -114,14 +114,17 @@ def measured_point(traces: list[Trace], turbulence_intensity: float) -> Point | 
     category = gusts.category(turbulence_intensity)
     if gusts.mean_m_s < DEFAULTS.cut_in_m_s or not gusts.is_resolved or not 1 <= category <= len(DIVISORS):
         return None
-    amplitude_a, load_knm = gusts.amplitude(iq), np.ptp(smoothed(torque, gusts.frequency_hz)) / 1000
+    # The torque is greatest just after a gust's edge, so it takes less smoothing than the wind.
+    amplitude_a, load_knm = gusts.amplitude(iq), np.ptp(smoothed(torque, 4 * gusts.frequency_hz)) / 1000
     if not amplitude_a or not load_knm:
         return None
     return Point(category, gusts.frequency_hz, amplitude_a, load_knm, gusts.mean_m_s, gusts.regularity)
 
 
 def _show(curves: list[Curve]) -> None:
-    table = Table("Category", "Gusts (Hz)", "a", "b", "Iq (A)", "Scatter (%)", box=None, title="Load change in kNm = a·Iq^b")
+    table = Table(
+        "Category", "Gusts (Hz)", "a", "b", "Iq (A)", "Scatter (%)", box=None, title="Load change in kNm = a·Iq^b"
+    )
     for curve in curves:
         span = " to ".join(f"{limit:.3g}" for limit in curve.range_a or ())
         numbers = (f"{curve.gust_hz:.3g}", f"{curve.a:.5g}", f"{curve.b:.4f}", span, f"{curve.scatter_percent:.2g}")

@@ -12,7 +12,7 @@ PUBLISHED = [
     {"category": 2, "gust_hz": 3, "a": 130.21, "b": 0.6206},
     {"category": 10, "gust_hz": 0.29, "a": 15.739, "b": 0.7445},
 ]
-PIPELINE = {"kind": "gust_load", "iq": "iq", "wind": "wind", "curves": PUBLISHED}
+PIPELINE = {"kind": "gust_load", "iq": "iq", "wind": "wind", "curve": PUBLISHED}
 
 
 def gusts(divisor=1.0, gust_hz=3.0, amplitude_a=5.0, wind_m_s=7.0, duration_s=20):
@@ -62,7 +62,7 @@ def test_every_category_is_told_through_an_anemometers_noise():
     ],
 )
 def test_outside_the_curves_it_says_so(signals, curve, reason):
-    reading = measure(signals, curves=[PUBLISHED[0] | curve])
+    reading = measure(signals, curve=[PUBLISHED[0] | curve])
     assert (reading.quality, reading.values["load_change"]) == ("good", None)
     assert reason in reading.missing["load_change"]
 
@@ -71,7 +71,7 @@ def test_a_curve_for_regular_gusts_is_not_read_in_turbulence():
     signals = gusts(divisor=3.5)
     signals["wind"] += sum(sine(0.7, frequency_hz, 20, frequency_hz, RATE_HZ) for frequency_hz in (0.5, 1.1, 1.9))
     curves = [PUBLISHED[0] | {"category": category} for category in range(1, 11)]
-    assert "less regular" in measure(signals, curves=curves).missing["load_change"]
+    assert "less regular" in measure(signals, curve=curves).missing["load_change"]
 
 
 def test_a_calm_is_standstill_and_a_steady_wind_has_no_gusts():
@@ -80,7 +80,7 @@ def test_a_calm_is_standstill_and_a_steady_wind_has_no_gusts():
     assert (steady.quality, steady.values["category"], steady.values["severe_gusts"]) == ("good", None, 0)
 
 
-@pytest.mark.parametrize("hop_s", [20, 5, 0.8])
+@pytest.mark.parametrize("hop_s", [20, 5, 0.2])
 def test_each_severe_gust_is_counted_once(hop_s):
     assert measure(gusts(1.25, 0.5, duration_s=60), hop_s=hop_s).values["severe_gusts"] == 30
     assert measure(gusts(2, 0.5, duration_s=60), hop_s=hop_s).values["severe_gusts"] == 0
