@@ -7,7 +7,7 @@ import sys
 
 import benchmarks
 
-HELPERS = ("__main__", "figures", "rig")
+HELPERS = ("__main__", "figures", "processes", "rig")
 
 
 def main() -> None:
