@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipelines.base import Withheld
-from pipelines.dsp.lines import CREDIBLE_ERRORS, Baseband, Phasors, any_phase, demodulate, filter_span_s, fit_line
+from pipelines.dsp.lines import CREDIBLE_ERRORS, Phasors, any_phase, baseband, filter_span_s, fit_line
 from pipelines.dsp.motion import Motion, Order, cycles
-from pipelines.dsp.spectrum import hann
+from pipelines.dsp.spectrum import hann, smoothed
 from pipelines.window import Samples, Trace
 
 CARRIER_BINS = 2.5  # nearer to a carrier, a line looks like a change of load
@@ -24,6 +24,8 @@ NEIGHBOUR_BINS = 1.0  # nearer to each other, two lines are one
 MARGIN_BINS = 10  # the band holds this much beyond a line's path, where its noise is judged
 FILTER_SHARE = 0.15  # of the window, used up by the band filter
 GREATEST_DRIFT_DEGREE = 4
+WIND_HZ = 2.0  # a rotor's inertia lets no faster gust into the load
+RIPPLE_SHARE = 0.5  # of the slip's variance
 LEAST_SAMPLES = 32
 
 
@@ -48,6 +50,7 @@ class Neighbour:
     name: str
     angle_rad: Samples
     is_carrier: bool
+    gearing: float  # how far an error in the speed moves it, over how far that moves the line
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,12 @@ class Neighbourhood:
     angle_rad: Samples  # of the line
     neighbours: list[Neighbour]
     tolerance_hz: float
+    # A rotor's electrical fault enters a signal directly. Any other line may enter through the speed's own ripple.
+    is_apart_from_speed: bool
+
+    @property
+    def span_s(self) -> float:
+        return float(self.motion.times_s[-1] - self.motion.times_s[0])
 
     @property
     def frequency_hz(self) -> float:
@@ -69,12 +78,41 @@ class Neighbourhood:
     def bins_from(self, neighbour: Neighbour) -> float:
         return cycles(self.angle_rad - neighbour.angle_rad)
 
+    def closest_hz(self, neighbour: Neighbour) -> float:
+        """Give how near the line comes to a neighbour at any time: 0 if it crosses it."""
+        few = np.linspace(0, len(self.angle_rad) - 1, 17, dtype=np.intp)  # so that noise in the speed counts for little
+        beat_hz = np.diff((self.angle_rad - neighbour.angle_rad)[few]) / np.diff(self.motion.times_s[few]) / (2 * np.pi)
+        return float(max(0, beat_hz.min(), -beat_hz.max()))
+
+    def load_on(self, carrier: Neighbour) -> Samples | None:
+        """Give the slip about its mean, if a carrier that follows it comes close enough to disturb the line.
+
+        Give None where the slip may ripple with the line itself: following it would then hide the line.
+        """
+        if not (carrier.is_carrier and self.is_apart_from_speed):
+            return None
+        beat_rad = self.angle_rad - carrier.angle_rad
+        slowest_hz = self.closest_hz(carrier)
+        if slowest_hz > max(WIND_HZ, MARGIN_BINS / self.span_s):
+            return None
+        weights = hann(len(beat_rad))
+        load = smoothed(self.motion.slip, 0.5 / WIND_HZ * len(beat_rad) / self.span_s)
+        load -= weights @ load
+        variance = weights @ load**2
+        ripple = 2 * abs(weights @ (load * np.exp(1j * beat_rad))) ** 2
+        # Where the beat all but stops, any gust looks like ripple.
+        is_ripple = ripple > RIPPLE_SHARE * variance and slowest_hz * self.span_s > CARRIER_BINS
+        return None if is_ripple or variance < 1e-16 else load
+
     def unresolved(self, carrier_bins: float, neighbour_bins: float) -> Withheld | None:
         """Name what lies nearer to the line than this, if anything does."""
         for other in self.neighbours:
             if self.bins_from(other) < (carrier_bins if other.is_carrier else neighbour_bins):
-                return Withheld(f"at {self.frequency_hz:.2f} Hz the line is too close to {other.name} for this window")
+                return self.too_close(other.name)
         return None
+
+    def too_close(self, name: str) -> Withheld:
+        return Withheld(f"at {self.frequency_hz:.2f} Hz the line is too close to {name} for this window")
 
 
 def line_amplitudes(
@@ -89,12 +127,17 @@ def line_amplitudes(
     found: dict[str, Amplitude | Withheld] = {}
     for name, order in lines.items():
         near = neighbourhood(trace, motion, order, known)
-        found[name] = near if isinstance(near, Withheld) else _fit(near)
+        found[name] = near if isinstance(near, Withheld) else fit_amplitude(near)
     return found
 
 
-def neighbourhood(trace: Trace, motion: Motion, order: Order, known: Mapping[str, Order]) -> Neighbourhood | Withheld:
-    """Cut the band that a line moves in, and list the carriers and `known` lines that are in it too."""
+def neighbourhood(
+    trace: Trace, motion: Motion, order: Order, known: Mapping[str, Order], filter_s: float | None = None
+) -> Neighbourhood | Withheld:
+    """Cut the band that a line moves in, and list the carriers and `known` lines that are in it too.
+
+    The band's filter uses up at most `filter_s` of the trace, half at each end.
+    """
     span_s = len(trace.samples) / trace.rate_hz
     coarse = motion.at(np.linspace(motion.times_s[0], motion.times_s[-1], 33))
     sign = math.copysign(1, coarse.mean_hz(coarse.angle_rad(order)))
@@ -107,12 +150,12 @@ def neighbourhood(trace: Trace, motion: Motion, order: Order, known: Mapping[str
     centre_hz = float(path_hz.max() + path_hz.min()) / 2
     pass_bins = (np.ptp(path_hz) / 2 + motion.tolerance_hz(order)) * span_s + MARGIN_BINS
     pass_hz = 2 ** math.ceil(math.log2(pass_bins)) / span_s  # in steps, so that a few filter designs serve
-    stop_hz = pass_hz + max(pass_hz / 2, filter_span_s(0, 1) / (FILTER_SHARE * span_s))
-    band = _band(trace, centre_hz, pass_hz, stop_hz)
+    stop_hz = pass_hz + max(pass_hz / 2, filter_span_s(0, 1) / (filter_s or FILTER_SHARE * span_s))
+    band = baseband(trace, centre_hz, pass_hz, stop_hz)
 
     slow = motion.at(band.times_s)
     centre_rad = 2 * np.pi * centre_hz * band.times_s
-    neighbours = []
+    neighbours, own_shaft = [], sign * order.multiples(motion.pole_pairs)[1]
     low_hz, high_hz = centre_hz - stop_hz, min(centre_hz + stop_hz, trace.rate_hz / 2)
     for name, other in _distinct(order, known, _harmonics(low_hz, high_hz, motion), motion.pole_pairs):
         supply, shaft = other.multiples(motion.pole_pairs)
@@ -122,16 +165,13 @@ def neighbourhood(trace: Trace, motion: Motion, order: Order, known: Mapping[str
             is_itself = other is order and side == sign
             if not is_itself and np.abs(side * other_hz - centre_hz).min() < stop_hz:
                 is_carrier = other is not order and shaft == 0 and supply.is_integer()
-                neighbours.append(Neighbour(name, side * slow.angle_rad(other) - centre_rad, is_carrier))
+                gearing = side * shaft / own_shaft if own_shaft else 0.0
+                neighbours.append(Neighbour(name, side * slow.angle_rad(other) - centre_rad, is_carrier, gearing))
     angle_rad = sign * slow.angle_rad(order) - centre_rad
-    return Neighbourhood(band.envelopes[0], slow, centre_hz, angle_rad, neighbours, motion.tolerance_hz(order))
-
-
-def _band(trace: Trace, centre_hz: float, pass_hz: float, stop_hz: float) -> Baseband:
-    if 2 * stop_hz < trace.rate_hz:
-        return demodulate([trace], centre_hz, pass_hz, stop_hz)
-    times_s = trace.times_s  # so slow a signal is all band
-    return Baseband(2 * trace.samples[None] * np.exp(-2j * np.pi * centre_hz * times_s), times_s, centre_hz)
+    is_apart = order.slip != 0 and trace.name != motion.speed
+    return Neighbourhood(
+        band.envelopes[0], slow, centre_hz, angle_rad, neighbours, motion.tolerance_hz(order), is_apart
+    )
 
 
 def _harmonics(low_hz: float, high_hz: float, motion: Motion) -> range:
@@ -147,38 +187,20 @@ def _distinct(
     return {other.multiples(pole_pairs): (name, other) for name, other in named}.values()
 
 
-def _fit(near: Neighbourhood) -> Amplitude | Withheld:
+def fit_amplitude(near: Neighbourhood) -> Amplitude | Withheld:
+    """Fit the line and its neighbours together, by least squares."""
     if withheld := near.unresolved(CARRIER_BINS, NEIGHBOUR_BINS):
         return withheld
-    times_s = near.motion.times_s
     terms, search_hz = [], near.tolerance_hz
+    drift = np.linspace(-1, 1, len(near.envelope))
     for other in near.neighbours:
-        bins = near.bins_from(other)
-        search_hz = min(search_hz, bins / (times_s[-1] - times_s[0]) / 4)  # the search stays well short of it
-        shapes = _carrier_shapes(near, other, bins) if other.is_carrier else [1.0]
+        search_hz = min(search_hz, near.closest_hz(other) / 3)  # the search stays well short of it
+        # A carrier drifts, but more slowly than it beats with the line.
+        degree = min(int(near.bins_from(other)), GREATEST_DRIFT_DEGREE) if other.is_carrier else 0
+        shapes = [drift**power for power in range(degree + 1)]
+        if (load := near.load_on(other)) is not None:
+            shapes += [load, load**2]
         wave = np.exp(1j * other.angle_rad)
         terms += any_phase(*(wave * shape for shape in shapes))
-    line = np.exp(1j * near.angle_rad)
-    fit = fit_line(near.envelope[None], times_s, line, terms, search_hz)
+    fit = fit_line(near.envelope[None], near.motion.times_s, np.exp(1j * near.angle_rad), terms, search_hz)
     return Amplitude(fit.amplitude, fit.gain_error, near.frequency_hz + fit.offset_hz)
-
-
-def _carrier_shapes(near: Neighbourhood, carrier: Neighbour, bins: float) -> list[Samples]:
-    """Give the ways in which a carrier may change: a drift that is slower than its beat with the line, and the load."""
-    drift = np.linspace(-1, 1, len(near.angle_rad))
-    shapes = [drift**degree for degree in range(1 + min(int(bins), GREATEST_DRIFT_DEGREE))]
-    load = load_change(near, carrier)
-    return shapes if load is None else [*shapes, load, load**2]
-
-
-def load_change(near: Neighbourhood, carrier: Neighbour) -> Samples | None:
-    """Give the slip about its mean, which a carrier follows.
-
-    Give None if it holds still, or if it mostly ripples with the line itself: following it would then hide the line.
-    """
-    slip = near.motion.slip
-    load: Samples = slip - slip.mean()
-    weights = hann(len(load))
-    ripple = 2 * abs(weights @ (load * np.exp(1j * (near.angle_rad - carrier.angle_rad)))) ** 2
-    variance = weights @ load**2
-    return load if variance > 1e-16 and ripple < 0.1 * variance else None

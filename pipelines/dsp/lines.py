@@ -67,6 +67,14 @@ def demodulate(traces: Sequence[Trace], centre_hz: float, pass_hz: float, stop_h
     return Baseband(envelopes, first_s + (taps.size - 1) / (2 * rate_hz), centre_hz)
 
 
+def baseband(trace: Trace, centre_hz: float, pass_hz: float, stop_hz: float) -> Baseband:
+    """Do as `demodulate`, but take a trace whole if it is too slow to hold more than the band."""
+    if 2 * stop_hz < trace.rate_hz:
+        return demodulate([trace], centre_hz, pass_hz, stop_hz)
+    times_s = trace.times_s
+    return Baseband(2 * trace.samples[None] * np.exp(-2j * np.pi * centre_hz * times_s), times_s, centre_hz)
+
+
 def any_phase(*terms: Phasors) -> list[Phasors]:
     """Let terms take complex coefficients, by pairing each with its quadrature."""
     return [part for term in terms for part in (term, 1j * term)]

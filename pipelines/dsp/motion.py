@@ -18,6 +18,11 @@ class Order(Table):
     shaft: float = 0.0
     """Times the shaft frequency."""
 
+    def __str__(self) -> str:
+        terms = zip((self.supply, self.slip, self.shaft), ("f", "s·f", "f_shaft"), strict=True)
+        text = " ".join(f"{'-' if times < 0 else '+'} {abs(times):g}·{what}" for times, what in terms if times)
+        return text.replace(" 1·", " ").removeprefix("+ ") or "0 Hz"
+
     def multiples(self, pole_pairs: int) -> tuple[float, float]:
         """Give the line as multiples of the supply and the shaft alone. Two spellings of one line give the same."""
         supply, shaft = round(self.supply + self.slip, 9), round(self.shaft - self.slip * pole_pairs, 9)
@@ -39,6 +44,7 @@ class Motion:
     # How far the true frequencies may lie from these. A line is sought over that range.
     supply_tolerance_hz: float = 0.0
     shaft_tolerance_hz: float = 0.0
+    speed: str | float = 0.0  # the setting that the rotor's angle came from
 
     def at(self, times_s: Samples) -> "Motion":
         """Give the same motion at other instants within its span."""

@@ -3,10 +3,11 @@
 import numpy as np
 
 from pipelines.base import UnusableError
-from pipelines.window import Samples, Window
+from pipelines.window import Samples, Trace, Window
 
 STANDSTILL = "standstill: the shaft does not turn, or the speed signal has failed"
 STANDSTILL_RPM = 1.0  # even the largest rotors work several times as fast
+SMOOTH_RATE_HZ = 100.0
 
 
 def shaft_turns(window: Window, speed: str | float, times_s: Samples) -> Samples:
@@ -20,6 +21,14 @@ def shaft_turns(window: Window, speed: str | float, times_s: Samples) -> Samples
     positions = (times_s - trace.start_s) * trace.rate_hz + 1.5
     result: Samples = np.interp(positions, np.arange(len(turns)), turns) * np.sign(turns[-1])
     return result
+
+
+def smooth_turns(window: Window, speed: str | float, times_s: Samples) -> Samples:
+    """Do as `shaft_turns`, but let a slowly sampled speed glide. At a high order its steps would become sidebands."""
+    if isinstance(speed, str) and (trace := window[speed]).rate_hz < SMOOTH_RATE_HZ:
+        count = round(len(trace.samples) * SMOOTH_RATE_HZ / trace.rate_hz)
+        window = {speed: trace.aligned_with(Trace(speed, np.empty(count), SMOOTH_RATE_HZ))}
+    return shaft_turns(window, speed, times_s)
 
 
 def require_turning(shaft_hz: float) -> None:

@@ -19,6 +19,12 @@ def hann(length: int) -> Samples:
     return weights
 
 
+def smoothed(x: Samples, length: float) -> Samples:
+    """Take a running Hann-weighted mean over about this many samples. A straight line passes unchanged."""
+    half = min(len(x) // 2, math.ceil(length / 2))
+    return np.convolve(np.pad(x, half - 1, mode="reflect", reflect_type="odd"), hann(2 * half)[1:], "valid")
+
+
 @lru_cache(maxsize=16)
 def _peak_reading_window(length: int) -> NDArray[np.float32]:
     return (2 * hann(length)).astype(np.float32)

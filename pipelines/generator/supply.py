@@ -7,8 +7,8 @@ import numpy as np
 from pipelines.base import Machine, SettingError, Signal, UnusableError
 from pipelines.dsp.lines import Baseband, demodulate, filter_span_s
 from pipelines.dsp.motion import Motion
-from pipelines.dsp.shaft import require_turning, shaft_turns
-from pipelines.dsp.spectrum import Spectrum, power
+from pipelines.dsp.shaft import require_turning, smooth_turns
+from pipelines.dsp.spectrum import Spectrum, power, smoothed
 from pipelines.window import Samples, Trace, Window
 
 SEARCH = (0.5, 1.5)  # of the nominal frequency
@@ -19,6 +19,7 @@ STOP_BAND = 0.95  # of the supply frequency: short of a sensor's offset and of t
 INTERRUPTION = 0.1  # of the greatest amplitude
 GRID_TOLERANCE = 0.004  # of the nominal frequency: a public grid stays within this
 MOTION_RATE_HZ = 200.0
+JITTER_S = 0.4  # faster changes of a voltage's angle are taken for noise
 
 
 def highest_hz(machine: Machine) -> float:
@@ -57,16 +58,19 @@ def follow(
     """
     span_s = max(len(trace.samples) / trace.rate_hz for trace in window.values())
     times_s = np.linspace(0, span_s, 33 + int(span_s * MOTION_RATE_HZ), dtype=np.float64)
-    turns = shaft_turns(window, speed, times_s)
+    turns = smooth_turns(window, speed, times_s)
     shaft_hz = float(turns[-1] - turns[0]) / span_s
     require_turning(shaft_hz)
     if reference is None:
         supply_rad, tolerance_hz = 2 * np.pi * machine.supply_hz * times_s, GRID_TOLERANCE * machine.supply_hz
     else:
-        supply_rad, tolerance_hz = angle_rad(_fundamental(reference, machine), times_s, from_voltage=from_voltage), 0
+        band = _fundamental(reference, machine)
+        supply_rad, tolerance_hz = angle_rad(band, times_s, from_voltage=from_voltage), 0.0
+        if from_voltage:
+            supply_rad += _jitter_rad(band, np.interp(band.times_s, times_s, supply_rad), times_s)
     rotor_rad = 2 * np.pi * machine.pole_pairs * turns
     shaft_tolerance_hz = shaft_hz * speed_tolerance_percent / 100
-    return Motion(times_s, supply_rad, rotor_rad, machine.pole_pairs, tolerance_hz, shaft_tolerance_hz)
+    return Motion(times_s, supply_rad, rotor_rad, machine.pole_pairs, tolerance_hz, shaft_tolerance_hz, speed)
 
 
 def _fundamental(trace: Trace, machine: Machine) -> Baseband:
@@ -78,6 +82,15 @@ def _fundamental(trace: Trace, machine: Machine) -> Baseband:
     band = demodulate([trace], supply_hz, *edges_hz)
     require_unbroken([trace], band)
     return band
+
+
+def _jitter_rad(voltage: Baseband, smooth_rad: Samples, times_s: Samples) -> Samples:
+    """Give what a smooth angle misses of the grid's. A current follows that too, which would hide a line close by."""
+    rest_rad = np.angle(
+        voltage.envelopes[0] * np.exp(1j * (2 * np.pi * voltage.centre_hz * voltage.times_s - smooth_rad))
+    )
+    rest_rad = smoothed(rest_rad, JITTER_S / (voltage.times_s[1] - voltage.times_s[0]))
+    return np.interp(times_s, voltage.times_s, rest_rad)
 
 
 def require_unbroken(traces: Iterable[Trace], fundamentals: Baseband) -> None:

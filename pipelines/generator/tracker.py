@@ -1,0 +1,168 @@
+"""The amplitude of any lines in any signal, followed as the speed moves, by one of three published methods."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+from pydantic import Field, StringConstraints
+
+from pipelines.base import (
+    Indicator,
+    Input,
+    Line,
+    Machine,
+    Pipeline,
+    PipelineSettings,
+    Result,
+    SettingError,
+    Signal,
+    UnusableError,
+    Withheld,
+)
+from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Neighbourhood, neighbourhood
+from pipelines.dsp.motion import Motion, Order
+from pipelines.dsp.past import Past
+from pipelines.dsp.spectrum import Spectrum
+from pipelines.generator import supply
+from pipelines.generator.tracking import transforms
+from pipelines.generator.tracking.ekf import ekf, wanted_span_s
+from pipelines.tables import Speed
+from pipelines.window import Trace, Window
+
+GREATEST_SLIP = 0.45  # past any doubly-fed machine's range, and short of what a wrong pole count gives
+LEAST_SUPPLY_CYCLES = 10
+FILTER_SHARE = 0.05  # of the window, which the band filter uses up and the mean therefore misses
+FILTER_S = 0.4  # a short window gives up more, since a shorter filter lets in a wide band
+OFF_NOMINAL = 0.02  # a line this near the nominal frequency is taken for the supply
+
+Found = tuple[float, float] | Withheld  # an amplitude and a frequency
+
+
+class TrackerSettings(PipelineSettings):
+    signal: str
+    """Any signal: a current, power, speed, torque or vibration."""
+    speed: Speed
+    """A signal in rpm, or a constant."""
+    lines: dict[Annotated[str, StringConstraints(pattern=r"^[\w-]+$")], Order] = Field(min_length=1, max_length=32)
+    """By name, such as `{ f1 = { supply = 1, slip = -2 } }` for (1-2s)f."""
+    method: Literal["ekf", "idft", "cwt"] = "ekf"
+    """Only `ekf` holds near synchronous speed."""
+    supply: str | None = None
+    """A voltage or current to take the supply's angle from. Defaults to `signal` if that is one."""
+    speed_tolerance_percent: float = Field(0.3, ge=0, le=2)
+    """How wrong `speed` may be. Each line is sought over this range."""
+    memory_s: float = Field(20.0, ge=0, le=120)
+    """How much signal `ekf` may use, the window included, to tell a line from a carrier close by."""
+    window_s: float = Field(10.0, gt=0)
+    """The length of signal behind each reading."""
+
+
+class Tracker(Pipeline[TrackerSettings]):
+    Settings = TrackerSettings
+    inputs = {"signal": Input(), "speed": Input("rpm", waveform=False), "supply": Input()}
+
+    def __init__(self, settings: TrackerSettings, machine: Machine, signals: Mapping[str, Signal]) -> None:
+        super().__init__(settings, machine, signals)
+        self._units = {name: signal.unit for name, signal in signals.items()}
+        unit, rate_hz = self._units[settings.signal], signals[settings.signal].rate_hz
+        if unit == "rpm" or settings.signal == settings.speed:
+            self.waveforms.discard(settings.signal)  # a speed may well hold still
+        if settings.window_s * rate_hz < LEAST_SAMPLES:
+            raise SettingError("window_s", f"needs {LEAST_SAMPLES} samples of '{settings.signal}'")
+        if settings.supply:
+            supply.require_rate("supply", [settings.supply], signals, supply.highest_hz(machine))
+            supply.require_cycles(settings.window_s, LEAST_SUPPLY_CYCLES, machine)
+        for name, order in settings.lines.items():
+            self._check_line(name, order, signals)
+            self.indicators[name] = Indicator(unit, f"Mean amplitude of the line at {order}, by {settings.method}")
+            self.indicators[f"{name}_hz"] = Indicator("Hz", f"Mean frequency of the line at {order}")
+        self._past = Past(settings.memory_s)
+
+    def _check_line(self, name: str, order: Order, signals: Mapping[str, Signal]) -> None:
+        settings, key = self.settings, f"lines.{name}"
+        if f"{name}_hz" in settings.lines:
+            raise SettingError(key, f"reports its frequency as '{name}_hz', which is another line's name")
+        _, shaft = multiples = order.multiples(self.machine.pole_pairs)
+        if not any(multiples):
+            raise SettingError(key, "lies at 0 Hz at every speed: give supply, slip or shaft")
+        if not shaft or not isinstance(settings.speed, str):
+            shaft_hz = 0.0 if isinstance(settings.speed, str) else abs(settings.speed) / 60
+            line_hz = order.frequency_hz(self.machine.supply_hz, shaft_hz, self.machine.pole_pairs)
+            supply.require_rate(key, [settings.signal], signals, line_hz + CARRIER_BINS / settings.window_s)
+
+    def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
+        signal, pole_pairs = self.settings.signal, self.machine.pole_pairs
+        found = {
+            name: order.frequency_hz(supply_hz, shaft_hz, pole_pairs) for name, order in self.settings.lines.items()
+        }
+        # A line is fitted together with the carrier nearest to it, so that is watched too.
+        for harmonic in sorted({round(line_hz / supply_hz) for line_hz in found.values()}):
+            found[f"supply harmonic {harmonic}" if harmonic else "the signal's mean"] = harmonic * supply_hz
+        return [Line(name, signal, line_hz) for name, line_hz in found.items()]
+
+    def process(self, window: Window) -> Result:
+        settings = self.settings
+        reference = settings.supply or (settings.signal if self._carries_supply(window[settings.signal]) else None)
+        motion = self._follow(window, reference)
+        if abs(motion.mean_slip) > GREATEST_SLIP and any(order.slip for order in settings.lines.values()):
+            raise UnusableError(
+                f"a slip of {motion.mean_slip:.2f} is out of range: check the speed and machine.pole_pairs"
+            )
+        bands = {name: self._band(window, motion, name) for name in settings.lines}
+        found: dict[str, Found] = {name: band for name, band in bands.items() if isinstance(band, Withheld)}
+        usable = {name: band for name, band in bands.items() if isinstance(band, Neighbourhood)}
+        if settings.method == "ekf":
+            found |= self._filter(usable, window, reference)
+        else:
+            transform = transforms.idft if settings.method == "idft" else transforms.cwt
+            found |= {name: transform(band) for name, band in usable.items()}
+
+        values: dict[str, float | Withheld] = {}
+        for name, order in settings.lines.items():
+            expected_hz = order.frequency_hz(motion.supply_hz, motion.shaft_hz, motion.pole_pairs)
+            line = found[name]
+            values[name], values[f"{name}_hz"] = (line, expected_hz) if isinstance(line, Withheld) else line
+        return Result(values)
+
+    def _filter(self, bands: Mapping[str, Neighbourhood], window: Window, reference: str | None) -> dict[str, Found]:
+        self._past.add(window)
+        wanted_s = {name: wanted_span_s(band) for name, band in bands.items()}
+        found = {name: ekf(band) for name, band in bands.items() if wanted_s[name] <= self.settings.window_s}
+        if crowded := [name for name in bands if name not in found]:
+            # In steps, so that a few filter designs serve.
+            longer, from_s = self._past.before(window, 2 ** math.ceil(math.log2(max(wanted_s.values()))))
+            motion = self._follow(longer, reference)
+            for name in crowded:
+                band = self._band(longer, motion, name)
+                found[name] = band if isinstance(band, Withheld) else ekf(band, from_s)
+        return found
+
+    def _band(self, window: Window, motion: Motion, name: str) -> Neighbourhood | Withheld:
+        settings = self.settings
+        filter_s = max(FILTER_SHARE * settings.window_s, min(FILTER_S, 3 * FILTER_SHARE * settings.window_s))
+        return neighbourhood(window[settings.signal], motion, settings.lines[name], settings.lines, filter_s)
+
+    def _follow(self, window: Window, reference: str | None) -> Motion:
+        return supply.follow(
+            window,
+            self.settings.speed,
+            window[reference] if reference else None,
+            self.machine,
+            # A signal's own angle carries its lines, so it is smoothed as hard as a current's.
+            from_voltage=reference != self.settings.signal and self._units.get(reference or "", "").endswith("V"),
+            speed_tolerance_percent=self.settings.speed_tolerance_percent,
+        )
+
+    def _carries_supply(self, trace: Trace) -> bool:
+        """Tell whether the signal is a phase current or voltage, and not one with a strong line of another kind."""
+        unit, machine = self._units[trace.name], self.machine
+        top_hz = supply.highest_hz(machine)
+        is_long_enough = self.settings.window_s * machine.supply_hz >= LEAST_SUPPLY_CYCLES
+        if (unit and not unit.endswith(("A", "V"))) or trace.rate_hz <= 2 * top_hz or not is_long_enough:
+            return False
+        try:
+            found_hz = supply.fundamental_hz(trace, Spectrum(trace, top_hz), machine)
+        except UnusableError:
+            return False
+        is_phase_current = unit.endswith("A") and abs(trace.samples.mean()) < trace.samples.std()
+        return bool(is_phase_current or abs(found_hz / machine.supply_hz - 1) < OFF_NOMINAL)
