@@ -42,6 +42,8 @@ class ZebraTorque(Pipeline[ZebraSettings]):
         super().__init__(settings, machine, signals)
         if len(settings.probes) != 2 or len(set(settings.probes)) != 2:
             raise SettingError("probes", "should name two different signals")
+        if len({signals[name].rate_hz for name in settings.probes}) > 1:
+            raise SettingError("probes", "must be sampled together, by one source")
         self._curve, self._zero_rad = _calibration(settings)
         self._pitch_rad = 2 * np.pi / settings.pulses_per_rev
         self._last: tuple[int, Samples, Samples] | None = None  # where a window ended, and its twist against time
@@ -114,6 +116,8 @@ def _calibration(settings: ZebraSettings) -> tuple[Curve, float]:
         return Curve(stiffness_nm_per_rad=stiffness), zero_rad
     if stiffness is not None or zero_rad is not None:
         raise SettingError("calibration", "holds the stiffness and the zero: remove stiffness_nm_per_rad and zero_rad")
+    if not file.stiffness_nm_per_rad:
+        raise SettingError("calibration", "has a stiffness of 0")
     for key in ("pulses_per_rev", "method"):
         if getattr(file, key) != getattr(settings, key):
             raise SettingError(
