@@ -1,0 +1,134 @@
+import contextlib
+import json
+import math
+import signal
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+import numpy as np
+
+from drivers.base import SourceError
+from drivers.emulators import dspace, lockin
+from drivers.emulators.wires import Outlet, PseudoTerminal, UdpOutlet, Wire
+from drivers.links import SerialLink
+from drivers.simulated import MODELS, rig_class
+from edge.commands.common import PATH
+from edge.commands.quantities import POSITIVE
+from edge.config.faults import Faults
+from edge.errors import InputError, suggest
+
+LOCKIN_RATE_HZ = 200.0
+W = TypeVar("W", bound=Outlet)
+
+link_option = click.option("--link", type=PATH, help="Give the pseudo-terminal this lasting name.")
+port_option = click.option("--port", help="Use this serial port, in place of a pseudo-terminal.")
+duration_option = click.option("--duration", type=POSITIVE, metavar="SECONDS", help="Stop after this long.")
+
+
+@click.group("emulate")
+def command() -> None:
+    """Stand in for an instrument, with simulated signals, and print the [sources] table that reads it."""
+
+
+@command.command("lockin")
+@click.option("--model", type=click.Choice(lockin.MODELS), default="SR830", show_default=True)
+@link_option
+@port_option
+@click.option("--baud", type=click.IntRange(min=300), default=9600, show_default=True)
+@duration_option
+def emulate_lockin(model: str, link: Path | None, port: str | None, baud: int, duration: float | None) -> None:
+    """Be a lock-in amplifier that watches the simulated inverter's chip."""
+    rows = _simulated_rows("inverter", ["lockin"], LOCKIN_RATE_HZ)
+    start_s, taken, volts = time.monotonic(), 0, 0.0
+
+    def present_v() -> complex:
+        nonlocal taken, volts
+        while taken <= (time.monotonic() - start_s) * LOCKIN_RATE_HZ:
+            taken, (volts,) = taken + 1, next(rows)
+        return volts
+
+    with _plugged(lambda: _serial_wire(link, port, baud), duration) as (wire, is_over):
+        keys = {"driver": "lockin", "port": wire.name, "baud": baud, "rate_hz": 10}
+        _print_table("lockin", keys, {"infrared": ("r", "V")})
+
+        def should_stop() -> bool:
+            present_v()  # so that the first query after a long quiet has no backlog to work off
+            return is_over()
+
+        lockin.LockInEmulator(present_v, model).serve(wire, should_stop)
+
+
+@command.command("dspace")
+@click.option("--udp", metavar="HOST:PORT", help="Send datagrams to this address, in place of a pseudo-terminal.")
+@link_option
+@port_option
+@click.option("--baud", type=click.IntRange(min=300), default=115_200, show_default=True)
+@click.option("--model", type=click.Choice(list(MODELS)), default="generator", show_default=True)
+@click.option("--signals", default="speed,torque", show_default=True, help="The model's signals, in the frame's order.")
+@click.option("--rate-hz", type=POSITIVE, default=250.0, show_default=True, help="Frames per second.")
+@click.option("--byte-order", type=click.Choice(["little", "big"]), default="little", show_default=True)
+@duration_option
+def emulate_dspace(
+    udp: str | None,
+    link: Path | None,
+    port: str | None,
+    baud: int,
+    model: str,
+    signals: str,
+    rate_hz: float,
+    byte_order: str,
+    duration: float | None,
+) -> None:
+    """Be a controller that sends a simulated rig's signals in frames."""
+    if udp and (link or port):
+        raise InputError("give only one of --udp, --link and --port")
+    names = list(dict.fromkeys(name.strip() for name in signals.split(",")))
+    rows = _simulated_rows(model, names, rate_hz)
+    with _plugged(lambda: UdpOutlet(udp) if udp else _serial_wire(link, port, baud), duration) as (outlet, is_over):
+        keys = {"driver": "dspace", **({"udp": udp} if udp else {"port": outlet.name, "baud": baud})}
+        keys |= {"rate_hz": rate_hz, "signals": len(names), "byte_order": byte_order}
+        units = rig_class(model).signals
+        _print_table("controller", keys, {name: (place, units[name]) for place, name in enumerate(names)})
+        dspace.stream(outlet, rows, rate_hz, byte_order, is_over)
+
+
+def _simulated_rows(model: str, names: list[str], rate_hz: float) -> Iterator[list[float]]:
+    kind, faults = rig_class(model), Faults({})
+    for name in names:
+        if name not in kind.signals:
+            faults.add("--signals", f"the {model} model has no '{name}'" + suggest(name, kind.signals))
+    settings = faults.validate(kind.Settings, {"model": model, "rate_hz": rate_hz}, f"the simulated {model}")
+    faults.raise_any()
+    blocks = iter(kind(settings).next_block, None)
+    return (row for block in blocks for row in np.array([block[name] for name in names]).T.tolist())
+
+
+def _serial_wire(link: Path | None, port: str | None, baud: int) -> Wire:
+    if link and port:
+        raise InputError("give only one of --link and --port")
+    return SerialLink(port, baud) if port else PseudoTerminal(link)
+
+
+@contextlib.contextmanager
+def _plugged(plug_in: Callable[[], W], duration_s: float | None) -> Iterator[tuple[W, Callable[[], bool]]]:
+    """Give the wire, and a test for the end of the run. Ctrl-C and SIGTERM end it cleanly, removing any link."""
+    end_s = time.monotonic() + (duration_s or math.inf)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with contextlib.suppress(KeyboardInterrupt), contextlib.closing(plug_in()) as wire:
+            yield wire, lambda: time.monotonic() > end_s
+    except SourceError as error:
+        raise InputError(str(error)) from None
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _print_table(name: str, keys: dict[str, Any], channels: dict[str, tuple[str | int, str]]) -> None:
+    lines = ["# SIMULATED signals. With --port, read them at the other end of the cable.", f"[sources.{name}]"]
+    lines += [f"{key} = {json.dumps(value)}" for key, value in (keys | {"simulated": True}).items()]
+    for channel, (address, unit) in channels.items():
+        lines.append(f"channels.{channel} = {{ address = {json.dumps(address)}, unit = {json.dumps(unit)} }}")
+    click.echo("\n".join(lines))
