@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DECODER := tests/support/sparkplug
 
-.PHONY: run test test-install lint bench lock
+.PHONY: run test test-install lint bench lock docs
 
 run: .venv/run.done
 	$(BIN)/windedge run
@@ -23,6 +23,9 @@ lint: .venv/dev.done
 
 bench: .venv/dev.done
 	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: .venv/dev.done
+	PYTHONUTF8=1 $(BIN)/python -m edge.config.reference > docs/configuration-reference.md
 
 LOCK := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 lock:

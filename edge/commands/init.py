@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from edge.commands.common import config_option, writing
-from edge.config.files import demonstration
+from edge.config.files import packaged
 from edge.errors import InputError
 
 
@@ -15,5 +15,5 @@ def command(config_path: Path | None) -> None:
     if path.exists():
         raise InputError(f"{path} already exists: remove it, or name another file with --config")
     with writing(path):
-        path.write_text(demonstration(), "utf-8")
+        path.write_text(packaged("starter"), "utf-8")
     click.echo(f"Wrote {path}. Edit it, then try `windedge check` and `windedge run`.")

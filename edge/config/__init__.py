@@ -1,5 +1,6 @@
 """From a TOML file to a checked rig: sources, pipelines and alarms that fit together."""
 
+import re
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from edge.config.alarms import AlarmSettings, Commands
 from edge.config.faults import Faults
 from edge.config.graph import Graph, Plan
 from edge.config.sources import Source, build_driver, channel_owners, describe
-from edge.config.tables import Capture, History, Mqtt, Node, Sparkplug, Web, topic_level
+from edge.config.tables import Capture, History, Mqtt, Node, Sparkplug, Web
 from edge.errors import suggest
 from pipelines.base import Indicator, Machine
 
@@ -46,7 +47,7 @@ class Document:
     def find(cls, path: Path | None) -> "Document":
         """Read the given file, or else ./config.toml, or else the packaged demonstration."""
         if path is None and not Path("config.toml").exists():
-            return cls("the demonstration rig", Path(), tomllib.loads(files.demonstration()))
+            return cls("the demonstration rig", Path(), tomllib.loads(files.packaged("demonstration")))
         path = path or Path("config.toml")
         return cls(str(path), path.parent, files.read_toml(path), path)
 
@@ -126,6 +127,9 @@ def load(document: Document, substitute: Callable[[Driver[Any]], Driver[Any] | N
     capture = faults.validate(Capture, tables.get("capture", {}), "capture") or Capture()
     history = faults.validate(History, tables.get("history", {}), "history") or History()
     sparkplug = faults.validate(Sparkplug, tables["sparkplug"], "sparkplug") if "sparkplug" in tables else None
+    for key in ("site", "name") if mqtt.embedded else ():
+        if re.search("[ *>]", getattr(node, key)):
+            faults.add(f"node.{key}", "the embedded broker takes no space, '*' or '>' in a topic")
     faults.context["machine"] = machine.model_dump()
 
     source_tables = _named_tables(tables, "sources", faults)
@@ -159,13 +163,12 @@ def _named_tables(tables: dict[str, Any], section: str, faults: Faults, *, requi
         faults.add(section, f"needs at least one table, such as [{section}.my_name]")
         return {}
     for name, table in named.items():
-        try:
-            if "." in topic_level(name):
-                raise ValueError("a name cannot hold '.'")
-            if not isinstance(table, dict):
-                raise ValueError(f"should be inside a named table, such as [{section}.my_name]")
-        except ValueError as error:
-            faults.add(f"{section}.{name}", str(error))
+        if not re.fullmatch(r"[\w-]{1,64}", name):
+            faults.add(
+                f"{section}.{name}", "goes into MQTT topics and file names: use up to 64 letters, digits, _ and -"
+            )
+        elif not isinstance(table, dict):
+            faults.add(f"{section}.{name}", f"should be inside a named table, such as [{section}.my_name]")
     return {name: table for name, table in named.items() if isinstance(table, dict)}
 
 

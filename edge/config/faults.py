@@ -89,17 +89,17 @@ def _keys_at(model: type[BaseModel], location: list[int | str]) -> list[str]:
     steps = iter(location)
     for step in steps:
         annotation = model.model_fields[str(step)].annotation
-        model = next(_models_in(annotation))
+        model = next(models_in(annotation))
         if get_origin(annotation) in (list, dict, Mapping):
             next(steps, None)  # a list's index, or a name that the user chose
     return list(model.model_fields)
 
 
-def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+def models_in(annotation: object) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
-        yield from _models_in(argument)
+        yield from models_in(argument)
 
 
 def _remove(table: Any, location: tuple[int | str, ...]) -> bool:

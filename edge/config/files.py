@@ -6,16 +6,16 @@ import re
 import tomllib
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from edge.errors import InputError
 
 LARGEST_BYTES = 4 * 2**20
 
 
-def demonstration() -> str:
-    """Give the packaged configuration of the simulated rig."""
-    return resources.files("edge").joinpath("demonstration.toml").read_text("utf-8")
+def packaged(name: Literal["demonstration", "starter"]) -> str:
+    """Give the configuration of the whole simulated rig, or the small one that `init` writes."""
+    return resources.files("edge").joinpath(f"{name}.toml").read_text("utf-8")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -73,6 +73,8 @@ def _hint(text: str, message: str) -> str:
         return "; write a Windows path in single quotes, as 'C:\\data\\run.csv', or with forward slashes"
     if re.search("[“”\u2018\u2019]", line):
         return "; use straight quotes, not typographic ones"
+    if "\xa0" in line:
+        return "; replace the non-breaking space with a plain one"
     if re.search(r"=\s*-?\d+,\d", line):
         return "; use a decimal point, not a comma"
     return ""

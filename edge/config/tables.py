@@ -15,9 +15,8 @@ Port = Annotated[int, Field(ge=1, le=65535)]
 
 
 def topic_level(name: str) -> str:
-    """Refuse a name that cannot be one level of an MQTT topic on every broker."""
-    if not re.fullmatch(r"[\w.-]{1,64}", name):
-        raise ValueError("goes into MQTT topics, so use up to 64 letters, digits, '_', '-' and '.'")
+    if not re.fullmatch(r"[^/+#]{1,64}", name) or not name.isprintable():
+        raise ValueError("goes into MQTT topics, so it needs 1 to 64 printable characters, and no '/', '+' or '#'")
     return name
 
 

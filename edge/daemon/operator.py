@@ -84,7 +84,8 @@ class Operator:
         if event:
             event["command"] = {"action": command.action, "route": route, "user": command.user}
             self._on_events([event])
-        return f"alarm '{alarm.name}' is {alarm.state}"
+        until = f" until {event['shelved_until']}" if event and event["shelved_until"] else ""
+        return f"alarm '{alarm.name}' is {alarm.state}{until}"
 
 
 def _parse(payload: bytes) -> Command:

@@ -1,5 +1,6 @@
 """The samples of one source or derived signal, with their clock and the causes of their gaps."""
 
+import math
 import threading
 from collections import deque
 from typing import NamedTuple
@@ -49,6 +50,7 @@ class Feed:
             self.ring = Ring(len(layout.rows), round(self.ring.capacity * ratio), round(self.ring.head * ratio))
             self._recent.append(Gap(0, self.ring.head, "the source had not started at this rate"))
         self.layout = layout
+        self._is_scaled = any((row.scale, row.offset) != (1, 0) for row in layout.rows)
         self._scales = np.array([[row.scale] for row in layout.rows])
         self._offsets = np.array([[row.offset] for row in layout.rows])
 
@@ -69,9 +71,9 @@ class Feed:
     def append(self, raw: Samples, reason: str = "") -> None:
         """Scale and store the next samples. `reason` explains any that are NaN."""
         with np.errstate(over="ignore", invalid="ignore"):
-            samples = raw * self._scales + self._offsets
-        missing = np.flatnonzero(~np.isfinite(samples).all(axis=0)) + self.ring.head
-        if missing.size:
+            samples = raw * self._scales + self._offsets if self._is_scaled else raw
+            is_whole = math.isfinite(samples.sum())  # far quicker than looking at each sample
+        if not is_whole and (missing := np.flatnonzero(~np.isfinite(samples).all(axis=0)) + self.ring.head).size:
             self._record(Gap(int(missing[0]), int(missing[-1]) + 1, reason), missing.size)
             self.gaps += int(np.count_nonzero(np.diff(missing) > 1))
         with self._resizing:

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import secrets
 import socket
+import urllib.parse
 from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
@@ -133,8 +134,8 @@ async def connect(settings: Mqtt, identifier: str, will: aiomqtt.Will | None = N
 
 
 def identifier_of(node: Node) -> str:
-    """Give a client id that differs between nodes, without the dots that the embedded broker refuses."""
-    return node.topic.replace(".", ":")
+    """Give a client id that differs between nodes, without the dots and spaces that the embedded broker refuses."""
+    return urllib.parse.quote(node.topic).replace(".", "%2E")
 
 
 async def probe(settings: Mqtt, node: Node) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from nptdms import TdmsFile
 
-from edge.config.files import demonstration
+from edge.config.files import packaged
 from tests.support.signals import noise, sine
 
 BANK = """
@@ -68,7 +68,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_a_simulation_is_labelled_and_analyze_finds_its_truth(windedge):
-    scaled = demonstration().replace("at_s = 20", "at_s = 0").replace('{ unit = "V" }', '{ unit = "V", scale = 2 }')
+    scaled = packaged("starter").replace("at_s = 20", "at_s = 0").replace('{ unit = "V" }', '{ unit = "V", scale = 2 }')
     Path("config.toml").write_text(scaled.replace("stator_resistance_ohm = 0.09", "stator_resistance_ohm = 0.18"))
     assert windedge("simulate", "--duration", 9, "--out", "rig.tdms").exit_code == 0
     recorded = TdmsFile.read("rig.tdms")["stator"]
@@ -93,6 +93,7 @@ def test_analyze_needs_a_recording_that_fits(windedge):
 
 
 def test_pipelines_without_their_signals_are_left_out_aloud(windedge):
+    windedge("init")
     np.savetxt("clamp.csv", sine(20, 50, 7), header="ia", comments="")
     result = windedge("analyze", "clamp.csv", "--jsonl")
     assert [reading["pipeline"] for reading in readings(result)] == ["bands"]
@@ -100,6 +101,7 @@ def test_pipelines_without_their_signals_are_left_out_aloud(windedge):
 
 
 def test_a_recording_shorter_than_every_window_is_an_error(windedge):
+    windedge("init")
     np.savetxt("short.csv", sine(20, 50, 1), header="ia", comments="")
     result = windedge("analyze", "short.csv")
     assert result.exit_code == 2

@@ -49,7 +49,7 @@ function drawSignal(name, unit, view) {
       line: { color: colour("unknown"), width: 1, dash: "dot" },
     }));
     const annotations = spectrum.lines.map((line) => ({
-      x: line.hz, y: 1, yref: "paper", text: plain(line.name), textangle: -90, showarrow: false,
+      x: line.hz, y: 1, yref: "paper", text: plain(line.name), textangle: spectrum.lines.length > 4 ? -90 : 0, showarrow: false,
       xanchor: "left", yanchor: "top", font: { color: colour("unknown"), size: 11 },
     }));
     draw(id, name, [curve({ x0: spectrum.first_hz, dx: spectrum.step_hz, y: spectrum.amplitudes })],

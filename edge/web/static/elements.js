@@ -55,6 +55,7 @@ function sparkline(values, limits) {
     `${(values[i - 1] ?? null) === null ? "M" : "L"}${130 * i / Math.max(values.length - 1, 1)} ${41 - 38 * (value - low) / range}`);
   const [svg, path] = ["svg", "path"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
   path.setAttribute("d", steps.join(" "));
+  svg.setAttribute("viewBox", "0 0 130 44");
   svg.setAttribute("aria-hidden", "true");
   svg.append(path);
   return svg;

@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 
 from edge.config import Document, load
-from edge.config.files import demonstration
+from edge.config.files import packaged
 from edge.errors import InputError
 
-DEMONSTRATION = demonstration()
+STARTER = packaged("starter")
 
 
 def faults(tmp_path, text):
@@ -51,6 +51,7 @@ MISTAKES = [
     ("alarm = 15", "alarm = 1", "alarms.rotor: alarm must lie above warning"),
     ("deadband = 1", 'direction = "abov"', "alarms.rotor.direction: unknown value 'abov'; did you mean 'above'?"),
     ('site = "lab"', 'site = "a/b"', "node.site: goes into MQTT topics"),
+    ('site = "lab"', 'site = "my lab"', "node.site: the embedded broker takes no space"),
     ("[pipelines.bands]", '[pipelines."a#"]', "pipelines.a#: goes into MQTT topics"),
     ("# model =", "model =", "pipelines.bands.model: "),
     ("port = 1883", "port = 70000", "mqtt.port: should be less than or equal to 65535"),
@@ -63,13 +64,13 @@ MISTAKES = [
 
 @pytest.mark.parametrize(("right", "wrong", "message"), MISTAKES, ids=[mistake[2][:40] for mistake in MISTAKES])
 def test_one_mistake_gives_one_message_under_its_key(tmp_path, right, wrong, message):
-    (fault,) = faults(tmp_path, DEMONSTRATION.replace(right, wrong, 1))
+    (fault,) = faults(tmp_path, STARTER.replace(right, wrong, 1))
     assert fault.startswith(message)
 
 
 def test_every_fault_is_reported_at_once(tmp_path):
-    chosen = [MISTAKES[index] for index in (0, 2, 6, 7, 8, 22, 24, 27)]
-    text = DEMONSTRATION
+    chosen = [MISTAKES[index] for index in (0, 2, 6, 7, 8, 22, 24, 28)]
+    text = STARTER
     for right, wrong, _ in chosen:
         text = text.replace(right, wrong, 1)
     found = faults(tmp_path, text.replace("hop_s", "hop"))
@@ -101,14 +102,14 @@ def test_tables_of_the_wrong_shape(tmp_path):
 
 
 def test_a_channel_name_serves_once(tmp_path):
-    text = DEMONSTRATION + '[sources.twin]\ndriver = "simulated"\nchannels.ia = {}'
+    text = STARTER + '[sources.twin]\ndriver = "simulated"\nchannels.ia = {}'
     assert faults(tmp_path, text) == ["sources.twin.channels.ia: sources.stator has this name too"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_file_as_windows_saves_it(tmp_path, encoding, newline):
-    text = "# Prüfstand\n" + DEMONSTRATION.replace('"data"', "'m²'")
+    text = "# Prüfstand\n" + STARTER.replace('"data"', "'m²'")
     (tmp_path / "rig.toml").write_bytes(text.replace("\n", newline).encode(encoding))
     config = load(Document.find(tmp_path / "rig.toml"))
     assert config.node.data_dir == tmp_path / "m²"
@@ -124,7 +125,7 @@ def test_only_sources_and_pipelines_are_required():
 
 
 def test_an_alarm_that_can_never_be_raised_is_a_warning(tmp_path):
-    (tmp_path / "rig.toml").write_text(DEMONSTRATION.replace('voltages = ["va", "vb", "vc"]   #', "#"))
+    (tmp_path / "rig.toml").write_text(STARTER.replace('voltages = ["va", "vb", "vc"]   #', "#"))
     (warning,) = load(Document.find(tmp_path / "rig.toml")).warnings()
     assert warning.startswith("alarms.rotor.indicator: this alarm can never be raised")
 
@@ -135,9 +136,9 @@ def test_another_package_adds_a_pipeline(tmp_path, monkeypatch):
     point = "[windedge.pipelines]\nlevels = pipelines.vibration.statistics:Statistics\n"
     (tmp_path / "other-1.dist-info/entry_points.txt").write_text(point)
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
-    (tmp_path / "rig.toml").write_text(DEMONSTRATION.replace('"statistics"', '"levels"'))
+    (tmp_path / "rig.toml").write_text(STARTER.replace('"statistics"', '"levels"'))
     assert load(Document.find(tmp_path / "rig.toml")).indicator("power.rms").unit == "W"
 
 
 def test_the_checkouts_file_is_the_packaged_one():
-    assert (Path(__file__).parents[3] / "config.toml").read_text("utf-8") == DEMONSTRATION
+    assert (Path(__file__).parents[3] / "config.toml").read_text("utf-8") == packaged("demonstration")

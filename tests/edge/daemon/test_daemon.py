@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge.config.files import demonstration
+from edge.config.files import packaged
 from tests.support.processes import QUICK_RIG, free_port
 from tests.support.signals import noise, sine
 from tests.support.waiting import wait_for
@@ -15,7 +15,7 @@ from tests.support.waiting import wait_for
 
 def test_the_demonstration_is_good_and_then_alarms(run_daemon, subscribe):
     port = free_port()
-    daemon = run_daemon(port, "embedded = true", demonstration().partition("[web]")[0].partition("[mqtt]")[0])
+    daemon = run_daemon(port, "embedded = true", packaged("demonstration").partition("[mqtt]")[0])
     scada = subscribe(port)
     healthy = scada.next("indicators/rotor")
     assert (healthy["quality"], healthy["t"]) == ("good", 7)
@@ -23,11 +23,11 @@ def test_the_demonstration_is_good_and_then_alarms(run_daemon, subscribe):
     assert abs(datetime.fromisoformat(healthy["time"]) - datetime.now(UTC)) < timedelta(minutes=1)
 
     alarm = scada.next("alarms/rotor", lambda event: event["level"] == "alarm")
-    fault = tomllib.loads(demonstration())["sources"]["stator"]["rotor_asymmetry"][0]
+    fault = tomllib.loads(packaged("demonstration"))["sources"]["stator"]["rotor_asymmetry"][0]
     assert fault["at_s"] < min(event["t"] for event in scada.on("alarms/rotor") if event["level"] != "normal")
     assert alarm["t"] < fault["at_s"] + 10
     meta = scada.latest("meta")
-    assert (meta["simulated"], meta["indicators"]["rotor.severity"]["unit"]) == (["stator"], "%")
+    assert (meta["simulated"], meta["indicators"]["rotor.severity"]["unit"]) == (list(meta["sources"]), "%")
     assert scada.latest("health")["sources"]["stator"]["lost_samples"] == 0
     assert f"mosquitto_sub -h 127.0.0.1 -p {port}" in daemon.log
     assert "SIMULATED" in daemon.log

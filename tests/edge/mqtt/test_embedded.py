@@ -4,7 +4,7 @@ import socket
 import psutil
 import pytest
 
-from tests.support.processes import free_port, is_listening
+from tests.support.processes import QUICK_RIG, free_port, is_listening
 from tests.support.waiting import wait_for
 
 EMBEDDED = "embedded = true"
@@ -27,7 +27,7 @@ def test_the_broker_dies_with_the_daemon(run_daemon, how):
 
 def test_a_broker_that_dies_is_started_again(run_daemon, subscribe):
     port = free_port()
-    daemon = run_daemon(port, EMBEDDED)
+    daemon = run_daemon(port, EMBEDDED, QUICK_RIG + '[node]\nsite = "Sønderborg"\nname = "wt.07"')
     scada = subscribe(port)
     scada.next("indicators/level")
     broker_of(daemon).kill()

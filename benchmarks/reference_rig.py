@@ -1,0 +1,106 @@
+"""What the reference rig's processing costs, against one real FFT over every sample."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from benchmarks.figures import Figure
+from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES, configure, record
+from drivers.base import Samples
+from edge.config import Config
+from edge.engine import Engine
+
+BLOCK_S = 0.025
+WIND = {"speed_rpm": 1560, "turbulence_rpm": 40}
+MACHINE = {"stator_resistance_ohm": 0.09}
+PHASES = {"currents": CURRENTS, "voltages": VOLTAGES}
+LINES = {f"f{n}": {"supply": n, "slip": -2} for n in (1, 3, 5, 7)}
+PIPELINES: dict[str, dict[str, Any]] = {
+    name: table | {"hop_s": 1}
+    for name, table in {
+        "electrical": {"kind": "electrical", **PHASES},
+        "filter_bank": {"kind": "filter_bank", "current": "ia"},
+        "rotor_asymmetry": ROTOR,
+        "stator": {"kind": "stator", "speed": "speed", **PHASES},
+        "tracker": {"kind": "tracker", "signal": "ia", "speed": "speed", "supply": "va", "lines": LINES},
+        "zebra_torque": {"kind": "zebra_torque", "probes": ["probe1", "probe2"], "pulses_per_rev": 8}
+        | {"stiffness_nm_per_rad": 159.523, "zero_rad": 0},
+        "fatigue": {"kind": "fatigue", "signal": "zebra_torque.torque"},
+        "gear": {"kind": "gear", "signal": "gearbox", "speed": "speed", "teeth": 58},
+        "bearing": {"kind": "bearing", "signal": "bearing", "speed": "speed"}
+        | {"orders": {"outer": 3.5848, "inner": 5.4152, "ball": 4.7135, "cage": 0.3983}},
+        "resolver": {"kind": "resolver", "excitation": "excitation", "sine": "sine", "cosine": "cosine"},
+    }.items()
+}
+
+
+def signals(duration_s: float, **wind: float) -> dict[str, Samples]:
+    def take(model: str, *names: str) -> dict[str, Samples]:
+        recorded = record(model, duration_s, **wind)
+        return {model if name == "vibration" else name: recorded[name] for name in names}
+
+    return (
+        take("generator", *CURRENTS, *VOLTAGES, "speed")
+        | take("shaft", "probe1", "probe2")
+        | take("gearbox", "vibration")
+        | take("bearing", "vibration")
+        | take("resolver", "excitation", "sine", "cosine")
+    )
+
+
+class Player:
+    """Feeds an engine in the daemon's blocks, a second at a time, and starts the signals again when they end."""
+
+    def __init__(self, samples: dict[str, Samples], duration_s: int, pipelines: dict[str, dict[str, Any]]) -> None:
+        self.config: Config = configure(
+            samples, pipelines, {n: len(x) / duration_s for n, x in samples.items()}, machine=MACHINE
+        )
+        self.engine, self._duration_s = Engine(self.config), duration_s
+        self.samples = {n: np.array([samples[row.name] for row in f.layout.rows]) for n, f in self.engine.feeds.items()}
+        self.good = self.readings = 0
+
+    def second(self, number: int) -> list[Samples]:
+        start_s = number % self._duration_s
+        feeds = self.engine.feeds.items()
+        return [self.samples[n][:, round(start_s * f.rate_hz) : round((start_s + 1) * f.rate_hz)] for n, f in feeds]
+
+    def play(self, number: int) -> dict[str, float]:
+        """Give the CPU time that each part took for this second."""
+        pieces = [np.array_split(samples, round(1 / BLOCK_S), axis=1) for samples in self.second(number)]
+        start_s = time.thread_time()
+        for feed, blocks in zip(self.engine.feeds.values(), pieces, strict=True):
+            for block in blocks:
+                feed.append(block)
+        costs_s = {"ring buffers": time.thread_time() - start_s}
+        for name, stage in self.engine.stages.items():
+            start_s = time.thread_time()
+            for reading in iter(stage.step, None):
+                self.readings += 1
+                self.good += reading.quality == "good"
+            costs_s[name] = time.thread_time() - start_s
+        return costs_s
+
+
+def _fft_s(sources: list[Samples]) -> float:
+    start_s = time.thread_time()
+    for samples in sources:
+        for row in samples:
+            np.fft.rfft(row)
+    return time.thread_time() - start_s
+
+
+def measure() -> list[Figure]:
+    duration_s, settled_s = 40, 12
+    player = Player(signals(duration_s, **WIND), duration_s, PIPELINES)
+    seconds = [player.play(n) for n in range(duration_s)][settled_s:]
+    costs_ms = {name: 1e3 * float(np.mean([second[name] for second in seconds])) for name in seconds[0]}
+    fft_ms = 1e3 * min(_fft_s(list(player.samples.values())) for _ in range(3)) / duration_s
+    total_ms = sum(costs_ms.values())
+    return [
+        *(Figure(name, cost_ms, "ms per second") for name, cost_ms in costs_ms.items()),
+        Figure("one real FFT over every sample", fft_ms, "ms per second"),
+        Figure("all processing", 1e3 / total_ms, "times real time"),
+        Figure("all processing, against that FFT", total_ms / fft_ms, "times", at_most=3),
+        Figure("good readings", 100 * player.good / player.readings, "%", at_least=100),
+    ]
