@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 ONLINE = Parcel("status", encode({"online": True}))
 OFFLINE = Parcel("status", encode({"online": False}))
-BATCH = 50
+BATCH = 20  # as many as paho has in flight, so that a live message waits for one round trip at most
 STRIKES = 3  # a message that was alone on the wire for this many dropped connections is their cause
 QUEUED_REPLIES = 100
 

@@ -9,6 +9,7 @@ from edge.storage.outbox import Outbox
 from edge.storage.store import Message, encode
 
 RETRY_REFUSED_S = 5.0
+CATCH_UP_S = 0.1  # how much lost time the backlog may make up, or every late batch would lower its pace
 
 
 class Parcel(NamedTuple):
@@ -72,7 +73,7 @@ class Schedule:
         count = min(count, math.ceil(self._backlog_per_s / 10))
         messages = await self._waiting(self._backlog_after, self._boundary, count)
         self._backlog_after = messages[-1].seq if messages else self._boundary
-        self._backlog_at_s = now_s + len(messages) / self._backlog_per_s
+        self._backlog_at_s = max(self._backlog_at_s, now_s - CATCH_UP_S) + len(messages) / self._backlog_per_s
         return [_historical(message) for message in messages]
 
     async def _waiting(self, after: int, up_to: int, count: int) -> list[Message]:

@@ -91,8 +91,11 @@ class Store:
 
     def remove(self, seqs: Sequence[int]) -> None:
         """Forget exactly the messages that the broker has acknowledged."""
+        # This need not wait for the disk, which a new reading needs: a power cut would only have them sent again.
+        self._db.execute("PRAGMA synchronous=NORMAL")
         with self._db:
             self._delete(seqs)
+        self._db.execute("PRAGMA synchronous=FULL")
 
     def put_aside(self, seq: int) -> None:
         """Stop sending a message that the broker cannot take. The latest few are kept for a person to look at."""
