@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
@@ -21,11 +22,14 @@ from typing import Any, NamedTuple, TypeVar
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
+from edge.config.tables import Tls
+
 T = TypeVar("T")
 Fields = dict[str, Any]
 
 PATIENCE_S = 45.0  # only ever spent when something is about to fail
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
+SHIPPED = Path(__file__).parents[1] / "deploy" / "mosquitto"
 
 # Below the ports that the system hands to clients, and apart for each test worker.
 _PORTS = itertools.count(20000 + 500 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw8")[2:]) + os.getpid() % 300)
@@ -85,6 +89,17 @@ class Mosquitto:
         (self.folder / "mosquitto.conf").write_text("\n".join(settings) + "\n")
         self.process = subprocess.Popen([MOSQUITTO, "-c", self.folder / "mosquitto.conf"], stderr=subprocess.DEVNULL)
         wait_for(lambda: is_listening(self.port))
+
+    def start_as_shipped(self, more_rules: str = "") -> None:
+        """Start with a farm's settings, but on loopback. The certificates must be in the folder."""
+        (self.folder / "access.acl").write_text((SHIPPED / "access.acl").read_text() + more_rules)
+        settings = (SHIPPED / "windedge.conf").read_text().replace("/etc/mosquitto/windedge", str(self.folder))
+        self.start(*(line for line in settings.splitlines() if not line.startswith("listener")))
+
+    def identity(self, name: str) -> Tls:
+        """Give the files with which a client proves its name."""
+        files = {"ca_file": "ca.pem", "cert_file": f"{name}.pem", "key_file": f"{name}.key"}
+        return Tls(**{key: self.folder / file for key, file in files.items()})
 
     def stop(self, how: int = signal.SIGTERM) -> None:
         if self.process:
@@ -155,9 +170,10 @@ class Subscriber:
 
     def reused(self) -> set[int]:
         """Give the numbers that stand for two different messages."""
-        first: dict[int, tuple[str, Fields]] = {}
-        contents = [(topic, fields | {"historical": None}) for topic, fields, _ in self.messages if "seq" in fields]
-        return {seq for content in contents if first.setdefault(seq := content[1]["seq"], content) != content}
+        contents = defaultdict(set)
+        for topic, fields, _ in [message for message in self.messages if "seq" in message.fields]:
+            contents[fields["seq"]].add((topic, json.dumps(fields | {"historical": None}, sort_keys=True)))
+        return {seq for seq, seen in contents.items() if len(seen) > 1}
 
     def wait_for_whole_sequence(self) -> None:
         """Wait until no number is missing up to a new reading, and check that none stands for two messages."""

@@ -26,9 +26,7 @@ def mosquitto(tmp_path_factory):
 def subscribe():
     with contextlib.ExitStack() as stack:
         names = map("subscriber{}".format, itertools.count())
-        yield lambda port, login=None, tls=None: stack.enter_context(
-            contextlib.closing(Subscriber(port, next(names), login, tls))
-        )
+        yield lambda port, login=None: stack.enter_context(contextlib.closing(Subscriber(port, next(names), login)))
 
 
 @pytest.fixture
