@@ -1,0 +1,74 @@
+"""Lines in the rotor-current errors of a doubly-fed generator's controller.
+
+The controller keeps a rotor fault out of the currents, so the fault shows best in what it has to correct (Zaggout and
+others, 2014). The interharmonics are a sound machine's own (Sarma and others, 2019).
+"""
+
+from collections.abc import Mapping
+
+from pydantic import Field
+
+from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, Withheld
+from pipelines.dsp.amplitudes import line_amplitudes
+from pipelines.dsp.motion import Order
+from pipelines.generator import supply
+from pipelines.generator.rotor_lines import RotorLineSettings, require_working_slip, slot, watched
+from pipelines.window import Window
+
+LEAST_CYCLES = 25
+
+
+class ControllerSettings(RotorLineSettings):
+    d_error: str
+    """The rotor current's demand less its measured value, on the d axis."""
+    q_error: str
+    """The same on the q axis."""
+    interharmonics: int = Field(2, ge=0, le=6)
+    """How many of the lines 6k(1-s)f to report, from k = 1."""
+
+
+class Controller(Pipeline[ControllerSettings]):
+    Settings = ControllerSettings
+    inputs = {"d_error": Input(), "q_error": Input(), "speed": Input("rpm", waveform=False), "supply": Input()}
+
+    def __init__(self, settings: ControllerSettings, machine: Machine, signals: Mapping[str, Signal]) -> None:
+        super().__init__(settings, machine, signals)
+        supply.require_cycles(settings.window_s, LEAST_CYCLES, machine)
+        supply.require_rate("supply", filter(None, [settings.supply]), signals, 2 * machine.supply_hz)
+        self._axes = {"d": settings.d_error, "q": settings.q_error}
+        self._lines = {"2sf": Order(slip=2)}
+        meanings = {"2sf": "2sf, the line of rotor asymmetry,"}
+        for k in range(1, settings.interharmonics + 1):
+            self._lines[f"interharmonic_{k}"] = slot(k=k)
+            meanings[f"interharmonic_{k}"] = f"{6 * k}(1-s)f, a line of the windings' layout,"
+
+        self.indicators["slip"] = Indicator("", "Slip, negative above synchronous speed")
+        for axis, signal in self._axes.items():
+            for name, meaning in meanings.items():
+                self.indicators[f"{axis}_{name}"] = Indicator(
+                    signals[signal].unit, f"Amplitude of {meaning} in the {axis} error"
+                )
+
+    def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
+        return [
+            line
+            for signal in self._axes.values()
+            for line in watched(self._lines, signal, supply_hz, shaft_hz, self.machine)
+        ]
+
+    def process(self, window: Window) -> Result:
+        settings = self.settings
+        motion = supply.follow(
+            window,
+            settings.speed,
+            window[settings.supply] if settings.supply else None,
+            self.machine,
+            from_voltage=True,
+            speed_tolerance_percent=settings.speed_tolerance_percent,
+        )
+        require_working_slip(motion)
+        values: dict[str, float | Withheld] = {"slip": motion.mean_slip}
+        for axis, signal in self._axes.items():
+            for name, found in line_amplitudes(window[signal], motion, self._lines).items():
+                values[f"{axis}_{name}"] = found if isinstance(found, Withheld) else found.peak
+        return Result(values)
