@@ -1,0 +1,128 @@
+"""The shaft's speed from the slot lines in the stator current, for a rig that has only current clamps."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from pydantic import Field, PositiveFloat, field_validator
+
+from pipelines.base import (
+    Indicator,
+    Input,
+    Line,
+    Machine,
+    Pipeline,
+    PipelineSettings,
+    Result,
+    SettingError,
+    Signal,
+    UnusableError,
+)
+from pipelines.dsp.lines import Baseband, demodulate
+from pipelines.dsp.spectrum import Spectrum
+from pipelines.generator import supply
+from pipelines.generator.phases import PhaseNames
+from pipelines.generator.slot_search import SlotSearch
+from pipelines.window import Samples, Window
+
+LEAST_CYCLES = 25
+FRAME_S = 1.0  # short enough for a gust to look like a steady acceleration
+SIGNAL_RATE_HZ = 100.0
+GREATEST_JUMP_BINS = 1.5  # between where two neighbouring frames put the lines
+NO_LINES = (
+    "no pair of slot lines stands clear of the noise and of the supply's harmonics: "
+    "the speed is outside range_rpm, near synchronous or changing fast, or the machine has no such lines"
+)
+
+
+class SensorlessSettings(PipelineSettings):
+    currents: PhaseNames = Field(min_length=1)
+    """One to three line currents."""
+    range_rpm: tuple[PositiveFloat, PositiveFloat]
+    """The lowest and the highest speed to look for."""
+    rotor_slots: int | None = Field(None, ge=6)
+    """For a cage rotor, its number of bars. Unset, the lines are those of a wound rotor's six belts per pole pair."""
+    window_s: float = Field(2.0, gt=0)
+    """The length of signal behind each reading."""
+
+    @field_validator("range_rpm")
+    @classmethod
+    def _rising(cls, range_rpm: tuple[float, float]) -> tuple[float, float]:
+        if range_rpm[0] >= range_rpm[1]:
+            raise ValueError("should be a lower speed, then a higher one")
+        return range_rpm
+
+
+class SensorlessSpeed(Pipeline[SensorlessSettings]):
+    Settings = SensorlessSettings
+    inputs = {"currents": Input("A")}
+
+    def __init__(self, settings: SensorlessSettings, machine: Machine, signals: Mapping[str, Signal]) -> None:
+        super().__init__(settings, machine, signals)
+        supply.require_cycles(settings.window_s, LEAST_CYCLES, machine)
+        self._slots = settings.rotor_slots or 6 * machine.pole_pairs
+        low_hz, high_hz = (self._slots * rpm / 60 for rpm in settings.range_rpm)
+        if low_hz < 3 * machine.supply_hz:
+            least_rpm = 180 * machine.supply_hz / self._slots
+            raise SettingError("range_rpm", f"below {least_rpm:g} rpm the slot lines are too near the fundamental")
+        supply.require_rate("currents", settings.currents, signals, high_hz + machine.supply_hz)
+        nyquist_hz = min(signals[name].rate_hz for name in settings.currents) / 2
+        # Each line's k, and the side of k·slots·f_shaft on which it lies.
+        self._lines = [
+            (k, side) for k in (1, 2) for side in (-1, 1) if k * high_hz + side * machine.supply_hz < nyquist_hz
+        ]
+        self._middle_hz, self._reach_hz = (high_hz + low_hz) / 2, (high_hz - low_hz) / 2
+        pass_hz = max(self._lines[-1][0] * self._reach_hz + 10, machine.supply_hz)
+        self._edges_hz = pass_hz, pass_hz + machine.supply_hz
+
+        self.indicators["speed"] = Indicator("rpm", "Mean shaft speed, from the slot lines in the current")
+        self.signals["speed"] = Signal("rpm", SIGNAL_RATE_HZ)
+
+    def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
+        return [
+            Line(
+                f"{k * self._slots}fr{'+' if side > 0 else '-'}f",
+                self.settings.currents[0],
+                abs(k * self._slots * shaft_hz + side * supply_hz),
+            )
+            for k, side in self._lines
+        ]
+
+    def process(self, window: Window) -> Result:
+        first = window[self.settings.currents[0]]
+        traces = [window[name].aligned_with(first) for name in self.settings.currents]
+        supply_hz = supply.fundamental_hz(first, Spectrum(first, supply.highest_hz(self.machine)), self.machine)
+        fundamental = demodulate(traces, supply_hz, *self._edges_hz)
+        slots = [
+            (k, demodulate(traces, k * self._middle_hz + side * supply_hz, *self._edges_hz)) for k, side in self._lines
+        ]
+        # Where short frames fail, one long one resolves fainter lines, and nearer to a harmonic, at a steady speed.
+        count = len(fundamental.times_s)
+        short = round(FRAME_S / (fundamental.times_s[1] - fundamental.times_s[0]))
+        for length in (short, count) if short < 0.8 * count else (count,):
+            if path := self._follow(slots, fundamental, length):
+                times_s = np.linspace(0, self.settings.window_s, 101, dtype=np.float64)
+                speed_rpm = 60 / self._slots * (self._middle_hz + np.interp(times_s, *path))
+                return Result({"speed": float(np.mean(speed_rpm))}, {"speed": (times_s, speed_rpm)})
+        raise UnusableError(NO_LINES)
+
+    def _follow(
+        self, slots: list[tuple[int, Baseband]], fundamental: Baseband, length: int
+    ) -> tuple[Samples, Samples] | None:
+        """Give the lines' offset from mid-range across the window, from frames that overlap by about half."""
+        search = SlotSearch(slots, fundamental, length, self._reach_hz, 2 * self.machine.pole_pairs / self._slots)
+        times_s, spare = fundamental.times_s, len(fundamental.times_s) - length
+        starts = np.linspace(0, spare, 1 + math.ceil(2 * spare / length), dtype=np.intp)
+        found = []
+        for start in starts:
+            if (match := search.find(start)) is None:
+                return None
+            found.append((match.offset_hz, match.sweep_hz_s))
+        offsets_hz, sweeps_hz_s = np.transpose(found)
+        centres_s = (times_s[starts] + times_s[starts + length - 1]) / 2
+        jumps_hz = np.diff(offsets_hz) - np.diff(centres_s) * (sweeps_hz_s[1:] + sweeps_hz_s[:-1]) / 2
+        if np.any(np.abs(jumps_hz) * (times_s[length - 1] - times_s[0]) > GREATEST_JUMP_BINS):
+            return None
+        ends_s = np.array([0, self.settings.window_s])
+        ends_hz = offsets_hz[[0, -1]] + sweeps_hz_s[[0, -1]] * (ends_s - centres_s[[0, -1]])
+        return np.insert(ends_s, 1, centres_s), np.insert(ends_hz, 1, offsets_hz)
