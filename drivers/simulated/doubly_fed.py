@@ -81,12 +81,14 @@ class DoublyFedRig(MachineRig[DoublyFedSettings]):
         # The stator's resistance is neglected, so its flux is taken to lag its voltage by a right angle.
         slip_rad = conditions.supply_rad - np.pi / 2 - settings.pole_pairs * conditions.shaft_rad
         slip = 1 - settings.pole_pairs * conditions.speed_rpm / 60 / conditions.supply_hz
-        angles_rad = slip_rad[:, None] - AXES_RAD
-        park = math.sqrt(2 / 3) * np.stack([np.cos(angles_rad), -np.sin(angles_rad)], axis=1) @ self._machine.rotor
+        turned = np.outer(np.exp(-1j * slip_rad), math.sqrt(2 / 3) * np.exp(1j * AXES_RAD) @ self._machine.rotor)
+        park = np.stack([turned.real, turned.imag], axis=1)
 
         if self._controller is None:
             self._controller = self._steady_controller(demand, slip[0])
-        equations = self._closed_loop(conditions, park, slip, demand)
+        position = self._machine.position(conditions.shaft_rad)
+        equations = self._machine.equations(position, conditions.stator_v).with_more_states(4)
+        self._close_loops(equations, conditions.stator_v, park, slip, demand)
         states = equations.solve(np.append(self._loops_a, self._controller), self._step_s)
         if not np.abs(states[-1, LOOPS]).max() < RUNAWAY * self._line_v / self._reactance_ohm:
             raise SourceError("the simulated loops are unstable: lengthen time_constant_s or raise damping", "control")
@@ -100,20 +102,21 @@ class DoublyFedRig(MachineRig[DoublyFedSettings]):
             "reactive_power_demand": np.full_like(slip, demand[0]),
             "active_power_demand": np.full_like(slip, demand[1]),
         }
-        return Response(states[:, LOOPS], conditions.speed_rpm, conditions.shaft_rad, signals=signals)
+        return Response(states[:, LOOPS], conditions.speed_rpm, conditions.shaft_rad, position, signals=signals)
 
     @property
     def _reactance_ohm(self) -> float:
         return 2 * np.pi * self.settings.supply_hz * self._gains.transient_h
 
-    def _closed_loop(self, conditions: Conditions, park: Samples, slip: Samples, demand: Samples) -> Equations:
+    def _close_loops(
+        self, equations: Equations, stator_v: Samples, park: Samples, slip: Samples, demand: Samples
+    ) -> None:
         """Join the controller to the machine. `park` turns loop currents into the rotor's d and q currents."""
         machine, gains = self._machine, self._gains
-        equations = machine.equations(machine.position(conditions.shaft_rad), conditions.stator_v).with_more_states(4)
         loss, drive, to_loops = equations.loss, equations.drive, park.mT
 
-        powers_v = np.stack([QUADRATURE @ conditions.stator_v, conditions.stator_v]).transpose(2, 0, 1)
-        loss[:, DEMANDS, LOOPS] = gains.power_integral_a_ws * powers_v @ machine.stator
+        powers_v = np.stack([(QUADRATURE @ stator_v).T @ machine.stator, stator_v.T @ machine.stator], axis=1)
+        loss[:, DEMANDS, LOOPS] = gains.power_integral_a_ws * powers_v
         drive[:, DEMANDS] = gains.power_integral_a_ws * demand
 
         loss[:, INTEGRALS, LOOPS] = gains.current_integral_v_as * park
@@ -127,7 +130,6 @@ class DoublyFedRig(MachineRig[DoublyFedSettings]):
             feedback_ohm -= slip[:, None, None] * self._reactance_ohm * (_TURN @ park)
             drive[:, LOOPS] -= slip[:, None] * gains.power_w_a * park[:, 1]
         loss[:, LOOPS, LOOPS] += to_loops @ feedback_ohm
-        return equations
 
     def _steady_controller(self, demand: Samples, slip: float) -> Samples:
         """Start the integrators where they will settle, because the power loops are too slow for the run-in."""

@@ -51,8 +51,9 @@ class GeneratorRig(MachineRig[GeneratorSettings]):
             loops_a, shaft_rad, ripple_rad_s = self._shaft.advance(
                 machine, conditions.stator_v, shaft_rad, weight_nm, loops_a
             )
-            speed_rpm = speed_rpm + ripple_rad_s * 30 / np.pi
+            speed_rpm, position = speed_rpm + ripple_rad_s * 30 / np.pi, machine.position(shaft_rad)
         self._mass_rad = (self._mass_rad + (shaft_rad[-1] - shaft_rad[0]) / train.gear_ratio) % (2 * np.pi)
 
         force_n = sideways_kg_m * (2 * np.pi * mass_hz) ** 2
-        return Response(loops_a, speed_rpm, shaft_rad, force_n, {"true_mass_unbalance": np.full_like(force_n, percent)})
+        true = {"true_mass_unbalance": np.full_like(force_n, percent)}
+        return Response(loops_a, speed_rpm, shaft_rad, position, force_n, true)

@@ -12,7 +12,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from drivers.base import Samples, Table
 from drivers.simulated.air_gap import Windings
 from drivers.simulated.grid import Grid, Supply
-from drivers.simulated.machine import Faults, WoundRotorMachine
+from drivers.simulated.machine import Faults, Phasors, WoundRotorMachine
 from drivers.simulated.mechanics import Frame, Sway
 from drivers.simulated.rig import Rig, RigSettings, Step, Wind, scheduled_percent
 from drivers.simulated.trapezoid import turned_rad
@@ -98,6 +98,7 @@ class Response:
     loops_a: Samples
     speed_rpm: Samples
     shaft_rad: Samples
+    position: Phasors  # the machine's, at that angle
     force_n: Samples | float = 0.0  # on the frame, besides the magnetic ones
     signals: dict[str, Samples] = field(default_factory=dict)  # the rig's own
 
@@ -179,7 +180,7 @@ class MachineRig(Rig[M]):
 
     def _sensed(self, conditions: Conditions, response: Response) -> dict[str, Samples]:
         machine, noise = self._machine, self.settings.noise
-        torque_nm, pull_n = machine.forces(machine.position(response.shaft_rad), response.loops_a)
+        torque_nm, pull_n = machine.forces(response.position, response.loops_a)
         stator_a = self._noisy(machine.stator @ response.loops_a.T, noise.current_a)
         stator_v = self._noisy(conditions.stator_v, noise.voltage_v)
         rotor_a = self._noisy(machine.rotor @ response.loops_a.T, noise.current_a)
