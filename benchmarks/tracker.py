@@ -73,6 +73,6 @@ def measure() -> list[Figure]:
             print(f"| {wind}, {rpm} ± {turbulence_rpm} rpm | {name} | {shown} | {withheld:.0f} % | {cpu_ms:.0f} ms |")
             target = 5 if method == "ekf" and not is_near else 25
             figures.append(Figure(f"{wind}, {name}: worst error", given.max(initial=0), "%", at_most=target))
-            if method == "ekf" or not is_near:
+            if not is_near or name == "ekf":  # the others are meant to withhold there
                 figures.append(Figure(f"{wind}, {name}: withheld", withheld, "%", at_most=20 if is_near else 5))
     return figures

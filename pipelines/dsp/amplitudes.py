@@ -26,6 +26,7 @@ FILTER_SHARE = 0.15  # of the window, used up by the band filter
 GREATEST_DRIFT_DEGREE = 4
 WIND_HZ = 2.0  # a rotor's inertia lets no faster gust into the load
 RIPPLE_SHARE = 0.5  # of the slip's variance
+HIGHEST_MECHANICAL_HARMONIC = 13
 LEAST_SAMPLES = 32
 
 
@@ -157,7 +158,8 @@ def neighbourhood(
     centre_rad = 2 * np.pi * centre_hz * band.times_s
     neighbours, own_shaft = [], sign * order.multiples(motion.pole_pairs)[1]
     low_hz, high_hz = centre_hz - stop_hz, min(centre_hz + stop_hz, trace.rate_hz / 2)
-    for name, other in _distinct(order, known, _harmonics(low_hz, high_hz, motion), motion.pole_pairs):
+    named = carriers(order, low_hz, high_hz, motion.supply_hz) | {f"'{name}'": line for name, line in known.items()}
+    for name, other in _distinct(named | {"0 Hz": order}, motion.pole_pairs):
         supply, shaft = other.multiples(motion.pole_pairs)
         other_hz = np.diff(coarse.angle_rad(other)) / (2 * np.pi * (coarse.times_s[1] - coarse.times_s[0]))
         # A real signal holds each line at plus and minus its frequency.
@@ -174,17 +176,17 @@ def neighbourhood(
     )
 
 
-def _harmonics(low_hz: float, high_hz: float, motion: Motion) -> range:
-    return range(max(0, math.ceil(low_hz / motion.supply_hz)), math.floor(high_hz / motion.supply_hz) + 1)
+def carriers(order: Order, low_hz: float, high_hz: float, supply_hz: float) -> dict[str, Order]:
+    """Name the carriers in a band round a line."""
+    # A purely mechanical line, such as a gear's, may lie far above any harmonic that the supply gives to its signal.
+    highest = math.inf if order.supply or order.slip else HIGHEST_MECHANICAL_HARMONIC
+    harmonics = range(max(0, math.ceil(low_hz / supply_hz)), math.floor(min(high_hz / supply_hz, highest)) + 1)
+    return {f"supply harmonic {n}" if n else "the signal's mean": Order(supply=n) for n in harmonics}
 
 
-def _distinct(
-    order: Order, known: Mapping[str, Order], harmonics: Iterable[int], pole_pairs: int
-) -> Iterable[tuple[str, Order]]:
-    """Name the carriers, the known lines and the line itself, each once however it is spelt."""
-    named = [(f"supply harmonic {n}" if n else "the signal's mean", Order(supply=n)) for n in harmonics]
-    named += [*((f"'{name}'", other) for name, other in known.items()), ("0 Hz", order)]
-    return {other.multiples(pole_pairs): (name, other) for name, other in named}.values()
+def _distinct(named: Mapping[str, Order], pole_pairs: int) -> Iterable[tuple[str, Order]]:
+    """Give each line once, however it is spelt, under the last of its names."""
+    return {order.multiples(pole_pairs): (name, order) for name, order in named.items()}.values()
 
 
 def fit_amplitude(near: Neighbourhood) -> Amplitude | Withheld:

@@ -19,7 +19,7 @@ from pipelines.base import (
     UnusableError,
     Withheld,
 )
-from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Neighbourhood, neighbourhood
+from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Neighbourhood, carriers, neighbourhood
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.past import Past
 from pipelines.dsp.spectrum import Spectrum
@@ -91,14 +91,15 @@ class Tracker(Pipeline[TrackerSettings]):
             supply.require_rate(key, [settings.signal], signals, line_hz + CARRIER_BINS / settings.window_s)
 
     def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
-        signal, pole_pairs = self.settings.signal, self.machine.pole_pairs
-        found = {
-            name: order.frequency_hz(supply_hz, shaft_hz, pole_pairs) for name, order in self.settings.lines.items()
-        }
+        orders, pole_pairs = self.settings.lines, self.machine.pole_pairs
         # A line is fitted together with the carrier nearest to it, so that is watched too.
-        for harmonic in sorted({round(line_hz / supply_hz) for line_hz in found.values()}):
-            found[f"supply harmonic {harmonic}" if harmonic else "the signal's mean"] = harmonic * supply_hz
-        return [Line(name, signal, line_hz) for name, line_hz in found.items()]
+        for order in self.settings.lines.values():
+            line_hz = order.frequency_hz(supply_hz, shaft_hz, pole_pairs)
+            orders = orders | carriers(order, line_hz - supply_hz / 2, line_hz + supply_hz / 2, supply_hz)
+        signal = self.settings.signal
+        return [
+            Line(name, signal, order.frequency_hz(supply_hz, shaft_hz, pole_pairs)) for name, order in orders.items()
+        ]
 
     def process(self, window: Window) -> Result:
         settings = self.settings

@@ -8,6 +8,7 @@ beforehand how fast those amplitudes move, so several filters run side by side a
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -30,6 +31,7 @@ CARRIER_AGILITIES = ((12.0, 12.0), (4.0, 4.0), (1.5, 1.5), (0.5, 0.5), (4.0, 30.
 GAIN_AGILITY = 0.8
 CLEAR_BINS = 10.0  # with nothing nearer than this, the most agile carrier serves as well as any
 LEAST_BINS = 1.0
+MOST_NEIGHBOURS = 6  # bounds the state; those further off count as noise
 # A value is withheld when its error passes both of these.
 TOLERATED_ERROR = 0.1  # of the amplitude
 TOLERATED_CROWDING = 20.0  # times the error of a line that stands alone
@@ -38,7 +40,7 @@ TOLERATED_CROWDING = 20.0  # times the error of a line that stands alone
 class _Part(NamedTuple):
     wave: Phasors
     size: int  # how many states it has: the amplitude and its derivatives
-    kind: str  # `line`, a carrier's `size` or `phase`, or the `gain` or `fixed` share that follows the load
+    kind: str  # `line`, or a carrier's `size`, `phase` or `gain` with the load
 
 
 def wanted_span_s(near: Neighbourhood) -> float:
@@ -50,6 +52,7 @@ def ekf(near: Neighbourhood, from_s: float = 0.0) -> tuple[float, float] | Withh
     """Give the line's mean amplitude and frequency. Samples before `from_s` only settle the filter."""
     if withheld := near.unresolved(LEAST_BINS, LEAST_BINS):
         return withheld
+    near = replace(near, neighbours=sorted(near.neighbours, key=near.bins_from)[:MOST_NEIGHBOURS])
     times_s, is_crowded = near.motion.times_s, wanted_span_s(near) > 1.5 * near.span_s
     near = retuned(near, is_crowded=is_crowded)  # the model is linear only about the line's true frequency
     angle_rad = near.angle_rad
@@ -69,7 +72,7 @@ def ekf(near: Neighbourhood, from_s: float = 0.0) -> tuple[float, float] | Withh
     amplitude, error = float(np.abs(line).mean()), math.sqrt(abs(variance) / 2)
     is_clear = error < TOLERATED_ERROR * amplitude
     if near.neighbours and not is_clear and error > TOLERATED_CROWDING * math.sqrt(noise / len(times_s)):
-        return near.too_close(min(near.neighbours, key=near.bins_from).name)
+        return near.too_close(near.neighbours[0].name)
 
     expected_hz = np.abs(near.centre_hz + near.motion.rate_hz(angle_rad))[inside].mean()
     line *= np.exp(-1j * angle_rad[inside])
@@ -85,7 +88,7 @@ def _model(near: Neighbourhood, line: Phasors) -> tuple[list[_Part], list[_Part]
         return [] if load is None else [_Part(wave * load, size, kind), _Part(1j * wave * load, size, kind)]
 
     def as_line(wave: Phasors) -> list[_Part]:
-        return [_Part(wave, 2, "line"), _Part(1j * wave, 2, "line"), *with_load(wave, 1, "fixed")]
+        return [_Part(wave, 2, "line"), _Part(1j * wave, 2, "line"), *with_load(wave, 1, "line")]
 
     others, rest = [], near.envelope
     for other in near.neighbours:
@@ -112,6 +115,6 @@ def _dynamics(layout: tuple[tuple[int, str], ...], *, is_crowded: bool) -> tuple
         # The polynomial runs on into the next step, and only its highest coefficient takes a random kick.
         transition[start:stop, start:stop] = [[math.comb(j, i) for j in range(size)] for i in range(size)]
         for noise, (line, carrier) in zip(noises, choices, strict=True):
-            agility = {"line": line, "size": carrier[0], "phase": carrier[1], "gain": GAIN_AGILITY, "fixed": 0}[kind]
+            agility = {"line": line, "size": carrier[0], "phase": carrier[1], "gain": GAIN_AGILITY}[kind]
             noise[stop - 1, stop - 1] = ((2 * np.pi * agility / STEPS) ** size / math.factorial(size - 1)) ** 2
     return transition, noises

@@ -111,6 +111,15 @@ def test_a_slightly_wrong_speed_does_no_harm(method):
     assert values["f1_hz"] == pytest.approx(54, abs=0.07)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_mesh_line_in_vibration_as_it_sweeps(method):
+    t = times(4)
+    vibration = 2 * np.cos(2 * np.pi * 58 * (1550 * t - 20 * np.cos(t)) / 60) + noise(0.5, 4)
+    signals = {"x": vibration, "speed": 1550 + 20 * np.sin(t)}
+    (reading,) = track(signals, 5000, signal="x", speed="speed", method=method, lines={"m": {"shaft": 58}}, window_s=4)
+    assert reading.values["m"] == pytest.approx(2, rel=0.05)
+
+
 def test_a_step_in_the_fault_shows_in_the_next_reading():
     (sound, _), (faulty, true) = machine(1512, 4, 40, size=0), machine(1512, 4, 40)
     signals = {name: np.where(times(40, RATE_HZ) < 20, sound[name], faulty[name]) for name in sound}
