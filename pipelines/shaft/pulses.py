@@ -12,8 +12,12 @@ from pipelines.window import Samples
 
 OFF_BEAT = 0.25  # of a pitch
 SAME_INTERVAL = 0.1  # of a pitch
-LEAST_REGULAR_SHARE = 0.7
+JITTER = 0.08  # of a pitch
+LEAST_REGULAR_SHARE = 0.85
+FEW_PULSES = 8  # so few can be regular by chance
+GREATEST_CHANGE = 1.25  # of speed, within those few pulses
 LONGEST_SILENCE = 4.5  # pitches: three dropped pulses in a row are bridged, and more mean a stop
+LONGEST_END_SILENCE = 2.5  # at a window's end, nothing shows that the shaft turned on
 
 
 class PulseSettings(PipelineSettings):
@@ -50,25 +54,36 @@ class Pulses:
         self._settings, self._missing = settings, missing
         self.edges = edges
         self.duration_s = len(edges.trace.samples) / edges.trace.rate_hz
-        if len(self.edges.rising_s) < 2:
-            raise self._unusable("has fewer than two pulses: the shaft stands still, or window_s is too short")
-        self.times_s, self.marks = self._count(self.edges.rising_s)
+        if len(edges.rising_s) <= min(settings.pulses_per_rev - missing, FEW_PULSES):
+            raise self._unusable("has too few pulses: the shaft stands still, or is too slow for window_s")
+        intervals_s = np.diff(edges.rising_s)
+        self._pitch_s = running_median(intervals_s, 9)
+        pitches = intervals_s / self._pitch_s
+        self._require_steady_beat(pitches)
+        self.times_s, self.marks = self._count(edges.rising_s, pitches)
 
-    def _count(self, times_s: Samples) -> tuple[Samples, Indices]:
-        intervals_s = np.diff(times_s)
-        pitch_s = running_median(intervals_s, 9)
-        pitches = intervals_s / pitch_s
-        ends = np.array([times_s[0] / pitch_s[0], (self.duration_s - times_s[-1]) / pitch_s[-1]])
-        if np.mean(np.abs(pitches - 1) < OFF_BEAT) < LEAST_REGULAR_SHARE - self._irregular_share():
+    def _require_steady_beat(self, pitches: Samples) -> None:
+        times_s, pitch_s = self.edges.rising_s, self._pitch_s
+        is_regular = np.abs(pitches - 1) < JITTER + 1 / (pitch_s * self.edges.trace.rate_hz)
+        is_regular[self._recurring(pitches, JITTER / 4)] = True  # however roughly the tape was printed
+        # The gap or the butt joint makes one odd interval in each turn, which is a large share with few teeth.
+        odd_share = 1 / max(3, self._settings.pulses_per_rev - self._missing)
+        if is_regular.mean() < LEAST_REGULAR_SHARE - odd_share:
             raise self._unusable("has no regular pulses: the shaft stands still, or the signal is mostly noise")
-        if max(pitches.max(), ends.max()) > LONGEST_SILENCE + self._missing:
+        at_ends = max(times_s[0] / pitch_s[0], (self.duration_s - times_s[-1]) / pitch_s[-1])
+        if max(pitches.max() - LONGEST_SILENCE, at_ends - LONGEST_END_SILENCE) > self._missing:
             raise self._unusable("has no pulses for part of the window: the shaft stood still, or the probe lost them")
 
+    def _recurring(self, pitches: Samples, tolerance: float) -> Indices:
+        """Find the intervals that are matched a turn's worth of pulses earlier or later."""
+        apart = max(2, self._settings.pulses_per_rev - self._missing)
+        earlier = np.flatnonzero(np.abs(pitches[apart:] - pitches[:-apart]) < tolerance)
+        return np.concatenate([earlier, earlier + apart])
+
+    def _count(self, times_s: Samples, pitches: Samples) -> tuple[Samples, Indices]:
         # What comes again after a turn's worth of pulses is the tape's butt joint, however long or short it is.
-        per_turn = self._settings.pulses_per_rev
-        if not self._missing and 1 < per_turn < len(pitches):
-            repeats = np.flatnonzero(np.abs(pitches[per_turn:] - pitches[:-per_turn]) < SAME_INTERVAL)
-            pitches[repeats] = pitches[repeats + per_turn] = 1
+        if not self._missing and self._settings.pulses_per_rev > 1:
+            pitches[self._recurring(pitches, SAME_INTERVAL)] = 1
 
         # An edge that is off the beat of both its neighbours is false, and of two on one beat the worse is.
         misfits = np.abs(pitches - np.maximum(1, np.round(pitches)))
@@ -81,10 +96,6 @@ class Pulses:
         best_first = np.lexsort((misfits[kept], marks))
         marks, firsts = np.unique(marks[best_first], return_index=True)
         return times_s[kept[best_first[firsts]]], marks
-
-    def _irregular_share(self) -> float:
-        """Allow for the one long interval in each turn, which is a large share on a wheel with few teeth."""
-        return min(0.35, 1 / (self._settings.pulses_per_rev - self._missing)) if self._missing else 0.0
 
     def speed(self) -> Speed:
         """Time each mark against itself a turn later, or against a nearer one when the window holds little more."""
@@ -112,7 +123,10 @@ class Pulses:
 
     def _miscount(self, spans_s: Samples, span: int) -> str | None:
         # One mark too many or too few changes the time of a span by a whole pitch, from one pulse to the next.
-        if np.any(np.abs(np.diff(spans_s)) > 0.6 * spans_s[1:] / span):
+        has_step = np.any(np.abs(np.diff(spans_s)) > 0.6 * spans_s[1:] / span)
+        apart = min(self._settings.pulses_per_rev, FEW_PULSES, len(self._pitch_s) - 1)
+        changes = self._pitch_s[apart:] / self._pitch_s[: len(self._pitch_s) - apart]
+        if has_step or max(changes.max(), 1 / changes.min()) > GREATEST_CHANGE:
             return f"the pulses of '{self.edges.trace.name}' change pace too abruptly to be counted for sure"
         return None
 

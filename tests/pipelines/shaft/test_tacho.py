@@ -86,3 +86,9 @@ def test_a_real_crank_wheel(public_data, window_s, sign):
     middles_s = window_s * (np.arange(len(found)) + 0.5)
     by_turn = np.interp(middles_s, (turns_s[1:] + turns_s[:-1]) / 2, 60 / np.diff(turns_s))
     assert found == pytest.approx(by_turn, abs=0.3)
+
+
+def test_a_slow_wander_at_standstill_is_not_a_speed():
+    wander = np.convolve(noise(1, 30, rate_hz=2000), np.hanning(40), "same")
+    readings = analyse({"x": wander}, WHEEL | {"pulses_per_rev": 8, "missing": 0, "window_s": 0.3}, rate_hz=2000)
+    assert "good" not in {reading.quality for reading in readings}

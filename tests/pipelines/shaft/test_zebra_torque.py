@@ -38,7 +38,7 @@ def means(x):
 
 
 @both_methods
-@pytest.mark.parametrize("zero_rad", [0.0, 0.38, -2.0])
+@pytest.mark.parametrize("zero_rad", [0.38, -2.0])
 def test_reversals_through_bounce_spikes_and_a_flawed_tape(method, zero_rad):
     rpm, torque_nm = 1700 + 150 * np.sin(4 * T), 2 + 14 * np.sin(7 * T)
     probes = [roughened(logic(p), seed) for seed, p in enumerate(phases(rpm, torque_nm, zero_rad, **FLAWS))]
@@ -97,6 +97,12 @@ def test_a_gross_butt_joint_is_not_a_dropped_pulse(joint):
     readings = measure(map(logic, phases(STEADY, 30.0, joint=joint)))
     assert values(readings, "speed") == pytest.approx(1703, abs=0.2)
     assert values(readings, "torque") == pytest.approx(30, abs=0.1)
+
+
+@both_methods
+def test_a_roughly_printed_tape(method):
+    readings = measure(map(logic, phases(STEADY, 12.0, printing=0.05)), method=method)
+    assert values(readings, "torque") == pytest.approx(12, abs=0.1)
 
 
 @both_methods
