@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.rig import ROTOR, analyse, configure, simulate
-from benchmarks.sensorless_speed import PIPELINE, errors_rpm
+from benchmarks.sensorless_speed import PIPELINE, errors_rpm, recorded_errors_rpm
 from edge.engine import offline
 from edge.errors import InputError
 from tests.support.signals import noise, sine, times
@@ -75,3 +75,9 @@ def test_it_feeds_another_pipeline():
 def test_a_range_that_cannot_be_searched_is_refused(range_rpm, message):
     with pytest.raises(InputError, match=message):
         measure(current({}), range_rpm=range_rpm)
+
+
+def test_a_real_motor_gives_its_speed_or_none(public_data):
+    errors = recorded_errors_rpm(public_data)
+    assert np.isfinite(errors).any()
+    assert np.nanmax(np.abs(errors)) < 5  # one speed is stated for several recordings
