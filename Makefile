@@ -21,7 +21,7 @@ lint: .venv/dev.done
 	$(BIN)/mypy --platform win32
 	$(BIN)/lint-imports
 
-bench: .venv/dev.done
+bench: .venv/bench.done
 	$(BIN)/python -m benchmarks $(ONLY)
 
 docs: .venv/dev.done
@@ -29,8 +29,9 @@ docs: .venv/dev.done
 
 LOCK := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 lock:
-	$(LOCK) --all-extras --group dev -o requirements/dev.txt
-	$(LOCK) -c requirements/dev.txt -o requirements/run.txt
+	$(LOCK) --all-extras --group bench -o requirements/bench.txt
+	$(LOCK) --all-extras --group dev -c requirements/bench.txt -o requirements/dev.txt
+	$(LOCK) -c requirements/bench.txt -o requirements/run.txt
 
 # Without it the Sparkplug tests skip, and say so.
 $(DECODER)/node_modules: $(DECODER)/package.json

@@ -16,23 +16,21 @@ WIND = {"speed_rpm": 1560, "turbulence_rpm": 40}
 MACHINE = {"stator_resistance_ohm": 0.09}
 PHASES = {"currents": CURRENTS, "voltages": VOLTAGES}
 LINES = {f"f{n}": {"supply": n, "slip": -2} for n in (1, 3, 5, 7)}
-PIPELINES: dict[str, dict[str, Any]] = {
-    name: table | {"hop_s": 1}
-    for name, table in {
-        "electrical": {"kind": "electrical", **PHASES},
-        "filter_bank": {"kind": "filter_bank", "current": "ia"},
-        "rotor_asymmetry": ROTOR,
-        "stator": {"kind": "stator", "speed": "speed", **PHASES},
-        "tracker": {"kind": "tracker", "signal": "ia", "speed": "speed", "supply": "va", "lines": LINES},
-        "zebra_torque": {"kind": "zebra_torque", "probes": ["probe1", "probe2"], "pulses_per_rev": 8}
-        | {"stiffness_nm_per_rad": 159.523, "zero_rad": 0},
-        "fatigue": {"kind": "fatigue", "signal": "zebra_torque.torque"},
-        "gear": {"kind": "gear", "signal": "gearbox", "speed": "speed", "teeth": 58},
-        "bearing": {"kind": "bearing", "signal": "bearing", "speed": "speed"}
-        | {"orders": {"outer": 3.5848, "inner": 5.4152, "ball": 4.7135, "cage": 0.3983}},
-        "resolver": {"kind": "resolver", "excitation": "excitation", "sine": "sine", "cosine": "cosine"},
-    }.items()
+_TABLES: dict[str, dict[str, Any]] = {
+    "electrical": {"kind": "electrical", **PHASES},
+    "filter_bank": {"kind": "filter_bank", "current": "ia"},
+    "rotor_asymmetry": ROTOR,
+    "stator": {"kind": "stator", "speed": "speed", **PHASES},
+    "tracker": {"kind": "tracker", "signal": "ia", "speed": "speed", "supply": "va", "lines": LINES},
+    "zebra_torque": {"kind": "zebra_torque", "probes": ["probe1", "probe2"], "pulses_per_rev": 8}
+    | {"stiffness_nm_per_rad": 159.523, "zero_rad": 0},
+    "fatigue": {"kind": "fatigue", "signal": "zebra_torque.torque"},
+    "gear": {"kind": "gear", "signal": "gearbox", "speed": "speed", "teeth": 58},
+    "bearing": {"kind": "bearing", "signal": "bearing", "speed": "speed"}
+    | {"orders": {"outer": 3.5848, "inner": 5.4152, "ball": 4.7135, "cage": 0.3983}},
+    "resolver": {"kind": "resolver", "excitation": "excitation", "sine": "sine", "cosine": "cosine"},
 }
+PIPELINES = {name: table | {"hop_s": 1} for name, table in _TABLES.items()}
 
 
 def signals(duration_s: float, **wind: float) -> dict[str, Samples]:

@@ -11,7 +11,7 @@ from drivers.units import canonical
 from edge.analysis.replays import load_for
 from edge.config import Config, Document
 from edge.engine import offline
-from edge.errors import InputError, suggest
+from edge.errors import InputError
 from pipelines.shaft.zebra_torque import ZebraSettings
 from pipelines.window import Samples
 
@@ -34,18 +34,8 @@ class TorqueMeter:
     """One zebra_torque pipeline of a configuration, without whatever calibration it has now."""
 
     def __init__(self, document: Document, name: str) -> None:
-        tables = document.tables.get("pipelines")
-        meters = {
-            key: table
-            for key, table in (tables.items() if isinstance(tables, dict) else ())
-            if isinstance(table, dict) and table.get("kind") == "zebra_torque"
-        }
-        if name not in meters:
-            raise InputError(
-                f"--pipeline: {document.name} has no zebra_torque pipeline '{name}'{suggest(name, meters)}"
-            )
-        self._document, self._name = document.without("alarms"), name
-        self._table = {key: value for key, value in meters[name].items() if key not in SET_ASIDE}
+        self._document, self._name = document.only(name, "zebra_torque", *SET_ASIDE), name
+        self._table = self._document.tables["pipelines"][name]
         self.zero_rad = 0.0
 
     def find_zero(self, recording: Path) -> ZebraSettings:

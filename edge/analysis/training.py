@@ -1,7 +1,7 @@
 """Fitting the filter bank's classifier, and judging it on data that it was not fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from edge.analysis.replays import load_for
 from edge.config import Document
 from edge.engine import offline
-from edge.errors import InputError, suggest
+from edge.errors import InputError
 from pipelines.generator.filter_bank import FilterBank, Model
 from pipelines.generator.fisher import fit_discriminant
 from pipelines.window import Samples
@@ -57,16 +57,7 @@ class Confusion:
 
 def for_training(document: Document, name: str) -> Document:
     """Keep one pipeline, without its model and with windows that do not overlap, so that none is in two folds."""
-    tables = document.tables.get("pipelines")
-    banks = {
-        key: table
-        for key, table in (tables.items() if isinstance(tables, dict) else ())
-        if isinstance(table, dict) and table.get("kind") == "filter_bank"
-    }
-    if name not in banks:
-        raise InputError(f"--pipeline: {document.name} has no filter_bank pipeline '{name}'" + suggest(name, banks))
-    table = {key: value for key, value in banks[name].items() if key not in ("model", "hop_s")}
-    return replace(document, tables=document.without("alarms").tables | {"pipelines": {name: table}})
+    return document.only(name, "filter_bank", "model", "hop_s", "baseline")
 
 
 def read_example(document: Document, recording: Path) -> Example:

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from edge.config.faults import Faults
 from edge.config.graph import Graph, Plan
 from edge.config.sources import Source, build_driver, channel_owners, describe
 from edge.config.tables import Capture, History, Mqtt, Node, Sparkplug, Web
-from edge.errors import suggest
+from edge.errors import InputError, suggest
 from pipelines.base import Indicator, Machine
 
 TABLES = (
@@ -58,12 +58,25 @@ class Document:
         faults.raise_any()
         return node or Node()
 
+    def only(self, name: str, kind: str, *dropped_keys: str) -> "Document":
+        """Keep one pipeline, less some of its keys, and no alarm."""
+        tables = self.tables.get("pipelines")
+        fitting = {
+            key: table
+            for key, table in (tables.items() if isinstance(tables, dict) else ())
+            if isinstance(table, dict) and table.get("kind") == kind
+        }
+        if name not in fitting:
+            raise InputError(f"--pipeline: {self.name} has no {kind} pipeline '{name}'" + suggest(name, fitting))
+        table = {key: value for key, value in fitting[name].items() if key not in dropped_keys}
+        return replace(self, tables=self.without("alarms").tables | {"pipelines": {name: table}})
+
     def offline(self) -> "Document":
         """Leave out what only the daemon uses, so that its secrets and certificates need not be at hand."""
         return self.without("mqtt", "sparkplug", "web")
 
     def without(self, *names: str) -> "Document":
-        return Document(self.name, self.folder, {key: t for key, t in self.tables.items() if key not in names})
+        return replace(self, tables={key: table for key, table in self.tables.items() if key not in names})
 
 
 @dataclass(frozen=True)

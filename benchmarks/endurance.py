@@ -1,0 +1,28 @@
+"""The engine's memory over a day of the reference rig, at full speed. WINDEDGE_ENDURANCE_HOURS shortens it."""
+
+import os
+
+import numpy as np
+import psutil
+
+from benchmarks.figures import Figure
+from benchmarks.reference_rig import PIPELINES, Player, signals
+
+LOOP_S = 30
+
+
+def measure() -> list[Figure]:
+    hours = float(os.environ.get("WINDEDGE_ENDURANCE_HOURS", 24))
+    player = Player(signals(LOOP_S, speed_rpm=1560), LOOP_S, PIPELINES)
+    process, resident_mb = psutil.Process(), []
+    for second in range(round(3600 * hours)):
+        player.play(second)
+        if second % 10 == 0:
+            resident_mb.append(process.memory_info().rss / 1e6)
+    tenths_mb = [max(tenth) for tenth in np.array_split(resident_mb, 10)]
+    looped_mb = sum(samples.nbytes for samples in player.samples.values()) / 1e6
+    return [
+        Figure(f"readings in {hours:g} h of signal", player.readings, ""),
+        Figure("greatest resident memory, less the looped signals", max(tenths_mb) - looped_mb, "MB", at_most=250),
+        Figure("its growth from the first tenth to the last", tenths_mb[-1] - tenths_mb[0], "MB", at_most=5),
+    ]
