@@ -17,7 +17,7 @@ from edge.monitor import Monitor
 
 EXAMPLE = Path(__file__).parents[1] / "deploy" / "examples" / "drive-train.toml"
 LEARNING_S, HEALTHY_S, FAULT_S, ONSET_S = 900, 3600, 60, 14
-SIGMAS = {"warning_sigma": 5, "alarm_sigma": 8}
+SIGMAS = {"warning_sigma": 4, "alarm_sigma": 6}
 LEAST_READINGS = 10
 
 

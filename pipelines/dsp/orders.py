@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
@@ -50,7 +51,7 @@ class Rotation:
     def mean_hz(self) -> float:
         return self.count / float(self.times_s[-1])
 
-    @property
+    @cached_property
     def range_hz(self) -> tuple[float, float]:
         """The lowest and the highest speed."""
         few_s = np.linspace(0, self.times_s[-1], 17)
