@@ -1,6 +1,7 @@
 """Real parts on loopback, for tests too: Mosquitto, a paho subscriber and the daemon, each ended by its process id."""
 
 import contextlib
+import gc
 import getpass
 import itertools
 import json
@@ -207,6 +208,16 @@ class Daemon:
 def connected(rig: str, port: int, mqtt: str = "", web: str = "enabled = false") -> str:
     """Complete a rig's configuration with a broker on loopback."""
     return f"{rig}\n[web]\n{web}\n[mqtt]\nport = {port}\n{mqtt}"
+
+
+@contextlib.contextmanager
+def without_pauses() -> Iterator[None]:
+    """Keep Python's collector from walking a subscriber's hoard of messages, which would count as their delay."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 @contextlib.contextmanager
