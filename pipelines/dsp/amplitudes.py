@@ -81,7 +81,7 @@ class Neighbourhood:
 
     def closest_hz(self, neighbour: Neighbour) -> float:
         """Give how near the line comes to a neighbour at any time: 0 if it crosses it."""
-        few = np.linspace(0, len(self.angle_rad) - 1, 17, dtype=np.intp)  # so that noise in the speed counts for little
+        few = np.arange(17) * (len(self.angle_rad) - 1) // 16  # so that noise in the speed counts for little
         beat_hz = np.diff((self.angle_rad - neighbour.angle_rad)[few]) / np.diff(self.motion.times_s[few]) / (2 * np.pi)
         return float(max(0, beat_hz.min(), -beat_hz.max()))
 

@@ -25,13 +25,14 @@ def smooth(
 
     state, covariance = np.zeros((filters, size, 1)), np.tile(UNKNOWN * np.eye(size), (filters, 1, 1))
     misfit, growths, history = np.zeros(filters), [], []
+    identity = np.eye(size)
     for block in np.split(table, 2 * (np.flatnonzero(np.diff(steps)) + 1)):
-        if len(block) > 2 * size:  # a triangle says as much as all the rows, and costs each filter less
+        if filters > 3 and len(block) > 2 * size:  # a triangle says as much as all the rows, and costs each filter less
             block = np.asarray(np.linalg.qr(block, mode="r"))
         observed, measured = block[:, :-1], block[:, -1]
         innovation = measured - state[..., 0] @ observed.T
         pull = (innovation @ observed / per_step)[..., None]
-        growths.append(np.eye(size) + covariance @ (observed.T @ observed / per_step))
+        growths.append(identity + covariance @ (observed.T @ observed / per_step))
         known = np.linalg.solve(growths[-1], covariance)
         known = (known + known.mT) / 2
         correction = known @ pull

@@ -18,9 +18,10 @@ Phasors = NDArray[np.complex128]
 
 REJECTION_DB = 80.0
 # Noise is judged this many bins from a line. Nearer, a line that grows or flickers would be its own noise.
-NOISE_BINS = np.array([-7, -6, -5, -4, -3, 3, 4, 5, 6, 7])
+NOISE_BINS = (-7, -6, -5, -4, -3, 3, 4, 5, 6, 7)
 CREDIBLE_ERRORS = 5.0  # noise alone hardly ever makes a line this many standard errors high
 SEARCH_STEP_BINS = 0.1  # loses at most 0.2 % of an amplitude
+DIRECT_STEPS, DIRECT_SAMPLES = 40, 1500  # these bound the tables of a direct search
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,17 @@ def demodulate(traces: Sequence[Trace], centre_hz: float, pass_hz: float, stop_h
     turn = -2j * np.pi * centre_hz / rate_hz
     # With the mixer folded into the taps, the only work at the full rate is one real matrix product.
     mixed = 2 * taps.T * np.outer(np.exp(turn * np.arange(step)), np.exp(turn * step * np.arange(rows)))
-    weights = np.ascontiguousarray(mixed).view(np.float64)
+    weights = np.vstack([mixed.real.T, mixed.imag.T])
     pieces = len(traces[0].samples) // step
     count = pieces - rows + 1
     envelopes = np.empty((len(traces), count), np.complex128)
+    parts = np.empty((2, rows, pieces))
+    # Each row of the filter meets the signal one piece later than the row before.
+    half, row, piece = parts.strides
+    staggered = np.lib.stride_tricks.as_strided(parts, (2, rows, count), (half, row + piece, piece), writeable=False)
     for envelope, trace in zip(envelopes, traces, strict=True):
-        parts = (trace.samples[: pieces * step].reshape(pieces, step) @ weights).view(np.complex128)
-        envelope[:] = np.lib.stride_tricks.sliding_window_view(parts, rows, axis=0).trace(axis1=1, axis2=2)
+        np.matmul(weights, trace.samples[: pieces * step].reshape(pieces, step).T, out=parts.reshape(-1, pieces))
+        envelope.real, envelope.imag = staggered.sum(axis=1)
     first_s = start_s + step * np.arange(count, dtype=np.float64) / rate_hz
     envelopes *= np.exp(-2j * np.pi * centre_hz * first_s)
     return Baseband(envelopes, first_s + (taps.size - 1) / (2 * rate_hz), centre_hz)
@@ -107,6 +112,12 @@ def fit_line(
     return _fit(envelopes, line, terms, 0.0)
 
 
+@lru_cache(maxsize=16)
+def _waves(length: int, bins: Sequence[int], period: int) -> Phasors:
+    """Give a few columns of a Fourier transform, padded to `period` samples."""
+    return np.exp(-2j * np.pi / period * np.outer(np.arange(length), bins))
+
+
 def _solve(envelopes: Phasors, terms: Phasors, weights: Samples) -> tuple[Samples, Samples, Phasors]:
     """Give the real coefficients, the inverse of the normal matrix, and the residual."""
     weighted = terms.conj() * weights
@@ -124,7 +135,7 @@ def _fit(envelopes: Phasors, line: Phasors, others: Phasors, offset_hz: float) -
     coefficients, inverse, residual = _solve(envelopes, np.vstack([any_phase(line), others]), weights)
     energy = float(weights @ np.abs(line) ** 2)
     # Noise is seldom white, so it is measured beside the line.
-    beside = np.fft.fft(residual * line.conj() * weights)[:, NOISE_BINS % len(line)]
+    beside = (residual * (line.conj() * weights)) @ _waves(len(line), NOISE_BINS, len(line))
     errors = np.sqrt(np.mean(np.abs(beside) ** 2) / (2 * energy) * np.diag(inverse))
     gain = float(np.sqrt(np.sum(coefficients[:, :2] ** 2) / len(envelopes)))
     return LineFit(gain, float(errors[:2].max()), gain * energy**0.5, offset_hz, coefficients[0, 2:], errors[2:])
@@ -137,12 +148,17 @@ def _best_offset_hz(envelopes: Phasors, times_s: Samples, line: Phasors, others:
         return 0.0
     weights = hann(len(line))
     _, inverse, residual = _solve(envelopes, others, weights)
-    # A padded transform gives the inner products with the line at every offset at once.
-    length = round((len(line) - 1) / SEARCH_STEP_BINS)
-    offsets = np.arange(-steps, steps + 1)
-    products = np.fft.fft(np.vstack([residual, others]) * line.conj() * weights, length)[:, offsets]
+    # The inner products with the line at every offset at once. A wide search is quicker by a padded transform.
+    period, offsets = round((len(line) - 1) / SEARCH_STEP_BINS), range(-steps, steps + 1)
+    turned = np.vstack([residual, others]) * (line.conj() * weights)
+    if steps <= DIRECT_STEPS and len(line) <= DIRECT_SAMPLES:
+        waves = _waves(len(line), range(-DIRECT_STEPS, DIRECT_STEPS + 1), period)
+        products = turned @ waves[:, DIRECT_STEPS - steps : DIRECT_STEPS + steps + 1]
+    else:
+        products = np.fft.fft(turned, period)[:, offsets]
     match, overlap = np.split(np.stack([products.real, products.imag], axis=-1).swapaxes(0, 1), [len(residual)], axis=1)
     # What each candidate explains counts only its part that the other terms cannot imitate.
     own = (weights @ np.abs(line) ** 2) * np.eye(2) - overlap.mT @ inverse @ overlap
-    explained = np.sum(match @ np.linalg.pinv(own, hermitian=True) * match, axis=(1, 2))
+    ridge = (1e-12 * (weights @ np.abs(line) ** 2) + 1e-300) * np.eye(2)
+    explained = np.sum(match @ np.linalg.inv(own + ridge) * match, axis=(1, 2))
     return float(offsets[np.argmax(explained)] * step_hz)

@@ -87,5 +87,5 @@ class Motion:
 
 def cycles(angle_rad: Samples) -> float:
     """Count the turns that an angle makes, either way. Of two lines' difference, it is how many bins part them."""
-    few = np.linspace(0, len(angle_rad) - 1, 9, dtype=np.intp)  # so that noise in the speed adds no turns
-    return float(np.abs(np.diff(angle_rad[few])).sum() / (2 * np.pi))
+    few = angle_rad[np.arange(9) * (len(angle_rad) - 1) // 8]  # so that noise in the speed adds no turns
+    return float(np.abs(few[1:] - few[:-1]).sum() / (2 * np.pi))

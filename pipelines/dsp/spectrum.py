@@ -13,9 +13,11 @@ from pipelines.window import Samples, Trace
 HANN_BANDWIDTH_BINS = 1.5
 
 
+@lru_cache(maxsize=32)
 def hann(length: int) -> Samples:
     """Give periodic Hann weights that add up to 1."""
     weights: Samples = (1 - np.cos(2 * np.pi * np.arange(length) / length)) / length
+    weights.flags.writeable = False  # every caller shares it
     return weights
 
 
@@ -27,7 +29,7 @@ def smoothed(x: Samples, length: float) -> Samples:
 
 @lru_cache(maxsize=16)
 def _peak_reading_window(length: int) -> NDArray[np.float32]:
-    return (2 * hann(length)).astype(np.float32)
+    return (2 * hann.__wrapped__(length)).astype(np.float32)
 
 
 @lru_cache(maxsize=16)
@@ -81,6 +83,13 @@ class Spectrum:
         bins = self.bins[max(2, centre - reach) : centre + reach + 1].astype(np.complex128)
         bins /= np.sqrt(HANN_BANDWIDTH_BINS)
         return bins
+
+    def lines(self, frequencies_hz: Samples, spread_hz: float) -> NDArray[np.complex128]:
+        """Do as `line` for many lines at once, one to a row. They must lie clear of both ends of the spectrum."""
+        reach = max(3, round(spread_hz / self.bin_hz))
+        places = np.rint(frequencies_hz / self.bin_hz).astype(np.intp)[:, None] + np.arange(-reach, reach + 1)
+        bins: NDArray[np.complex128] = self.bins.take(places, mode="clip").astype(np.complex128)
+        return bins / math.sqrt(HANN_BANDWIDTH_BINS)
 
 
 def power(bins: NDArray[np.complex128]) -> float:

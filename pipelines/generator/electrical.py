@@ -37,8 +37,9 @@ class _Phases:
             return Withheld("the sample rate is too low to hold the third harmonic")
         if frequency_hz / spectrum.bin_hz < LEAST_THD_CYCLES:
             return Withheld(f"the window holds fewer than {LEAST_THD_CYCLES} supply cycles")
-        fundamental, *harmonics = (power(self.line(order * frequency_hz)) for order in range(1, highest + 1))
-        return float(100 * np.sqrt(sum(harmonics) / fundamental))
+        harmonics_hz = frequency_hz * np.arange(2.0, highest + 1)
+        sensed = np.array([spectrum.lines(harmonics_hz, supply.SPREAD_HZ).ravel() for spectrum in self._spectra])
+        return float(100 * np.sqrt(power(self._matrix @ sensed) / power(self.line(frequency_hz))))
 
 
 class Electrical(Pipeline[PhaseSettings]):
