@@ -9,7 +9,7 @@ run: .venv/run.done
 
 # Most of the time goes on waiting for real brokers and daemons, so more workers than cores pay off.
 test: .venv/dev.done $(DECODER)/node_modules
-	$(BIN)/pytest -n 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
 
 test-install: .venv/dev.done
 	$(BIN)/pytest -m install
@@ -39,6 +39,6 @@ $(DECODER)/node_modules: $(DECODER)/package.json
 
 .venv/%.done: requirements/%.txt pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --require-hashes -r $<
+	$(BIN)/pip install --quiet --no-compile --require-hashes -r $<
 	$(BIN)/pip install --quiet --no-deps --editable .
 	touch $@
