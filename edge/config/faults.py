@@ -80,6 +80,8 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
     if kind == "extra_forbidden":
         *parents, unknown = error["loc"]
         return "unknown key" + suggest(str(unknown), _keys_at(model, parents))
+    if kind == "literal_error" and error["loc"][-1] == "version":
+        return f"the file is in format {error['input']}, which needs a newer windedge"
     if kind == "literal_error" and isinstance(error["input"], str):
         return f"unknown value '{error['input']}'" + suggest(error["input"], re.findall("'(.*?)'", error["msg"]))
     return _WORDING.get(kind) or re.sub(r"^(Value error, |Input )| after validation", "", error["msg"])

@@ -58,6 +58,16 @@ async def serve(
         await daemon.run(stopping, duration_s, daemon.reload_on(reloading, reread))
 
 
+def _guarded(reread: Callable[[], Config]) -> Config:
+    """A defect in a plug-in's checks must not take a running daemon down."""
+    try:
+        return reread()
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"checking it failed: {error!r}") from error
+
+
 class Daemon:
     def __init__(self, config: Config, outbox: Outbox) -> None:
         self._outbox = outbox
@@ -110,7 +120,7 @@ class Daemon:
             request.clear()
             notify("RELOADING=1")
             try:
-                await self._adopt(await asyncio.to_thread(reread))
+                await self._adopt(await asyncio.to_thread(_guarded, reread))
                 self._reloads |= {"accepted": self._reloads["accepted"] + 1, "problem": None}
                 log.info("reloaded the configuration")
             except InputError as error:

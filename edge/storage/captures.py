@@ -27,6 +27,7 @@ POLL_S = 0.25
 MOST_AT_ONCE = 16
 STOP_S = 10.0
 OVERDUE_S = 10.0  # for the samples of a source that a reload has replaced
+LATE = "the disk could not keep up with the signals"
 OUR_NAMES = re.compile(r"\d{8}T\d{9}Z-[\w.-]+\.tdms")  # the quota deletes nothing else
 
 
@@ -152,9 +153,9 @@ class Captures:
                 log.info("captured %s", recording.request.name)
                 self._open.remove(recording)
                 self._make_room(0)
-            except (OSError, OverwrittenError) as error:
+            except Exception as error:  # noqa: BLE001  (one file must not end all later captures)
                 self._open = [other for other in self._open if other is not recording]
-                self._fail(recording.request.name, str(error) or "the disk could not keep up with the signals")
+                self._fail(recording.request.name, LATE if isinstance(error, OverwrittenError) else str(error))
 
     def _begin(self, request: _Request) -> None:
         if any(other.request.name == request.name for other in self._open):

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.processes import wait_for
 from tests.support.processes import free_port
-from tests.support.waiting import wait_for
 
 RIG = """
 [sources.rig]

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.processes import wait_for
 from drivers.emulators.lockin import LockInEmulator
 from drivers.emulators.nidaq import Device, DeviceServer
 from drivers.emulators.wires import PseudoTerminal, UdpOutlet
 from tests.support.instruments import controller_on, lockin_at
 from tests.support.processes import free_port
-from tests.support.waiting import wait_for
 
 EXAMPLES = Path(__file__).parents[2] / "deploy" / "examples"
 SOURCES = ("daq", "lockin", "serial", "udp")

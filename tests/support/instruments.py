@@ -5,9 +5,9 @@ import threading
 
 import numpy as np
 
+from benchmarks.processes import wait_for
 from drivers.emulators import dspace
 from drivers.emulators.wires import PseudoTerminal
-from tests.support.waiting import wait_for
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ import pytest
 from nidaqmx.constants import AcquisitionType, TerminalConfiguration
 
 from benchmarks.nidaq import acquire
+from benchmarks.processes import wait_for
 from drivers.base import SourceError
 from drivers.emulators.nidaq import Device, DeviceServer
 from drivers.nidaq import NiDaq
@@ -15,7 +16,6 @@ from edge.config import Document, load
 from edge.engine.live import LiveEngine
 from tests.support.instruments import build, take
 from tests.support.processes import free_port
-from tests.support.waiting import wait_for
 
 THREE = {"a": {"address": "ai0"}, "b": {"address": "Dev1/ai3"}, "c": {"address": 5}}
 

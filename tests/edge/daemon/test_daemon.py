@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.processes import wait_for
 from edge.config.files import packaged
 from tests.support.processes import QUICK_RIG, free_port
 from tests.support.signals import noise, sine
-from tests.support.waiting import wait_for
 
 
 def test_the_demonstration_is_good_and_then_alarms(run_daemon, subscribe):

@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.support.waiting import wait_for
+from benchmarks.processes import wait_for
 
 READINGS = "indicators/level"
 RIG = """

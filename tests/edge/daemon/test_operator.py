@@ -2,8 +2,8 @@ import json
 import signal
 from pathlib import Path
 
+from benchmarks.processes import wait_for
 from tests.support.processes import QUICK_RIG
-from tests.support.waiting import wait_for
 
 TOPIC = "windedge/lab/rig1/commands"
 ENABLED = QUICK_RIG + "[commands]\nmqtt = true\nlongest_shelve_s = 100\n[capture]\nafter_s = 0\non_alarm = false\n"

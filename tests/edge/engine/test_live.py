@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.processes import wait_for
 from drivers.base import Block, Driver, SourceError
 from edge.config import Document, load
 from edge.engine.live import LiveEngine
-from tests.support.waiting import wait_for
 
 RATE_HZ = 1000
 

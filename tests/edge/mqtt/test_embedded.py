@@ -4,8 +4,8 @@ import socket
 import psutil
 import pytest
 
+from benchmarks.processes import wait_for
 from tests.support.processes import QUICK_RIG, free_port, is_listening
-from tests.support.waiting import wait_for
 
 EMBEDDED = "embedded = true"
 

@@ -8,8 +8,8 @@ import psutil
 import pytest
 import trustme
 
+from benchmarks.processes import wait_for
 from tests.support.processes import QUICK_RIG, free_port
-from tests.support.waiting import wait_for
 
 READINGS = "indicators/level"
 READ_ONLY = "topic read windedge/#\n"

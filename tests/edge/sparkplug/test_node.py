@@ -11,8 +11,8 @@ from typing import NamedTuple
 import paho.mqtt.client as paho
 import pytest
 
+from benchmarks.processes import wait_for
 from tests.support.processes import QUICK_RIG
-from tests.support.waiting import wait_for
 
 CODEC = Path(__file__).parents[2] / "support" / "sparkplug"
 RIG = QUICK_RIG + '[sparkplug]\ngroup = "farm"\n'

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from nptdms import TdmsFile
 
+from benchmarks.processes import wait_for
 from benchmarks.rig import configure
 from edge.engine import Engine
 from edge.engine.clock import RunClock
 from edge.storage.captures import Captures
 from tests.support.processes import free_port
 from tests.support.signals import times
-from tests.support.waiting import wait_for
 
 RIG = """
 [sources.stator]

@@ -9,8 +9,8 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
+from benchmarks.processes import wait_for
 from tests.support.processes import free_port, is_listening
-from tests.support.waiting import wait_for
 
 MARKUP = "</script><img src=x onerror=alert(1)><b>A"
 RIG = f"""

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from benchmarks.processes import wait_for
 from tests.support.processes import QUICK_RIG, free_port, is_listening
-from tests.support.waiting import wait_for
 
 JSON = {"Content-Type": "application/json"}
 CAPTURE = json.dumps({"id": 1, "action": "capture"})
