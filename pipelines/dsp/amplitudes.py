@@ -9,12 +9,12 @@ and the supply's harmonics, which are far stronger than a fault's lines and chan
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipelines.base import Withheld
-from pipelines.dsp.lines import CREDIBLE_ERRORS, Phasors, any_phase, baseband, filter_span_s, fit_line
+from pipelines.dsp.lines import CREDIBLE_ERRORS, Phasors, any_phase, baseband, filter_span_s, fit_line, misfits
 from pipelines.dsp.motion import Motion, Order, cycles
 from pipelines.dsp.spectrum import hann, smoothed
 from pipelines.window import Samples, Trace
@@ -28,6 +28,8 @@ WIND_HZ = 2.0  # a rotor's inertia lets no faster gust into the load
 RIPPLE_SHARE = 0.5  # of the slip's variance
 HIGHEST_MECHANICAL_HARMONIC = 13
 LEAST_SAMPLES = 32
+IMAGE = "0 Hz"  # what a line is too close to when it meets its own image
+IMAGE_STEP_BINS = 0.05
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,19 @@ class Neighbourhood:
         is_ripple = ripple > RIPPLE_SHARE * variance and slowest_hz * self.span_s > CARRIER_BINS
         return None if is_ripple or variance < 1e-16 else load
 
+    def moved(self, offset_hz: float) -> "Neighbourhood":
+        """Move the line, and with it each neighbour that follows the shaft."""
+        extra_rad = 2 * np.pi * offset_hz * self.motion.times_s
+        others = [replace(other, angle_rad=other.angle_rad + other.gearing * extra_rad) for other in self.neighbours]
+        return replace(self, angle_rad=self.angle_rad + extra_rad, neighbours=others)
+
+    def moving_waves(self, offsets_hz: Samples) -> Phasors:
+        """Give, for each offset, the waves of the line and of the neighbours that move with it."""
+        others = [(other.angle_rad, other.gearing) for other in self.neighbours if not other.is_carrier]
+        extra_rad = 2 * np.pi * np.outer(offsets_hz, self.motion.times_s)
+        angles_rad = [angle_rad + gearing * extra_rad for angle_rad, gearing in [(self.angle_rad, 1.0), *others]]
+        return np.asarray(np.exp(1j * np.stack(angles_rad, axis=1)))
+
     def unresolved(self, carrier_bins: float, neighbour_bins: float) -> Withheld | None:
         """Name what lies nearer to the line than this, if anything does."""
         for other in self.neighbours:
@@ -159,7 +174,7 @@ def neighbourhood(
     neighbours, own_shaft = [], sign * order.multiples(motion.pole_pairs)[1]
     low_hz, high_hz = centre_hz - stop_hz, min(centre_hz + stop_hz, trace.rate_hz / 2)
     named = carriers(order, low_hz, high_hz, motion.supply_hz) | {f"'{name}'": line for name, line in known.items()}
-    for name, other in _distinct(named | {"0 Hz": order}, motion.pole_pairs):
+    for name, other in _distinct(named | {IMAGE: order}, motion.pole_pairs):
         supply, shaft = other.multiples(motion.pole_pairs)
         other_hz = np.diff(coarse.angle_rad(other)) / (2 * np.pi * (coarse.times_s[1] - coarse.times_s[0]))
         # A real signal holds each line at plus and minus its frequency.
@@ -193,16 +208,29 @@ def fit_amplitude(near: Neighbourhood) -> Amplitude | Withheld:
     """Fit the line and its neighbours together, by least squares."""
     if withheld := near.unresolved(CARRIER_BINS, NEIGHBOUR_BINS):
         return withheld
-    terms, search_hz = [], near.tolerance_hz
+    carried, search_hz = [], near.tolerance_hz
     drift = np.linspace(-1, 1, len(near.envelope))
     for other in near.neighbours:
         search_hz = min(search_hz, near.closest_hz(other) / 3)  # the search stays well short of it
-        # A carrier drifts, but more slowly than it beats with the line.
-        degree = min(int(near.bins_from(other)), GREATEST_DRIFT_DEGREE) if other.is_carrier else 0
-        shapes = [drift**power for power in range(degree + 1)]
-        if (load := near.load_on(other)) is not None:
-            shapes += [load, load**2]
-        wave = np.exp(1j * other.angle_rad)
-        terms += any_phase(*(wave * shape for shape in shapes))
-    fit = fit_line(near.envelope[None], near.motion.times_s, np.exp(1j * near.angle_rad), terms, search_hz)
+        if other.is_carrier:
+            # A carrier drifts, but more slowly than it beats with the line.
+            shapes = [drift**power for power in range(min(int(near.bins_from(other)), GREATEST_DRIFT_DEGREE) + 1)]
+            if (load := near.load_on(other)) is not None:
+                shapes += [load, load**2]
+            wave = np.exp(1j * other.angle_rad)
+            carried += [wave * shape for shape in shapes]
+
+    # Near 0 Hz a line meets its own image, which is off its place by just as much, so the two are sought together.
+    if any(other.name == IMAGE and near.bins_from(other) < 2 * MARGIN_BINS for other in near.neighbours):
+        steps = math.floor(search_hz * near.span_s / IMAGE_STEP_BINS)
+        offsets_hz = np.arange(-steps, steps + 1) * IMAGE_STEP_BINS / near.span_s
+        left = misfits(near.envelope, carried, near.moving_waves(offsets_hz), hann(len(drift)) ** 0.5)
+        if (found := _fitted(near.moved(offsets_hz[np.argmin(left)]), carried, 0.0)).is_credible:
+            return found
+    return _fitted(near, carried, search_hz)
+
+
+def _fitted(near: Neighbourhood, carried: list[Phasors], search_hz: float) -> Amplitude:
+    others = any_phase(*carried, *(np.exp(1j * other.angle_rad) for other in near.neighbours if not other.is_carrier))
+    fit = fit_line(near.envelope[None], near.motion.times_s, np.exp(1j * near.angle_rad), others, search_hz)
     return Amplitude(fit.amplitude, fit.gain_error, near.frequency_hz + fit.offset_hz)

@@ -112,6 +112,16 @@ def fit_line(
     return _fit(envelopes, line, terms, 0.0)
 
 
+def misfits(envelope: Phasors, fixed: Sequence[Phasors], choices: Phasors, taper: Samples) -> Samples:
+    """Give the squares that are left when the fixed terms are fitted together with each choice of further terms."""
+    basis, sizes, _ = np.linalg.svd((np.reshape(fixed, (-1, len(taper))) * taper).T, full_matrices=False)
+    basis = basis[:, sizes > 1e-13 * sizes.max(initial=0)]  # a term may repeat another
+    terms, rest = (x - x @ basis.conj() @ basis.T for x in (choices * taper, envelope * taper))
+    match = (terms.conj() @ rest)[..., None]
+    explained = (match.conj().mT @ np.linalg.pinv(terms.conj() @ terms.mT, hermitian=True) @ match)[:, 0, 0].real
+    return np.asarray(np.vdot(rest, rest).real - explained)
+
+
 @lru_cache(maxsize=16)
 def _waves(length: int, bins: Sequence[int], period: int) -> Phasors:
     """Give a few columns of a Fourier transform, padded to `period` samples."""

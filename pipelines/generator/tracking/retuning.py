@@ -1,11 +1,11 @@
 """Finding how far the slip is off. Near synchronous speed an error of 1 rpm is a large part of it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from pipelines.dsp.amplitudes import Amplitude, Neighbourhood, fit_amplitude
+from pipelines.dsp.lines import misfits
 from pipelines.dsp.spectrum import hann
 
 STEP_BINS = 0.2
@@ -21,9 +21,7 @@ def retuned(near: Neighbourhood, *, is_crowded: bool) -> Neighbourhood:
     else:
         found = fit_amplitude(near)
         offset_hz = found.frequency_hz - near.frequency_hz if isinstance(found, Amplitude) else 0.0
-    extra_rad = 2 * np.pi * offset_hz * near.motion.times_s
-    moved = [replace(other, angle_rad=other.angle_rad + other.gearing * extra_rad) for other in near.neighbours]
-    return replace(near, angle_rad=near.angle_rad + extra_rad, neighbours=moved)
+    return near.moved(offset_hz)
 
 
 def _offset_beside_carrier_hz(near: Neighbourhood) -> float:
@@ -40,20 +38,10 @@ def _offset_beside_carrier_hz(near: Neighbourhood) -> float:
     trends = [*np.polynomial.legendre.legvander(drift, min(int(bins), GREATEST_DEGREE)).T, *loads]
     trends += [load * drift for load in loads]
     taper = hann(len(drift)) ** 0.25  # mild, since a frequency is told best from the ends
-    carriers = [taper * np.exp(1j * o.angle_rad) * trend for o in near.neighbours if o.is_carrier for trend in trends]
-    basis = np.linalg.qr(np.reshape(carriers, (-1, len(drift))).T).Q
-
-    moving = [(near.angle_rad, 1.0), *((o.angle_rad, o.gearing) for o in near.neighbours if not o.is_carrier)]
-    extra_rad = 2 * np.pi * np.outer(offsets_hz, near.motion.times_s)
-    waves = [taper * np.exp(1j * (angle_rad + gearing * extra_rad)) for angle_rad, gearing in moving]
-    shapes = [1.0, *(load / np.abs(load).max() for load in loads)]
-    terms = np.stack([wave * shape for wave in waves for shape in shapes], axis=1)
-    terms -= terms @ basis.conj() @ basis.T
-    rest = taper * near.envelope
-    rest -= rest @ basis.conj() @ basis.T
-    match = (terms.conj() @ rest)[..., None]
-    explained = (match.conj().mT @ np.linalg.pinv(terms.conj() @ terms.mT, hermitian=True) @ match)[:, 0, 0].real
-    misfits = np.vdot(rest, rest).real - explained
-    best = int(np.argmin(misfits))
-    is_credible = 0 < best < 2 * steps and misfits[best] < (1 - LEAST_GAIN) * misfits[steps]
+    carriers = [np.exp(1j * o.angle_rad) * trend for o in near.neighbours if o.is_carrier for trend in trends]
+    waves = near.moving_waves(offsets_hz)
+    terms = np.concatenate([waves, *(waves * load / np.abs(load).max() for load in loads)], axis=1)
+    left = misfits(near.envelope, carriers, terms, taper)
+    best = int(np.argmin(left))
+    is_credible = 0 < best < 2 * steps and left[best] < (1 - LEAST_GAIN) * left[steps]
     return float(offsets_hz[best]) if is_credible else 0.0

@@ -23,6 +23,15 @@ def test_lines_of_known_size_are_followed_in_wind_with_no_voltage(rpm, supply_hz
     assert list(values.values()) == pytest.approx([0.2, 0.5, 0.1, 0.3, 0.8, 0.4], rel=0.02)
 
 
+@pytest.mark.parametrize("supply_hz", [49.96, 50.03])
+def test_a_slow_line_is_right_though_the_grid_is_off_nominal_and_not_measured(supply_hz):
+    t = times(8)
+    slip_rad = 2 * np.pi * (supply_hz * t - (1512 * t - np.cos(3 * t) - 2 * np.cos(t)) / 30)
+    signals = {"d_error": 0.3 * np.cos(2 * slip_rad), "q_error": 0.2 * np.sin(2 * slip_rad)}
+    values = measure(signals | {"speed": 1512 + 3 * np.sin(3 * t) + 2 * np.sin(t)}, window_s=8).values
+    assert [values["d_2sf"], values["q_2sf"]] == pytest.approx([0.3, 0.2], rel=0.02)
+
+
 def test_the_error_is_what_the_current_loop_leaves_of_the_fault():
     signals = record("doubly_fed", 4, speed_rpm=1620, rotor_asymmetry=[{"percent": 20}])
     # A third of the extra resistance turns the current into a voltage at 2sf, against the loop's impedance there.
