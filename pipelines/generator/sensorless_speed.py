@@ -22,13 +22,14 @@ from pipelines.dsp.lines import Baseband, demodulate
 from pipelines.dsp.spectrum import Spectrum
 from pipelines.generator import supply
 from pipelines.generator.phases import PhaseNames
-from pipelines.generator.slot_search import SlotSearch
-from pipelines.window import Samples, Window
+from pipelines.generator.slot_path import SlotPath, follow
+from pipelines.generator.slot_search import LEAST_BINS
+from pipelines.window import Window
 
 LEAST_CYCLES = 25
 FRAME_S = 1.0  # short enough for a gust to look like a steady acceleration
+GUST_FRAME_S = 0.5  # follows four times the acceleration, but needs stronger lines
 SIGNAL_RATE_HZ = 100.0
-GREATEST_JUMP_BINS = 1.5  # between where two neighbouring frames put the lines
 NO_LINES = (
     "no pair of slot lines stands clear of the noise and of the supply's harmonics: "
     "the speed is outside range_rpm, near synchronous or changing fast, or the machine has no such lines"
@@ -96,33 +97,32 @@ class SensorlessSpeed(Pipeline[SensorlessSettings]):
         slots = [
             (k, demodulate(traces, k * self._middle_hz + side * supply_hz, *self._edges_hz)) for k, side in self._lines
         ]
-        # Where short frames fail, one long one resolves fainter lines, and nearer to a harmonic, at a steady speed.
-        count = len(fundamental.times_s)
-        short = round(FRAME_S / (fundamental.times_s[1] - fundamental.times_s[0]))
-        for length in (short, count) if short < 0.8 * count else (count,):
-            if path := self._follow(slots, fundamental, length):
-                times_s = np.linspace(0, self.settings.window_s, 101, dtype=np.float64)
-                speed_rpm = 60 / self._slots * (self._middle_hz + np.interp(times_s, *path))
-                return Result({"speed": float(np.mean(speed_rpm))}, {"speed": (times_s, speed_rpm)})
-        raise UnusableError(NO_LINES)
+        path = self._path(slots, fundamental)
+        if path is None:
+            raise UnusableError(NO_LINES)
+        times_s = np.linspace(0, self.settings.window_s, 101, dtype=np.float64)
+        speed_rpm = 60 / self._slots * (self._middle_hz + path.at(times_s))
+        return Result({"speed": float(np.mean(speed_rpm))}, {"speed": (times_s, speed_rpm)})
 
-    def _follow(
-        self, slots: list[tuple[int, Baseband]], fundamental: Baseband, length: int
-    ) -> tuple[Samples, Samples] | None:
-        """Give the lines' offset from mid-range across the window, from frames that overlap by about half."""
-        search = SlotSearch(slots, fundamental, length, self._reach_hz, 2 * self.machine.pole_pairs / self._slots)
-        times_s, spare = fundamental.times_s, len(fundamental.times_s) - length
-        starts = np.linspace(0, spare, 1 + math.ceil(2 * spare / length), dtype=np.intp)
-        found = []
-        for start in starts:
-            if (match := search.find(start)) is None:
-                return None
-            found.append((match.offset_hz, match.sweep_hz_s))
-        offsets_hz, sweeps_hz_s = np.transpose(found)
-        centres_s = (times_s[starts] + times_s[starts + length - 1]) / 2
-        jumps_hz = np.diff(offsets_hz) - np.diff(centres_s) * (sweeps_hz_s[1:] + sweeps_hz_s[:-1]) / 2
-        if np.any(np.abs(jumps_hz) * (times_s[length - 1] - times_s[0]) > GREATEST_JUMP_BINS):
-            return None
-        ends_s = np.array([0, self.settings.window_s])
-        ends_hz = offsets_hz[[0, -1]] + sweeps_hz_s[[0, -1]] * (ends_s - centres_s[[0, -1]])
-        return np.insert(ends_s, 1, centres_s), np.insert(ends_hz, 1, offsets_hz)
+    def _path(self, slots: list[tuple[int, Baseband]], fundamental: Baseband) -> SlotPath | None:
+        """Follow the lines in frames of the length that suits the wind."""
+        span_s = float(np.ptp(fundamental.times_s))
+
+        def in_frames(frame_s: float) -> SlotPath:
+            return follow(slots, fundamental, frame_s, self._reach_hz, 2 * self.machine.pole_pairs / self._slots)
+
+        usual = in_frames(FRAME_S if span_s > FRAME_S / 0.8 else span_s)
+        if usual.is_whole and usual.is_calm:
+            # A lone frame may hold the top of a gust. Shorter ones would show that, except beside a harmonic.
+            beat_hz = math.remainder(self._middle_hz + usual.offsets_hz[0], fundamental.centre_hz)
+            if len(usual.centres_s) > 1 or abs(beat_hz) * GUST_FRAME_S < LEAST_BINS:
+                return usual
+        if span_s > GUST_FRAME_S / 0.8 and (quick := in_frames(GUST_FRAME_S)).is_whole and quick.passes(usual):
+            return usual if usual.is_whole and quick.is_calm else quick
+        if usual.is_whole:
+            return usual
+        # One long frame resolves fainter lines, and nearer to a harmonic. But in a gust it finds only the speed at
+        # which the shaft lingered, so it must not be at odds with any short frame.
+        if span_s > usual.frame_s * 1.1 and (whole := in_frames(span_s)).is_whole and whole.passes(usual):
+            return whole
+        return None

@@ -5,6 +5,7 @@ from benchmarks.rig import ROTOR, analyse, configure, simulate
 from benchmarks.sensorless_speed import PIPELINE, errors_rpm, recorded_errors_rpm
 from edge.engine import offline
 from edge.errors import InputError
+from pipelines.generator.slot_path import SlotPath
 from tests.support.signals import noise, sine, times
 
 
@@ -43,6 +44,26 @@ def test_an_accelerating_shaft():
     assert measure(samples).values["speed"] == pytest.approx(1560, abs=0.5)
 
 
+def in_a_gust(window_s, swing_rpm, gust_hz):
+    """Give the reading and the true mean speed, with the top of the gust in the middle of the window."""
+    t = times(window_s)
+    rpm = 1560 + swing_rpm * np.cos(2 * np.pi * gust_hz * (t - window_s / 2))
+    slots = 0.1 * np.cos(2 * np.pi / 5 * np.cumsum(rpm) * t[1]) * np.cos(2 * np.pi * 50 * t)
+    return measure(sine(20, 50, window_s) + slots + noise(0.02, window_s), window_s=window_s), rpm.mean()
+
+
+@pytest.mark.parametrize(("window_s", "swing_rpm", "gust_hz"), [(1, 20, 0.4), (2, 25, 0.4), (4, 30, 0.3)])
+def test_a_sharp_gust_is_followed(window_s, swing_rpm, gust_hz):
+    reading, rpm = in_a_gust(window_s, swing_rpm, gust_hz)
+    assert reading.values["speed"] == pytest.approx(rpm, abs=1)
+
+
+def test_a_long_frame_may_not_contradict_a_short_one():
+    short = SlotPath(1.0, np.array([1.0, 2.0, 3.0]), np.array([np.nan, 4.0, 0.0]), np.zeros(3))
+    lingering, slowing = (SlotPath(4.0, np.array([2.0]), np.array([4.0]), np.array([sweep])) for sweep in (0.0, -4.0))
+    assert (short.is_whole, lingering.passes(short), slowing.passes(short)) == (False, False, True)
+
+
 ROTOR_FAULT = {56: 2, 156: 0.2} | pair(306, 0.2)
 
 
@@ -60,6 +81,12 @@ def test_no_credible_line_gives_no_speed(lines):
 @pytest.mark.parametrize("rig", [{"speed_rpm": 1510}, {"speed_rpm": 1600}, {"turbulence_rpm": 40}])
 def test_within_one_rpm_on_the_simulator(rig):
     assert np.abs(errors_rpm(4, 23, **rig)).max() < 1
+
+
+def test_a_short_window_beside_a_harmonic():
+    signals = simulate(3, 46, speed_rpm=1510, seed=1510)
+    readings = analyse(signals, PIPELINE | {"currents": ["ia"], "window_s": 1})
+    assert [reading.values["speed"] for reading in readings] == pytest.approx([1510] * 3, abs=0.5)
 
 
 def test_it_feeds_another_pipeline():
