@@ -103,7 +103,11 @@ def _trigger(x: Samples, margin: float) -> tuple[Samples, Flags]:
     crossings = before + x[before] / (x[before] - x[before + 1])
     starts = np.concatenate([[0], before + 1])
     is_clear = (x > margin) | (x < -margin)
-    clear = np.flatnonzero(np.logical_or.reduceat(is_clear, starts))
+    is_clear = np.logical_or.reduceat(is_clear, starts)
+    # Bounce can throw a soft edge back before it has cleared the margin. It did cross, and that is its time.
+    jumps = np.abs(x[before + 1] - x[before])
+    is_clear[1:-1] |= (jumps[:-1] < margin) & (jumps[1:] > 2 * margin)
+    clear = np.flatnonzero(is_clear)
     states = is_above[starts[clear]]
     switches = np.flatnonzero(states[1:] != states[:-1])
     # Noise makes a slow edge cross several times, as often early as late.

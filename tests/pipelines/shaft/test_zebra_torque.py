@@ -58,6 +58,18 @@ def test_soft_probes_with_unequal_and_varying_light(method, sharpness):
     assert values(measure(probes, method=method), "torque") == pytest.approx(7, abs=0.1)
 
 
+def test_bounce_on_a_soft_edge_does_not_delay_it():
+    rng = np.random.default_rng(0)
+    probes = [np.tanh(3 * np.sin(2 * np.pi * p)) for p in phases(STEADY, 7.0)]
+    for x in probes:
+        rising = np.flatnonzero((x[:-26] < 0) & (x[1:-25] >= 0))
+        for start in rng.choice(rising, len(rising) // 3, replace=False) + rng.integers(2, 10, len(rising) // 3):
+            x[start : start + 8] = -1  # 64 µs back at the old level, within 150 µs of the edge
+    readings = measure(probes)
+    assert values(readings, "torque") == pytest.approx(7, abs=0.03)
+    assert values(readings, "speed") == pytest.approx(1703, abs=0.05)
+
+
 @both_methods
 def test_analogue_edges_are_timed_between_samples(method):
     # At 1,875 rpm and 10 kHz every pitch is 40 samples long, so averaging cannot refine steps of 3.1 Nm.
