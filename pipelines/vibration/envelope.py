@@ -20,6 +20,7 @@ LEAST_WIDTH = 2.5  # times the highest fault frequency: a band must hold a few l
 TONE_LIMIT = 1.5  # times the typical peak nearby
 TONE_BLOCKS = 15
 OVERSAMPLING = 2.0  # of the envelope, over its highest frequency of interest
+FAINTEST = 1e-5  # of the signal's peak; a band that holds less holds only rounding and leakage
 PADDING = 2  # points per bin
 
 
@@ -41,12 +42,13 @@ def envelope_spectra(
     if cut_tones:
         bins = _without_tones(bins, kept)
     count = scipy.fft.next_fast_len(math.ceil(2 * OVERSAMPLING * kept), real=True)
-    envelopes = np.empty((len(bands), count))
+    envelopes, floors = np.empty((len(bands), count)), []
     for envelope, (low_hz, high_hz) in zip(envelopes, bands, strict=True):
         part = bins[math.ceil(low_hz * span_s) : int(high_hz * span_s) + 1]
         # Squaring doubles the bandwidth. The padding keeps what folds back clear of the bins that are kept.
         analytic = scipy.fft.ifft(part, scipy.fft.next_fast_len(len(part) + 2 * kept))
         envelope[:] = scipy.fft.irfft(scipy.fft.rfft(np.abs(analytic) ** 2)[: kept + 1], count)
+        floors.append((FAINTEST * length / 2) ** 2 / (len(analytic) * count))  # the same, of the faintest sine
 
     inside = int(count * len(trace.samples) / length)
     times_s = trace.start_s + np.arange(inside, dtype=np.float64) * span_s / count
@@ -54,7 +56,7 @@ def envelope_spectra(
     weights = hann(even.shape[1])
     spectra = scipy.fft.rfft((even - (even @ weights)[:, None]) * weights, PADDING * len(weights))
     points = math.ceil(top_order * turns * PADDING)
-    return np.arange(points) / (PADDING * turns), np.abs(spectra[:, :points]) ** 2
+    return np.arange(points) / (PADDING * turns), np.abs(spectra[:, :points]) ** 2 + np.square(floors)[:, None]
 
 
 def _faded(samples: Samples) -> NDArray[np.float32]:

@@ -66,6 +66,13 @@ def test_what_is_no_bearing_defect_stays_low(x):
     assert max(heights_db(measure(x)).values()) < 16
 
 
+def test_rounding_in_a_noiseless_signal_is_no_defect():
+    angle_rad = 2 * np.pi * 30 * times(2, 25600)
+    x = np.cos(angle_rad) + np.cos(22 * angle_rad) * (1 + 0.3 * np.cos(angle_rad)) + 0.5 * np.cos(44 * angle_rad)
+    (reading,) = analyse({"x": x}, BEARING | {"speed": 1800}, rate_hz=25600)
+    assert max(heights_db(reading).values()) < 10
+
+
 def test_two_tones_that_beat_like_a_defect_count_for_far_less_than_in_a_plain_envelope():
     x = tones({116: 2, 116 + ORDERS["outer"]: 2})
     assert measure(x).values["outer_db"] < measure(x, band_hz=[2200, 4400]).values["outer_db"] - 20
