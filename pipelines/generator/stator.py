@@ -21,6 +21,7 @@ from pipelines.window import Samples, Trace, Window
 LEAST_CYCLES = 10
 HARMONICS = (5, 7)
 SHORTED_PERCENT = 5.0  # sound machines stay below this
+AGREEING_PERCENT = 0.5  # bounds this close are one value, which noise alone may lay across that limit
 MASKED = "the supply's unbalance could hide a short in a machine so little known: set negative_impedance_ohm"
 ECCENTRICITY = {"f-fr": Order(supply=1, shaft=-1), "f+fr": Order(supply=1, shaft=1)}
 ROTOR_FAULT = {"(1-2s)f": Order(supply=1, slip=-2), "(1+2s)f": Order(supply=1, slip=2)}
@@ -138,7 +139,8 @@ class Stator(Pipeline[StatorSettings]):
             impedances_ohm = supply_unbalance.plausible(positive_v, positive_a)
         bounds_a = supply_unbalance.unexplained_a(negative_v, negative_a, impedances_ohm)
         least, most = (100 * bound_a / math.sqrt(power(positive_a)) for bound_a in bounds_a)
-        return Withheld(MASKED) if is_a_guess and least < SHORTED_PERCENT < most else least, most
+        is_masked = is_a_guess and least < SHORTED_PERCENT < most and most - least > AGREEING_PERCENT
+        return Withheld(MASKED) if is_masked else least, most
 
     def _known_impedances_ohm(self, currents: _Spectra, voltages: _Spectra, peak_v: float, slip: float) -> Phasors:
         if given := self.settings.negative_impedance_ohm:

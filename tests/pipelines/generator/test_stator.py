@@ -69,6 +69,11 @@ def test_a_given_impedance_and_a_balanced_supply_leave_no_doubt():
         assert [values["negative_sequence"], values["negative_sequence_at_most"]] == pytest.approx([8, 8], abs=0.3)
 
 
+def test_a_balanced_supply_masks_nothing_even_at_the_limit():
+    values = measure(supplied("load bank", {-1: 0.002}, 5), voltages=VOLTAGES).values
+    assert values["negative_sequence"] == pytest.approx(5, abs=0.1)
+
+
 def test_currents_may_count_outwards():
     signals = supplied("load bank", {-1: 2, -5: 2})
     signals |= {name: -signals[name] for name in CURRENTS}
