@@ -8,7 +8,8 @@ from benchmarks.figures import Figure, best_times_s
 from benchmarks.rig import RATE_HZ, configure, simulate
 from edge.engine import Engine
 
-ROUNDS = 300
+ROUNDS = 600
+STEP_A = 100 / 2**16
 
 
 def measure() -> list[Figure]:
@@ -16,6 +17,7 @@ def measure() -> list[Figure]:
     current = simulate(60, 23, speed_rpm=1560, turbulence_rpm=40)["ia"]
     times_real = 60 / (time.process_time() - start_s)
 
+    current = np.round(current / STEP_A) * STEP_A  # as a converter gives it, which makes the screening work harder
     # A tiny hop gives the stage a new window for every round.
     config = configure(
         {"ia": current}, {"bank": {"kind": "filter_bank", "current": "ia", "window_s": 10, "hop_s": 0.001}}

@@ -25,6 +25,14 @@ class UnusableError(Exception):
     """The window can give no trustworthy value. The reading becomes `bad`, with this message as its reason."""
 
 
+class SensorError(UnusableError):
+    """The same, where a signal's sensor is to blame. That raises its source's sensor alarm."""
+
+    def __init__(self, signal: str, message: str) -> None:
+        super().__init__(message)
+        self.signal = signal
+
+
 class Machine(Table):
     """The `[machine]` table."""
 
@@ -36,6 +44,8 @@ class Machine(Table):
     """Per phase of the equivalent star. Without it `severity` is biased at light load, and withheld there."""
     iron_loss_w: float = Field(0.0, ge=0)
     """From a no-load test, all phases together. It biases `severity` in the same way."""
+    least_current_a: float = Field(0.0, ge=0)
+    """A stator current below this rms is only hum, and gives `bad` readings. A tenth of the no-load current suits."""
 
 
 class PipelineSettings(Table):

@@ -4,19 +4,24 @@ import numpy as np
 
 from pipelines.window import Samples, Trace
 
-STUCK_S = 0.03
+STUCK_S = 0.01  # a stretch twice as long is always found
 STUCK_SAMPLES = 32
+FROZEN_S = 0.25
 
 
 def sensor_fault(trace: Trace) -> str | None:
     """Say how a waveform is flat, stuck or clipped, if it is."""
     x = trace.samples
+    repeats = x[1:] == x[:-1]
+    held = x[2:][repeats[1:] & repeats[:-1]]  # values that last for three samples, as every one of these faults has
+    if not held.size:
+        return None
     low, high = x.min(), x.max()
     if low == high:
-        return f"'{trace.name}' is flat at {low:g}"
-    if _piles_up(x, high):
+        return f"'{trace.name}' is flat at {low + 0:g}"
+    if held.max() == high and _piles_up(x, high):
         fault = f"is clipped at {high:g}"
-    elif _piles_up(x, low):
+    elif held.min() == low and _piles_up(x, low):
         fault = f"is clipped at {low:g}"
     elif _sticks(x, max(STUCK_SAMPLES, round(STUCK_S * trace.rate_hz))):
         fault = "is flat for part of the window"
@@ -26,14 +31,23 @@ def sensor_fault(trace: Trace) -> str | None:
     return None if is_logic_signal else f"'{trace.name}' {fault}"
 
 
+def is_noisy(trace: Trace) -> bool:
+    """Tell an analogue sensor, which never holds one value, from a counter or a set point, which may."""
+    steps = np.diff(trace.samples[: 8 * STUCK_SAMPLES])
+    return len(steps) >= STUCK_SAMPLES and bool(np.mean(steps[1:] * steps[:-1] < 0) > 0.55)
+
+
+def has_frozen(trace: Trace) -> bool:
+    """Tell whether a signal ends at rest, away from zero."""
+    last = trace.samples[-max(STUCK_SAMPLES, round(FROZEN_S * trace.rate_hz)) :]
+    return bool(last[-1] != 0 and last.min() == last.max())
+
+
 def _piles_up(x: Samples, extreme: float) -> bool:
     at_extreme = x == extreme
-    count = np.count_nonzero(at_extreme)
-    if count < 3 or not np.any(at_extreme[:-2] & at_extreme[1:-1] & at_extreme[2:]):
-        return False
     # A coarse converter flattens a smooth peak too, but leaves its top code at most 2.4 times as full as the next.
     distance = np.abs(x[~at_extreme] - extreme)
-    return bool(count > 3 * np.count_nonzero(distance == distance.min()))
+    return bool(np.count_nonzero(at_extreme) > 3 * np.count_nonzero(distance == distance.min()))
 
 
 def _sticks(x: Samples, length: int) -> bool:

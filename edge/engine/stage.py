@@ -11,9 +11,9 @@ from edge.config.graph import Plan
 from edge.engine.feed import Feed
 from edge.engine.reading import Quality, Reading
 from edge.engine.ring import OverwrittenError
-from pipelines.base import Result, UnusableError, Withheld
+from pipelines.base import Result, SensorError, UnusableError, Withheld
 from pipelines.baseline import Bin
-from pipelines.screening import sensor_fault
+from pipelines.screening import has_frozen, is_noisy, sensor_fault
 from pipelines.window import Trace
 
 log = logging.getLogger(__name__)
@@ -43,6 +43,7 @@ class Stage:
         self.last: Reading | None = None
         self.gaps = 0  # windows with missing samples
         self.failures = 0
+        self._has_noisy_speed = False
         self.lost_windows = 0
         self._lead = inputs[plan.inputs[0]].feed
         self._count = max(
@@ -113,6 +114,8 @@ class Stage:
             in_bin = pipeline.bin_of(window) if pipeline.settings.bin_by or pipeline.settings.baseline else None
             return self._reading("uncertain" if doubt else "good", doubt, result, in_bin)
         except UnusableError as error:
+            if isinstance(error, SensorError):
+                self._faults.setdefault(error.signal, str(error))
             reason = doubt or str(error)
         except OverwrittenError:
             reason = self._catch_up()
@@ -131,14 +134,18 @@ class Stage:
         samples = feed.ring.read(row, span.start, span.stop)
         if feed.has_gap_since(span.start) and not (present := np.isfinite(samples)).all():
             self.gaps += 1
-            self._faults[name] = f"'{name}' has a gap: {feed.gap_reason(span.start + int(present.argmin()))}"
-            raise UnusableError(self._faults[name])
+            raise SensorError(name, f"'{name}' has a gap: {feed.gap_reason(span.start + int(present.argmin()))}")
         return Trace(name, samples, feed.rate_hz, span.start_s, span.start)
 
     def _screen(self, trace: Trace) -> str | None:
         feed = self.inputs[trace.name].feed
         if feed.clock.pace != 1:
             return f"'{trace.name}' arrives at about {feed.clock.pace * feed.rate_hz:.3g} Hz, not {feed.rate_hz:g} Hz"
+        if feed.source and trace.name == getattr(self.plan.pipeline.settings, "speed", None):
+            # A speed may be constant, but not one that had noise on it. A stale one would hide every line.
+            self._has_noisy_speed = self._has_noisy_speed or is_noisy(trace)
+            if self._has_noisy_speed and has_frozen(trace):
+                return f"'{trace.name}' has frozen at {trace.samples[-1]:g}"
         return sensor_fault(trace) if feed.source and trace.name in self.plan.pipeline.waveforms else None
 
     def _catch_up(self) -> str:

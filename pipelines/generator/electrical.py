@@ -8,6 +8,7 @@ from pipelines.base import Indicator, Input, Machine, Pipeline, Result, SettingE
 from pipelines.dsp.lines import Phasors
 from pipelines.dsp.spectrum import Spectrum, power
 from pipelines.generator import supply
+from pipelines.generator.clamps import check_clamps
 from pipelines.generator.phases import MISMATCH, PhaseSettings, sequences
 from pipelines.window import Samples, Trace, Window
 
@@ -20,7 +21,7 @@ class _Phases:
     """The currents or the voltages of one window."""
 
     def __init__(self, traces: list[Trace], matrix: Samples, machine: Machine) -> None:
-        self._matrix = matrix
+        self.traces, self._matrix = traces, matrix
         self._spectra = [Spectrum(trace, HIGHEST_HARMONIC * supply.highest_hz(machine)) for trace in traces]
         found_hz = [supply.fundamental_hz(t, s, machine) for t, s in zip(traces, self._spectra, strict=True)]
         self.frequency_hz = float(np.mean(found_hz))
@@ -82,6 +83,8 @@ class Electrical(Pipeline[PhaseSettings]):
             )
             if names
         }
+        if settings.currents:
+            check_clamps(sets["current"].traces, self.machine)
         # A change of load shifts the current's phase, so the voltage tells the frequency better.
         frequency_hz = (sets.get("voltage") or sets["current"]).frequency_hz
         cycle = first.rate_hz / frequency_hz

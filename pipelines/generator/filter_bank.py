@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Annotated, Literal
 
 import numpy as np
+import scipy.fft
 from pydantic import Field
 
 from pipelines.base import (
@@ -24,11 +25,14 @@ from pipelines.base import (
 )
 from pipelines.dsp.spectrum import Spectrum
 from pipelines.generator import supply
+from pipelines.generator.clamps import check_clamps
 from pipelines.tables import FROM_FILE, Table
 from pipelines.window import Window
 
 MAIN_LOBE_BINS = 2
 CARRIER_GUARD_HZ = 1.0
+BURST_SHARE = 0.1  # of the first band: a weaker burst does not account for it
+BURST_CREST = 6.5  # noise under a Hann window passes this once in 100,000 windows
 
 
 class Model(Table):
@@ -127,9 +131,20 @@ class FilterBank(Pipeline[FilterBankSettings]):
         bins = np.rint(self._harmonics * frequency_hz / spectrum.bin_hz).astype(np.intp)[:, None] + self._offsets
         if bins[0, 0] < 0 or bins[-1, -1] >= len(spectrum.bins):
             raise UnusableError(f"at a supply of {frequency_hz:.2f} Hz the bands do not fit the sample rate")
+        check_clamps([trace], self.machine)
         bands = np.abs(spectrum.bins[bins]).mean(axis=1, dtype=np.float64)
         values = dict(zip(self.band_names, bands.tolist(), strict=True))
         if model := self.settings.model:
             values["score"] = float(bands @ model.weights) + model.bias
             values["faulty"] = int(values["score"] > 0)
-        return Result(values)
+        is_disturbed = _has_burst(spectrum, frequency_hz, float(bands[0]))
+        return Result(values, doubt=f"a spike or a step in '{trace.name}' fills the bands" if is_disturbed else None)
+
+
+def _has_burst(spectrum: Spectrum, supply_hz: float, first_band: float) -> bool:
+    """Look below the fundamental. What is there comes all at one instant after a spike or a step, and never so else."""
+    below = spectrum.bins[round(0.25 * supply_hz / spectrum.bin_hz) : round(0.85 * supply_hz / spectrum.bin_hz)]
+    energy = float(np.vdot(below, below).real)
+    if energy <= len(below) * (BURST_SHARE * first_band) ** 2:
+        return False
+    return bool(np.abs(scipy.fft.fft(below, 2 ** len(below).bit_length())).max() ** 2 > BURST_CREST**2 * energy)

@@ -11,6 +11,7 @@ from pipelines.dsp.motion import Motion, cycles
 from pipelines.dsp.shaft import STANDSTILL, shaft_turns
 from pipelines.dsp.spectrum import Spectrum, hann
 from pipelines.generator import severity, supply
+from pipelines.generator.clamps import check_clamps
 from pipelines.generator.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
 from pipelines.tables import Speed
 from pipelines.window import Trace, Window
@@ -19,6 +20,7 @@ GREATEST_SLIP = 0.3
 STANDSTILL_SLIP = 0.98
 LEAST_SUPPLY_CYCLES = 40  # the band filter uses up 15 of them
 LEAST_SIDEBAND_CYCLES = 2.5  # against the fundamental; a slower line looks like a change of load
+TELLING = 10 ** (-45 / 20)  # of the fundamental: noise above this would pass for a fault
 
 
 class RotorSettings(PhaseSettings):
@@ -72,6 +74,7 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
         *_, supply_hz = [supply.fundamental_hz(trace, Spectrum(trace, top_hz), self.machine) for trace in traces]
         band = self._demodulate(traces, 1, supply_hz)
         supply.require_unbroken(traces, band)
+        check_clamps(currents, self.machine)
         motion = self._motion(window, band, from_voltage=bool(voltages))
 
         slip = motion.mean_slip
@@ -117,6 +120,8 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
         # The main sideband grows with the load, and so with slip.
         main = _fit_beside(envelopes, band.centre_hz, 1, motion.slip * beat, motion, search_hz)
         fundamental = np.sqrt(np.mean(np.abs(envelopes) ** 2 @ hann(len(beat))) - main.amplitude**2)
+        if main.amplitude > TELLING * fundamental and main.gain < 3 * main.gain_error:
+            return dict.fromkeys(["sideband_db", "sbpf"], Withheld("a disturbance is as strong as a fault's sideband"))
         values: dict[str, float | Withheld] = {
             "sideband_hz": motion.mean_hz(2 * motion.rotor_rad - motion.supply_rad) + main.offset_hz,
             "sideband_db": 20 * np.log10(max(main.amplitude / fundamental, 1e-10)),

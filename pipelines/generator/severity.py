@@ -37,9 +37,9 @@ def severity_percent(
     weights = hann(len(times_s))
     step_s = times_s[1] - times_s[0]
     supply_rad_s = 2 * np.pi * supply_hz
-    if np.real(weights @ (1j * current * voltage.conj())) < 0:
-        # An induction machine always absorbs reactive power, so these currents count outwards.
-        current = -current
+    apparent = weights @ (voltage * current.conj())
+    if apparent.imag < -0.1 * abs(apparent):
+        return Withheld("an induction machine cannot give out reactive power: check the currents' polarity and pairing")
     emf = voltage - (machine.stator_resistance_ohm or 0.0) * current
     current = current - emf * machine.iron_loss_w / (1.5 * weights @ np.abs(emf) ** 2)
 

@@ -13,6 +13,7 @@ from pipelines.dsp.lines import Phasors
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.spectrum import Spectrum, hann, power
 from pipelines.generator import supply, supply_unbalance
+from pipelines.generator.clamps import check_clamps
 from pipelines.generator.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
 from pipelines.generator.rotor_lines import require_working_slip, watched
 from pipelines.tables import Speed
@@ -96,6 +97,7 @@ class Stator(Pipeline[StatorSettings]):
         settings = self.settings
         first = window[settings.currents[0]]
         currents = _Spectra(window, settings.currents, first, settings.current_matrix(), self.machine)
+        check_clamps([window[name].aligned_with(first) for name in settings.currents], self.machine)
         values: dict[str, float | Withheld] = {
             name: Withheld(indicator.unavailable)
             for name, indicator in self.indicators.items()
@@ -132,10 +134,10 @@ class Stator(Pipeline[StatorSettings]):
         if current_order != voltage_order:
             return Withheld(MISMATCH), Withheld(MISMATCH)
         impedances_ohm = self._known_impedances_ohm(currents, voltages, math.sqrt(power(positive_v)), slip)
-        if not impedances_ohm.size:
+        if is_a_guess := not impedances_ohm.size:
             slip_error = self.settings.speed_tolerance_percent / 100
             impedances_ohm = supply_unbalance.from_slip(positive_v, positive_a, slip, slip_error)
-        if is_a_guess := not impedances_ohm.size:
+        if not impedances_ohm.size:
             impedances_ohm = supply_unbalance.plausible(positive_v, positive_a)
         bounds_a = supply_unbalance.unexplained_a(negative_v, negative_a, impedances_ohm)
         least, most = (100 * bound_a / math.sqrt(power(positive_a)) for bound_a in bounds_a)

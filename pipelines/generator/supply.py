@@ -32,7 +32,7 @@ def fundamental_hz(trace: Trace, spectrum: Spectrum, machine: Machine) -> float:
     low_hz, high_hz = (factor * machine.supply_hz for factor in SEARCH)
     frequency_hz = spectrum.strongest_hz(low_hz, high_hz)
     x = trace.samples
-    variance = x @ x / len(x) - x.mean() ** 2
+    variance = x @ x / len(x) - (np.einsum("i->", x) / len(x)) ** 2  # einsum adds twice as fast as mean
     share = power(spectrum.line(frequency_hz, SPREAD_HZ)) / 2 / variance if variance > 1e-12 * x[0] ** 2 else 0.0
     if share < LEAST_SHARE or not low_hz <= frequency_hz <= high_hz:
         raise UnusableError(

@@ -88,17 +88,22 @@ def test_iron_loss_is_taken_out():
 
 def test_wiring_that_does_not_matter():
     signals = steady_machine(-0.04, 23)[0]
-    signals |= {f"out_{p}": -signals[f"i{p}"] for p in "abc"} | {p: signals[f"v{p}"] - signals["vc"] for p in "ab"}
+    signals |= {p: signals[f"v{p}"] - signals["vc"] for p in "ab"}
     for wiring in (
         {"currents": ["ic", "ib", "ia"], "voltages": ["vc", "vb", "va"]},
-        {"currents": ["out_a", "out_b", "out_c"]},
         {"currents": ["ia", "ib"], "voltages": ["a", "b"], "wiring": "two_wattmeter"},
     ):
         assert measure(signals, speed=1560, **wiring).values["severity"] == pytest.approx(23, abs=0.2)
 
 
 @pytest.mark.parametrize(
-    "settings", [{"currents": ["ib", "ia", "ic"]}, {"speed": 1440}, {"speed": 1566}, {"speed": 1572}]
+    "settings",
+    [
+        *({"currents": order.split()} for order in ("ib ia ic", "ib ic ia", "ic ia ib")),
+        {"speed": 1440},
+        {"speed": 1566},
+        {"speed": 1572},
+    ],
 )
 def test_wrong_wiring_or_speed_is_withheld(settings):
     assert measure(steady_machine(-0.04, 23)[0], **{"speed": 1560} | settings).values["severity"] is None

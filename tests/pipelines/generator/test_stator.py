@@ -58,8 +58,15 @@ def test_the_supplys_share_is_found_from_a_harmonic(name, harmonics, own_percent
 @pytest.mark.parametrize("name", MACHINES)
 def test_a_clean_unbalanced_supply_raises_no_alarm_and_claims_no_health(name):
     signals, rpm = supplied(name, {-1: 2}), 1500 * (1 - MACHINES[name][-1])
-    assert measure(signals, voltages=VOLTAGES, speed=rpm).values["negative_sequence"] < 1
-    assert "negative_impedance_ohm" in measure(signals, voltages=VOLTAGES).missing["negative_sequence"]
+    for known in ({}, {"speed": rpm}):
+        assert "negative_impedance_ohm" in measure(signals, voltages=VOLTAGES, **known).missing["negative_sequence"]
+
+
+@pytest.mark.parametrize("name", MACHINES)
+def test_a_short_on_a_clean_unbalanced_supply_never_reads_healthy(name):
+    signals, rpm = supplied(name, {-1: 2}, 15), 1500 * (1 - MACHINES[name][-1])
+    value = measure(signals, voltages=VOLTAGES, speed=rpm).values["negative_sequence"]
+    assert value is None or 5 < value < 16
 
 
 def test_a_given_impedance_and_a_balanced_supply_leave_no_doubt():

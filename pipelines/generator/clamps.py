@@ -1,0 +1,40 @@
+"""Failures of a current sensor that leave a plausible waveform behind."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipelines.base import Machine, SensorError, UnusableError
+from pipelines.window import Samples, Trace
+
+STRETCH_CYCLES = 5
+DEAD_SHARE = 0.1  # of the strongest phase
+LEAST_CYCLE_SAMPLES = 32
+PLATEAU_BAND = 0.004  # of the span, on either side
+# The share of a cycle spent at one level. Harmonics give up to 0.18, and a square wave gives 0.5.
+PLATEAU_SHARES = (0.2, 0.45)
+
+
+def check_clamps(currents: Sequence[Trace], machine: Machine) -> None:
+    """Refuse a current that is only hum, or whose sensor saturates ahead of the noise. They share their instants."""
+    cycle = currents[0].rate_hz / machine.supply_hz
+    stretches = [trace.samples[-round(STRETCH_CYCLES * cycle) :] for trace in currents]
+    for trace, x in zip(currents, stretches, strict=True):
+        if machine.least_current_a and x.std() < machine.least_current_a:
+            raise UnusableError(f"'{trace.name}' is below machine.least_current_a: the machine or the sensor is off")
+        if cycle >= LEAST_CYCLE_SAMPLES and _has_plateau(x):
+            raise SensorError(trace.name, f"'{trace.name}' is clipped: its sensor saturates")
+    if len(currents) == 3:
+        sizes = [x.std() for x in stretches]
+        # When a phase is truly open, the other two cancel.
+        if min(sizes) < DEAD_SHARE * max(sizes) < np.std(np.sum(stretches, axis=0)) / 3:
+            name = currents[int(np.argmin(sizes))].name
+            raise SensorError(name, f"'{name}' reads almost nothing while the other phases say that it carries current")
+
+
+def _has_plateau(x: Samples) -> bool:
+    ordered = np.sort(x)
+    band, tenth = PLATEAU_BAND * (ordered[-1] - ordered[0]), len(x) // 10
+    top, bottom = ordered[-tenth], ordered[tenth]
+    edges = ordered.searchsorted([bottom - band, bottom + band, top - band, top + band]).tolist()
+    return bool(PLATEAU_SHARES[0] < max(edges[1] - edges[0], edges[3] - edges[2]) / len(x) < PLATEAU_SHARES[1])
