@@ -1,5 +1,6 @@
 """The `windedge` command. A subcommand's module is imported only when it runs, which keeps `--help` quick."""
 
+import errno
 import importlib
 import logging
 import os
@@ -51,6 +52,10 @@ class _LazyGroup(click.Group):
             for fault in error.faults:
                 click.echo(f"error: {fault}", err=True)
             ctx.exit(2)
+        except OSError as error:
+            if error.errno != errno.ENOSPC:
+                raise
+            raise click.ClickException(f"cannot write {error.filename or 'the output'}: {error.strerror}") from None
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

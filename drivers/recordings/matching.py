@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Mapping
 
 from drivers.base import Channel, Row, SourceError
@@ -50,6 +51,13 @@ def row_for(recording: Recording, name: str, channel: Channel, trace: Trace, war
     has_scale = not recording.is_capture and (scale != 1 or "scale" in channel.model_fields_set)
     mismatch = f"'{trace.name}' is in {trace.unit} but channel '{name}' is in {unit}"
 
+    if (
+        channel.unit
+        and not trace.unit
+        and not has_scale
+        and (label := re.search(r"[(\[]([^\W\d]\S*)[)\]]$", trace.name))
+    ):
+        warn(f"'{label[1]}' in '{trace.name}' is no known unit, so it is taken as {unit}; if it is not, set `scale`")
     if convert is None:
         key = f"channels.{name}.unit"
         if not has_scale:

@@ -1,6 +1,7 @@
 """Analysing many recordings, each on its own and several at once."""
 
 import multiprocessing
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, closing
@@ -50,9 +51,18 @@ def analyse_all(jobs: Sequence[Job], at_once: int, show: Callable[[float], None]
             yield _analyse(job, partial(lambda whole, fraction: show(whole + fraction), done))
         return
     with ProcessPoolExecutor(min(at_once, len(jobs)), multiprocessing.get_context("spawn")) as pool:
-        for done, outcome in enumerate(pool.map(_analyse, jobs), start=1):
-            show(done)
-            yield outcome
+        # Workers inherit the deafness, so Ctrl+C is answered once, here.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        outcomes = pool.map(_analyse, jobs)
+        signal.signal(signal.SIGINT, handler)
+        try:
+            for done, outcome in enumerate(outcomes, start=1):
+                show(done)
+                yield outcome
+        except KeyboardInterrupt:
+            for worker in multiprocessing.active_children():
+                worker.terminate()
+            raise
 
 
 def _analyse(job: Job, show: Callable[[float], None] = lambda fraction: None) -> Outcome:

@@ -26,17 +26,26 @@ def load_for(document: Document, recording: Path | None) -> Config:
         nonlocal options
         settings = driver.settings
         wanted.extend(name if name == at else f"{name} (or {at})" for name, at in settings.addresses().items())
+        channels = settings.channels
+        if len(document.tables["sources"]) > 1:  # then a lone nameless column could be any source's
+            channels = {
+                name: channels[name].model_copy(update={"address": at}) for name, at in settings.addresses().items()
+            }
         if isinstance(driver, Replay):
             options = ReadOptions(**settings.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True))
-            return Replay.standing_in(recording, settings.channels, options, None)
-        return Replay.standing_in(recording, settings.channels, ReadOptions(), getattr(settings, "rate_hz", None))
+            return Replay.standing_in(recording, channels, options, None)
+        return Replay.standing_in(recording, channels, ReadOptions(), getattr(settings, "rate_hz", None))
 
     try:
         config = load(document, stand_in)
         if not config.plans:
             with open_recording(recording, options) as opened:
-                held = ", ".join(channel.name for channel in opened.channels[:30])
-            raise InputError(f"{recording}: has {held}, but the pipelines need more of {', '.join(wanted)}")
+                held = ", ".join(f"'{channel.name}'" for channel in opened.channels[:30])
+                remarks = "".join(f" Also, {warning}" for warning in opened.warnings[:1])
+            raise InputError(
+                f"{recording}: no pipeline of {document.name} finds all its signals. The file has the channels {held}, "
+                f"and the sources look for {', '.join(wanted)}: set each channel's `address` to match.{remarks}"
+            )
     except SourceError as error:
         raise InputError(str(error)) from None
     return config

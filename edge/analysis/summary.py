@@ -64,7 +64,9 @@ class Summary:
         is_news = event["level"] != self._levels.get(event["alarm"], "normal")
         self._levels[event["alarm"]] = event["level"]
         if is_news:
-            self._events.append(f"at {event['t']:g} s, alarm '{event['alarm']}' is {event['level']}: {event['text']}")
+            self._events.append(
+                f"at {event['t']:g} s, alarm '{event['alarm']}' goes to {event['level']}: {event['text']}"
+            )
 
     def _count_reason(self, reason: str) -> None:
         self._reasons[reason if reason in self._reasons or len(self._reasons) < KEPT_REASONS else "other reasons"] += 1

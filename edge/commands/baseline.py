@@ -19,7 +19,9 @@ from edge.storage.history import HistoryReader
 @click.option("--history", is_flag=True, help="Learn from the daemon's history.")
 @time_range_options
 @click.option("--min-readings", type=click.IntRange(min=2), default=10, show_default=True, help="To learn a bin.")
-@click.option("--out", type=PATH, default="baseline.json", show_default=True, metavar="FILE")
+@click.option(
+    "--out", type=PATH, metavar="FILE", help="Defaults to the file that the pipelines name, or baseline.json."
+)
 def command(
     recordings: tuple[Path, ...],
     config_path: Path | None,
@@ -27,13 +29,14 @@ def command(
     start: datetime | None,
     end: datetime | None,
     min_readings: int,
-    out: Path,
+    out: Path | None,
 ) -> None:
     """Learn each indicator's mean and spread while the machine is healthy, in the bins of its pipeline.
 
     It reads recordings, the daemon's history, or else the configuration's `replay` sources.
     """
-    document, learner = for_learning(Document.find(config_path)), Learner()
+    original = Document.find(config_path)
+    document, learner, out = for_learning(original), Learner(), out or _named_file(original)
     if (start or end) and not history:
         raise InputError("--from and --to choose a part of the history: add --history")
     if history:
@@ -60,3 +63,12 @@ def command(
         out.write_text(baseline.model_dump_json(indent=2) + "\n", "utf-8")
     origin = ", from simulated data" if baseline.simulated else ""
     click.echo(f"Wrote {out}{origin}. Name it as `baseline` in each pipeline that should use it.")
+
+
+def _named_file(document: Document) -> Path:
+    pipelines = document.tables.get("pipelines")
+    tables = pipelines.values() if isinstance(pipelines, dict) else ()
+    names = {str(table["baseline"]) for table in tables if isinstance(table, dict) and "baseline" in table}
+    if len(names) > 1:
+        raise InputError(f"the pipelines name {' and '.join(sorted(names))}: choose one with --out")
+    return document.folder / (names.pop() if names else "baseline.json")

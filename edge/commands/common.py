@@ -6,7 +6,7 @@ import pkgutil
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import click
 from rich.console import Console
@@ -16,6 +16,14 @@ from edge.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
+
+
+class Seconds(click.ParamType[float]):
+    name = "seconds"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        seconds: float = click.FLOAT.convert(value, param, ctx)
+        return seconds if 0 < seconds < 1e9 else self.fail(f"{value} is not a positive number of seconds", param, ctx)
 
 
 def _or_the_one_before_the_command(ctx: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
@@ -43,7 +51,7 @@ def _moment(_: click.Context, __: click.Parameter, text: str | None) -> datetime
 
 def time_range_options(function: F) -> F:
     for flag, name, end in (("--to", "end", "last"), ("--from", "start", "first")):
-        words = f"The {end} time to take, in ISO 8601. UTC unless it names a zone."
+        words = f"The {end} time to take, in ISO 8601. UTC unless it names a zone; a bare date is its midnight."
         function = click.option(flag, name, metavar="TIME", callback=_moment, help=words)(function)
     return function
 

@@ -143,6 +143,10 @@ def load(document: Document, substitute: Callable[[Driver[Any]], Driver[Any] | N
     for key in ("site", "name") if mqtt.embedded else ():
         if re.search("[ *>]", getattr(node, key)):
             faults.add(f"node.{key}", "the embedded broker takes no space, '*' or '>' in a topic")
+    if mqtt.embedded and web.enabled and mqtt.port == web.port:
+        faults.add("web.port", f"the embedded broker has port {web.port} too")
+    if node.data_dir.is_file():
+        faults.add("node.data_dir", f"cannot write to {node.data_dir}: it is a file, not a folder")
     faults.context["machine"] = machine.model_dump()
 
     source_tables = _named_tables(tables, "sources", faults)

@@ -72,7 +72,7 @@ class Operator:
 
         alarms = self._monitor.alarms
         if (alarm := alarms.get(command.alarm or "")) is None:
-            raise _RefusedError(f"{command.action} needs the name of an `alarm`" + suggest(command.alarm or "", alarms))
+            raise _RefusedError(f"there is no `alarm` {command.alarm!r}" + suggest(command.alarm or "", alarms))
         if command.action == "shelve":
             longest_s = self._settings.longest_shelve_s
             duration_s = command.duration_s or min(DEFAULT_SHELVE_S, longest_s)

@@ -66,8 +66,11 @@ class Catalogue:
             values |= {"quality": message["quality"], "reason": reason}
             values = {f"{message['pipeline']}/{name}": value for name, value in values.items()}
         time_ms = round(1000 * datetime.fromisoformat(message["time"]).timestamp())
+        # A blind alarm's level is only the last one known.
+        stale = f"alarms/{message['alarm']}/level" if "alarm" in message and message["quality"] != "good" else None
+        qualities = {name: "bad" if v is None else "stale" if name == stale else "good" for name, v in values.items()}
         return [
-            Metric(name, known.datatype, value, time_ms, properties=self._quality("bad" if value is None else "good"))
+            Metric(name, known.datatype, value, time_ms, properties=self._quality(qualities[name]))
             for name, value in values.items()
             if (known := self._current.get(name))
         ]

@@ -69,6 +69,8 @@ class HistoryReader:
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        if not path.exists():
+            raise InputError(f"{path}: there is no history, because the daemon has not run with this data folder")
         try:
             self._db = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False)
         except sqlite3.Error as error:

@@ -58,7 +58,7 @@ def test_limits_follow_the_load_and_an_unlearned_bin_raises_nothing(windedge, me
     assert [reading["bin"]["learned"] for reading in readings] == [True, False, False, True]
     assert readings[1]["bin"] == {"low": 20, "high": 30, "learned": False}
     (raised,) = [line for line in windedge("analyze", "later.csv").stdout.splitlines() if "alarm 'high'" in line]
-    assert raised.startswith("at 0.2 s, alarm 'high' is alarm")
+    assert raised.startswith("at 0.2 s, alarm 'high' goes to alarm")
     assert f"limit of {means[:20].mean() + 10 * means[:20].std(ddof=1):.4g}" in raised
 
 

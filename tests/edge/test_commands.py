@@ -80,7 +80,7 @@ def test_a_simulation_is_labelled_and_analyze_finds_its_truth(windedge):
     assert found[0]["values"]["voltage_rms"] == pytest.approx(460, abs=1)  # scaled once
     summary = windedge("analyze", "rig.tdms").stdout
     assert "rig.tdms (simulated)" in summary
-    assert "alarm 'rotor' is alarm" in summary
+    assert "alarm 'rotor' goes to alarm" in summary
     assert not Path("data").exists()
 
 
@@ -89,7 +89,17 @@ def test_analyze_needs_a_recording_that_fits(windedge):
     np.savetxt("other.csv", np.c_[noise(1, 1), noise(1, 1)], header="x,y", delimiter=",", comments="")
     result = windedge("analyze", "other.csv")
     assert result.exit_code == 2
-    assert "has x, y" in result.stderr
+    assert "has the channels 'x', 'y'" in result.stderr
+
+
+def test_a_nameless_column_is_not_guessed_among_several_sources(windedge):
+    np.savetxt("current.txt", sine(0.04, 60, 3))
+    assert windedge("analyze", "current.txt").exit_code == 2
+
+
+@pytest.mark.parametrize("command", [("run",), ("simulate", "--out", "rig.tdms")])
+def test_a_duration_that_is_no_number(windedge, command):
+    assert windedge(*command, "--duration", "nan").exit_code == 2
 
 
 def test_pipelines_without_their_signals_are_left_out_aloud(windedge):

@@ -159,3 +159,8 @@ def test_a_reading_that_is_not_good_is_null_with_its_reason(host, mosquitto, run
     metrics = wait_for(lambda: [seen.metrics for seen in host.seen("NDATA") if "level/rms" in seen.metrics])[0]
     assert (metrics["level/rms"]["value"], metrics["level/rms"]["properties"]["Quality"]["value"]) == (None, bad)
     assert (metrics["level/quality"]["value"], metrics["level/reason"]["value"]) == ("uncertain", "'ia' is flat at 3")
+    level = wait_for(
+        lambda: [s.metrics["alarms/high/level"] for s in host.seen("NDATA") if "alarms/high/level" in s.metrics]
+    )[0]
+    assert level["value"] == "normal"
+    assert level["properties"]["Quality"]["value"] not in (192, bad)
