@@ -37,8 +37,12 @@ lock:
 $(DECODER)/node_modules: $(DECODER)/package.json
 	-npm install --silent --no-package-lock --ignore-scripts --prefix $(DECODER)
 
+# Most of what the checks install is never imported, so it is compiled on first use.
+unexport PYTHONDONTWRITEBYTECODE
+.venv/dev.done .venv/bench.done: COMPILE := --no-compile
+
 .venv/%.done: requirements/%.txt pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --require-hashes -r $<
+	$(BIN)/pip install --quiet $(COMPILE) --require-hashes -r $<
 	$(BIN)/pip install --quiet --no-deps --editable .
 	touch $@
