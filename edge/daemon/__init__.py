@@ -17,6 +17,7 @@ from edge.engine.live import LiveEngine
 from edge.errors import InputError
 from edge.monitor import Monitor
 from edge.mqtt.embedded import EmbeddedBroker
+from edge.mqtt.output import Output
 from edge.mqtt.publisher import Publisher
 from edge.sparkplug.node import EdgeNode
 from edge.storage.captures import Captures
@@ -84,7 +85,7 @@ class Daemon:
         self._publisher = Publisher(config.mqtt, config.node, outbox, on_command)
         self._publisher.set_state("meta", describe(config))
         self._sparkplug = EdgeNode(config, config.sparkplug, outbox) if config.sparkplug else None
-        self._outputs: list[Publisher | EdgeNode] = [self._publisher, *filter(None, [self._sparkplug])]
+        self._outputs: list[Output] = [self._publisher, *filter(None, [self._sparkplug])]
 
     async def run(self, stopping: asyncio.Event, duration_s: float | None, reloads: Coroutine[Any, Any, None]) -> None:
         async with asyncio.TaskGroup() as tasks:

@@ -1,7 +1,6 @@
 """Getting every message to the broker, through outages."""
 
 import asyncio
-import contextlib
 import logging
 import math
 import time
@@ -15,6 +14,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from edge.backoff import Backoff
 from edge.config.tables import Mqtt, Node
 from edge.mqtt.connection import BrokerError, Connection, DroppedError, connect, identifier_of
+from edge.mqtt.output import Output
 from edge.mqtt.schedule import Parcel, Schedule
 from edge.storage.outbox import Outbox
 from edge.storage.store import encode
@@ -28,19 +28,18 @@ STRIKES = 3  # a message that was alone on the wire for this many dropped connec
 QUEUED_REPLIES = 100
 
 
-class Publisher:
+class Publisher(Output):
     def __init__(
         self, settings: Mqtt, node: Node, outbox: Outbox, on_command: Callable[[bytes], dict[str, Any]] | None
     ) -> None:
         """`on_command` gives the reply to a command. Without it none is received."""
+        super().__init__()
         self._on_command = on_command
         self._replies: deque[Parcel] = deque(maxlen=QUEUED_REPLIES)
         self._settings, self._node, self._outbox = settings, node, outbox
         self._schedule = Schedule(outbox, settings.backlog_per_s)
         self._states: dict[str, Parcel] = {}
         self._unsent_states: set[str] = set()
-        self._news = asyncio.Event()
-        self._is_finishing = False
         self._backoff = Backoff()
         self._singly = 0  # how many more messages go one at a time
         self._greet_at_s = math.inf
@@ -48,22 +47,11 @@ class Publisher:
         self._in_flight: list[Parcel] = []
         self._acknowledged_s: float | None = None
         self._refused = 0
-        self._problem: str | None = None
-        self.is_connected = False
 
     def set_state(self, topic: str, fields: dict[str, Any]) -> None:
         """Publish a retained message of which only the latest matters."""
         self._states[topic] = Parcel(topic, encode(fields))
         self._unsent_states.add(topic)
-        self.notify()
-
-    def notify(self) -> None:
-        """Say that the outbox has a new message."""
-        self._news.set()
-
-    def finish(self) -> None:
-        """Let `run` return once the live messages have gone."""
-        self._is_finishing = True
         self.notify()
 
     def health(self) -> dict[str, Any]:
@@ -137,9 +125,7 @@ class Publisher:
             elif parcels := await self._schedule.backlog(count):
                 await self._send(connection, parcels)
             else:
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(min(self._schedule.idle_s, 60)):
-                        await self._news.wait()
+                await self._idle(min(self._schedule.idle_s, 60))
 
     async def _send(self, connection: Connection, parcels: list[Parcel]) -> None:
         """Publish together, and remove from the outbox exactly those that the broker took."""
@@ -187,11 +173,6 @@ class Publisher:
                 await self._outbox.on(self._schedule.store, self._schedule.store.put_aside, parcel.seq)
                 if not parcel.topic.startswith("alarms/"):  # an alarm's last event would be offered again
                     del self._strikes[parcel.seq]
-
-    def _complain(self, problem: str) -> None:
-        if problem != self._problem:
-            log.warning("%s", problem)
-        self._problem = problem
 
 
 def _identity(parcel: Parcel) -> int | str:

@@ -1,7 +1,6 @@
 """The edge node's life: births, deaths, the primary host, live data and replay."""
 
 import asyncio
-import contextlib
 import json
 import logging
 import time
@@ -15,6 +14,7 @@ from edge.backoff import Backoff
 from edge.config import Config
 from edge.config.tables import Sparkplug
 from edge.mqtt.connection import BrokerError, Connection, UnreachedError, connect, identifier_of
+from edge.mqtt.output import Output
 from edge.sparkplug import codec
 from edge.sparkplug.codec import DataType, Metric
 from edge.sparkplug.metrics import Catalogue
@@ -30,10 +30,11 @@ STEP_BACK_MS = 1000
 REBIRTH_PAUSE_S = 1.0  # a host that asks without end must not crowd out the data
 
 
-class EdgeNode:
+class EdgeNode(Output):
     """It reads the history with cursors of its own, so neither it nor the JSON output can hold up the other."""
 
     def __init__(self, config: Config, settings: Sparkplug, outbox: Outbox) -> None:
+        super().__init__()
         self._settings, self._outbox, self._node = settings, outbox, config.node
         # aiomqtt cannot ask for the will in an MQTT 5 disconnect, as Sparkplug would require.
         self._mqtt = config.mqtt.model_copy(update={"protocol": "3.1.1"})
@@ -49,24 +50,14 @@ class EdgeNode:
         self._replay_at_s = 0.0
         self._seq = self._born_ms = self._sent_ms = 0
 
-        self._news = asyncio.Event()
-        self._is_finishing = self._wants_birth = self._is_born = self._host_is_online = False
+        self._wants_birth = self._is_born = self._host_is_online = False
         self._host_online_ms = 0.0
-        self._problem: str | None = None
-        self.is_connected = False
 
     def configure(self, config: Config) -> None:
         """Declare the metrics of a new configuration, in a new birth."""
         old, self._catalogue = self._catalogue, Catalogue(config, self._settings.quality_profile)
         self._catalogue.inherit(old)
         self._is_born = False
-        self.notify()
-
-    def notify(self) -> None:
-        self._news.set()
-
-    def finish(self) -> None:
-        self._is_finishing = True
         self.notify()
 
     def health(self) -> dict[str, Any]:
@@ -84,9 +75,7 @@ class EdgeNode:
                     backoff.reset()
                     await self._serve(connection, will)
             except BrokerError as error:
-                if str(error) != self._problem:
-                    log.warning("Sparkplug: broker %s: %s", self._mqtt.address, error)
-                self._problem = str(error)
+                self._complain(str(error), f"Sparkplug: broker {self._mqtt.address}: ")
                 self._bd_seq -= isinstance(error, UnreachedError)
             self._bd_seq = (self._bd_seq + 1) % 256
             await asyncio.sleep(0 if self._is_finishing else backoff.next_s())
@@ -214,12 +203,6 @@ class EdgeNode:
         state = {"next_bd_seq": (self._bd_seq + 1) % 256, "stream": self._store.stream, "delivered": self._delivered}
         if state != self._outbox.saved.get("sparkplug"):
             await self._outbox.save({"sparkplug": state})
-
-    async def _idle(self, longest_s: float) -> None:
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(longest_s):
-                await self._news.wait()
-        self._news.clear()
 
     def _topic(self, kind: str) -> str:
         return f"spBv1.0/{self._settings.group}/{kind}/{self._node.name}"
