@@ -42,8 +42,3 @@ def read_in(trace: Trace, unit: str, start: int = 0, stop: int | None = None) ->
     if (convert := conversion(trace.unit, unit) if trace.unit and unit else Conversion()) is None:
         raise InputError(f"{trace.path}: '{trace.name}' is in {trace.unit}, which cannot be turned into {unit}")
     return trace.read(start, stop) * convert.scale + convert.offset
-
-
-def refuse_overwriting(out: Path, *inputs: Path) -> None:
-    if any(out.resolve() == path.resolve() for path in inputs):
-        raise InputError(f"{out} is an input, and would be overwritten")

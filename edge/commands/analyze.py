@@ -10,7 +10,16 @@ import click
 
 from edge.analysis.batch import Job, Outcome, analyse_all
 from edge.analysis.report import page
-from edge.commands.common import PATH, as_text, config_option, console, progress, warn, writing
+from edge.commands.common import (
+    PATH,
+    as_text,
+    config_option,
+    console,
+    progress,
+    refuse_overwriting,
+    warn,
+    writing,
+)
 from edge.config import Document
 from edge.errors import InputError
 
@@ -34,8 +43,7 @@ def command(
 ) -> None:
     """Run the pipelines over recordings, or over the configuration's `replay` sources, as fast as possible."""
     for out in filter(None, (csv_path, report)):
-        if any(out.resolve() == recording.resolve() for recording in recordings):
-            raise InputError(f"{out} is a recording, and would be overwritten")
+        refuse_overwriting(out, *recordings)
     document = Document.find(config_path)
     with tempfile.TemporaryDirectory() as scratch:
         work = [Job(document, r, Path(scratch, f"{n}.jsonl"), bool(report)) for n, r in enumerate(recordings or [None])]

@@ -6,7 +6,14 @@ import click
 
 from edge.analysis.learning import Learner, for_learning
 from edge.analysis.replays import duration_s, load_for
-from edge.commands.common import PATH, config_option, progress, time_range_options, warn, writing
+from edge.commands.common import (
+    PATH,
+    config_option,
+    progress,
+    time_range_options,
+    warn,
+    write_json,
+)
 from edge.config import Document, load
 from edge.engine import offline
 from edge.errors import InputError
@@ -59,8 +66,7 @@ def command(
             click.echo(f"{name}, {where}: {count} good readings{'' if count >= min_readings else ', too few to learn'}")
     if not any(learned.bins for learned in baseline.pipelines.values()):
         raise InputError("nothing was learned: give more healthy running, wider bins or a lower --min-readings")
-    with writing(out):
-        out.write_text(baseline.model_dump_json(indent=2) + "\n", "utf-8")
+    write_json(out, baseline)
     origin = ", from simulated data" if baseline.simulated else ""
     click.echo(f"Wrote {out}{origin}. Name it as `baseline` in each pipeline that should use it.")
 

@@ -6,9 +6,10 @@ import pkgutil
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import click
+from pydantic import BaseModel
 from rich.console import Console
 from rich.progress import Progress
 
@@ -16,14 +17,6 @@ from edge.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
-
-
-class Seconds(click.ParamType[float]):
-    name = "seconds"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        seconds: float = click.FLOAT.convert(value, param, ctx)
-        return seconds if 0 < seconds < 1e9 else self.fail(f"{value} is not a positive number of seconds", param, ctx)
 
 
 def _or_the_one_before_the_command(ctx: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
@@ -91,6 +84,16 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def write_json(path: Path, model: BaseModel) -> None:
+    with writing(path):
+        path.write_text(model.model_dump_json(indent=2) + "\n", "utf-8")
+
+
+def refuse_overwriting(out: Path, *inputs: Path) -> None:
+    if any(out.resolve() == path.resolve() for path in inputs):
+        raise InputError(f"{out} is an input, and would be overwritten")
 
 
 def as_text(cell: object) -> object:

@@ -4,9 +4,9 @@ from pathlib import Path
 import click
 
 from drivers.recordings import ReadOptions
-from edge.analysis.channels import opened, pick, refuse_overwriting
+from edge.analysis.channels import opened, pick
 from edge.analysis.pairing import Pair, pair_up
-from edge.commands.common import PATH, warn, writing
+from edge.commands.common import PATH, refuse_overwriting, warn, writing
 from edge.errors import InputError
 from pipelines.comparison.fsv import Measures, grade
 from pipelines.comparison.transients import METHODS

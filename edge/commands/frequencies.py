@@ -9,8 +9,8 @@ import click
 from rich.table import Table
 
 from edge.commands.common import config_option, console, warn
+from edge.commands.quantities import Quantity
 from edge.config import Config, Document, load
-from edge.errors import InputError
 
 RESOLUTION_BINS = 2.0  # half the width of a line under the Hann window
 # Two names mean one line if they still agree when the supply and the shaft have moved by these unrelated factors.
@@ -37,12 +37,10 @@ class Watched:
 
 @click.command("frequencies")
 @config_option
-@click.option("--rpm", type=click.FloatRange(0, 1e6), required=True, help="The speed of the generator's shaft.")
+@click.option("--rpm", type=Quantity(0, 1e6), required=True, help="The speed of the generator's shaft.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
 def command(config_path: Path | None, rpm: float, as_json: bool) -> None:
     """List every spectral line that the pipelines watch at a speed, and warn where two collide."""
-    if math.isnan(rpm):
-        raise InputError("--rpm should be a number")
     config = load(Document.find(config_path).offline().without("alarms"))
     lines = sorted(_watched(config, rpm), key=lambda line: (line.signal, line.in_envelope, line.frequency_hz))
     warnings = [*_collisions(lines), *_beyond_the_rate(config, lines)]

@@ -18,6 +18,7 @@ from rich.text import Text
 
 from drivers.base import SourceError
 from drivers.recordings import ReadOptions, Recording, Trace, open_recording
+from edge.commands.common import warn
 from edge.errors import InputError
 
 
@@ -62,7 +63,7 @@ def command(path: Path, as_json: bool, **flags: Any) -> None:
 
     warnings = [_in_flags(sentence) for sentence in recording.warnings]
     for sentence in warnings:
-        click.echo(f"warning: {path.name}: {sentence}", err=True)
+        warn(f"{path.name}: {sentence}")
     if as_json:
         report = {"channels": [asdict(summary) for summary in summaries], "simulated": recording.simulated}
         click.echo(json.dumps(report, allow_nan=False))

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 
-class _Positive(click.FloatRange):
-    """Click's own range lets NaN through."""
+class Quantity(click.FloatRange):
+    """A number in a range. Click's own range lets NaN through."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         number: float = super().convert(value, param, ctx)
@@ -16,4 +16,5 @@ class _Positive(click.FloatRange):
         return number
 
 
-POSITIVE = _Positive(1e-9, 1e15)
+POSITIVE = Quantity(1e-9, 1e15)
+SECONDS = Quantity(0, 1e9, min_open=True)

@@ -2,14 +2,15 @@ from pathlib import Path
 
 import click
 
-from edge.commands.common import Seconds, config_option, warn
+from edge.commands.common import config_option, warn
+from edge.commands.quantities import SECONDS
 from edge.config import Config, Document, load
 from edge.daemon import run_loop, serve
 
 
 @click.command("run")
 @config_option
-@click.option("--duration", type=Seconds(), metavar="SECONDS", help="Stop after this long.")
+@click.option("--duration", type=SECONDS, metavar="SECONDS", help="Stop after this long.")
 def command(config_path: Path | None, duration: float | None) -> None:
     """Acquire, monitor and publish until Ctrl+C or SIGTERM."""
     document = Document.find(config_path)

@@ -10,7 +10,8 @@ import numpy as np
 from drivers.base import Channel, Driver, SourceError
 from drivers.recordings.capture import CaptureWriter
 from drivers.simulated import Simulated
-from edge.commands.common import PATH, Seconds, config_option, progress, writing
+from edge.commands.common import PATH, config_option, progress, writing
+from edge.commands.quantities import SECONDS
 from edge.config import Document, load
 from edge.config.sources import Source
 from edge.errors import InputError
@@ -18,7 +19,7 @@ from edge.errors import InputError
 
 @click.command("simulate")
 @config_option
-@click.option("--duration", type=Seconds(), required=True, metavar="SECONDS")
+@click.option("--duration", type=SECONDS, required=True, metavar="SECONDS")
 @click.option("--out", type=PATH, required=True, metavar="FILE.tdms")
 def command(config_path: Path | None, duration: float, out: Path) -> None:
     """Record the simulated sources as TDMS, with their true values in the channels `true_*`."""

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from edge.analysis.training import Confusion, for_training, read_example, train
-from edge.commands.common import PATH, config_option, progress, warn, writing
+from edge.commands.common import PATH, config_option, progress, warn, write_json
 from edge.config import Document
 from edge.errors import InputError
 
@@ -32,7 +32,9 @@ class _WithFileLists(click.Command):
 @click.option("--healthy", type=PATH, multiple=True, required=True, metavar="FILE...")
 @click.option("--faulty", type=PATH, multiple=True, required=True, metavar="FILE...")
 @click.option("--out", type=PATH, required=True, metavar="MODEL.json")
-def command(config_path: Path | None, pipeline: str, healthy: tuple[Path], faulty: tuple[Path], out: Path) -> None:
+def command(
+    config_path: Path | None, pipeline: str, healthy: tuple[Path, ...], faulty: tuple[Path, ...], out: Path
+) -> None:
     """Fit a classifier to healthy and faulty recordings, and say how it does on held-out ones."""
     document = for_training(Document.find(config_path), pipeline)
     paths = healthy + faulty
@@ -48,8 +50,7 @@ def command(config_path: Path | None, pipeline: str, healthy: tuple[Path], fault
                 warn(f"{path}: {example.refused} windows were not good, and are left out")
 
     model, confusion = train(examples[: len(healthy)], examples[len(healthy) :])
-    with writing(out):
-        out.write_text(model.model_dump_json(indent=2) + "\n", "utf-8")
+    write_json(out, model)
     _report(confusion, has_held_out_files=min(len(healthy), len(faulty)) > 1)
     origin = "simulated data" if model.simulated else "all the files"
     click.echo(f"Wrote {out}, fitted to {origin}. Name it as `model` in [pipelines.{pipeline}].")

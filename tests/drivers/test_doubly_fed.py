@@ -55,7 +55,8 @@ def test_the_published_gains(windedge):
     [
         (("--time-constant-s", 0.05), 0, "5 times as slow"),
         (("--rotor-resistance-ohm", 1.3), 0, "K_pi is negative"),
-        (("--damping", "nan"), 2, "--damping should be a number"),
+        (("--damping", "nan"), 2, "'--damping': is not a number"),
+        (("--damping", 1e9), 0, "times as slow"),
         (("--magnetising-h", 0), 2, "--magnetising-h"),
     ],
 )

@@ -6,8 +6,9 @@ import numpy as np
 from rich.table import Table
 
 from drivers.recordings import ReadOptions, Recording
-from edge.analysis.channels import opened, pick, read_in, refuse_overwriting
-from edge.commands.common import PATH, console, warn, writing
+from edge.analysis.channels import opened, pick, read_in
+from edge.commands.common import PATH, console, refuse_overwriting, warn, write_json
+from edge.commands.quantities import POSITIVE, SECONDS, Quantity
 from edge.errors import InputError
 from pipelines.converter.gust_curves import LEAST_POINTS, Curve, Curves, Point, fit_curves
 from pipelines.converter.gust_load import GustLoadSettings
@@ -17,7 +18,6 @@ from pipelines.window import Trace
 DEFAULTS = GustLoadSettings(iq="iq", wind="wind")
 COLUMNS = {"category": "", "gust_hz": "Hz", "iq_amplitude": "A", "load_change": "kNm"}
 MOST_POINTS = 5000
-POSITIVE = click.FloatRange(0, 1e9, min_open=True)
 
 
 @click.command("gust")
@@ -25,8 +25,8 @@ POSITIVE = click.FloatRange(0, 1e9, min_open=True)
 @click.option("--iq", default="iq", show_default=True, metavar="CHANNEL", help="The quadrature current, in A.")
 @click.option("--wind", default="wind", show_default=True, metavar="CHANNEL", help="The wind speed, in m/s.")
 @click.option("--torque", default="true_rotor_torque", show_default=True, metavar="CHANNEL", help="In Nm.")
-@click.option("--window-s", type=POSITIVE, default=DEFAULTS.window_s, show_default=True, help="As in the pipeline.")
-@click.option("--turbulence-intensity", type=click.FloatRange(0.01, 1), default=DEFAULTS.turbulence_intensity)
+@click.option("--window-s", type=SECONDS, default=DEFAULTS.window_s, show_default=True, help="As in the pipeline.")
+@click.option("--turbulence-intensity", type=Quantity(0.01, 1), default=DEFAULTS.turbulence_intensity)
 @click.option("--rate-hz", type=POSITIVE, help="The sample rate of recordings that do not tell it.")
 @click.option("--out", type=PATH, required=True, metavar="FILE.json")
 def command(
@@ -44,8 +44,6 @@ def command(
     A file is a recording of Iq, wind and rotor torque, or a table with the columns category, gust_hz, iq_amplitude (A)
     and load_change (kNm).
     """
-    if np.isnan([window_s, turbulence_intensity, rate_hz or 0]).any():
-        raise InputError("nan is not a number that an option can have")
     refuse_overwriting(out, *files)
     points: list[Point] = []
     simulated = False
@@ -69,8 +67,7 @@ def command(
     if unused:
         warn(f"{len(unused)} of {len(points)} points are left out: {needs}")
     saved = Curves(turbulence_intensity=turbulence_intensity, curves=curves, simulated=simulated)
-    with writing(out):
-        out.write_text(saved.model_dump_json(indent=2) + "\n", "utf-8")
+    write_json(out, saved)
     _show(curves)
     click.echo(f"Wrote {out}. Name it as `curves` in a gust_load pipeline.")
 

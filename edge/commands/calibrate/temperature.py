@@ -7,8 +7,8 @@ from numpy.polynomial import Polynomial
 from drivers.base import Samples
 from drivers.recordings import Recording, Trace
 from drivers.units import base_unit
-from edge.analysis.channels import opened, pick, read_in, refuse_overwriting
-from edge.commands.common import PATH, warn, writing
+from edge.analysis.channels import opened, pick, read_in
+from edge.commands.common import PATH, refuse_overwriting, warn, write_json
 from edge.errors import InputError
 from pipelines.converter.junction_temperature import Calibration
 
@@ -40,8 +40,7 @@ def command(tables: tuple[Path, ...], signal: str | None, reference: str | None,
     volts, temperatures_c = points[:, is_whole]
 
     calibration = _fit(volts, temperatures_c, simulated=simulated)
-    with writing(out):
-        out.write_text(calibration.model_dump_json(indent=2) + "\n", "utf-8")
+    write_json(out, calibration)
     click.echo("°C = {:.6g} {:+.6g}·V {:+.6g}·V²".format(*calibration.coefficients))
     click.echo(f"  points   {len(volts)}, from {temperatures_c.min():.1f} to {temperatures_c.max():.1f} °C")
     click.echo(f"  range    {volts.min():.4g} to {volts.max():.4g} V")

@@ -4,9 +4,8 @@ from pathlib import Path
 import click
 import numpy as np
 
-from edge.analysis.channels import refuse_overwriting
 from edge.analysis.torque_runs import Run, TorqueMeter
-from edge.commands.common import PATH, config_option, warn, writing
+from edge.commands.common import PATH, config_option, refuse_overwriting, warn, write_json
 from edge.commands.quantities import POSITIVE
 from edge.config import Document
 from edge.errors import InputError
@@ -69,8 +68,7 @@ def command(
         fields |= _judged(fit, runs, settings, diameter_mm, Tolerances(movement_m=movement_um * 1e-6))
 
     calibration = Calibration(**fields)
-    with writing(out):
-        out.write_text(calibration.model_dump_json(indent=2) + "\n", "utf-8")
+    write_json(out, calibration)
     _report(calibration)
     origin = ", from simulated data" if calibration.simulated else ""
     click.echo(f"Wrote {out}{origin}. Name it as `calibration` in [pipelines.{pipeline}].")

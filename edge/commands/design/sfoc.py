@@ -7,9 +7,8 @@ import click
 from drivers.simulated.air_gap import Windings
 from drivers.simulated.vector_control import Control, Gains
 from edge.commands.common import warn
-from edge.errors import InputError
+from edge.commands.quantities import POSITIVE
 
-POSITIVE = click.FloatRange(1e-9, 1e9)
 LEAST_SEPARATION = 5  # between the speeds of the two loops
 MACHINE, CONTROL = Windings(rotor_resistance_ohm=0.066), Control()
 
@@ -32,9 +31,6 @@ def command(
     Rotor values and gains are referred to the stator, in the dq frame that keeps power. The defaults are the simulated
     30 kW machine's.
     """
-    options = click.get_current_context().params
-    if faulty := [name for name, value in options.items() if math.isnan(value)]:
-        raise InputError(f"--{faulty[0].replace('_', '-')} should be a number")
     windings = Windings.model_validate(circuit | {"highest_space_harmonic": 1})
     control = Control(time_constant_s=time_constant_s, bandwidth_hz=bandwidth_hz, damping=damping)
     gains = Gains.design(windings, line_voltage_v, control)
@@ -42,7 +38,7 @@ def command(
     if gains.current_proportional_v_a < 0:
         warn("the rotor's resistance alone gives more damping than that, so K_pi is negative: raise --bandwidth-hz")
     # The slower of the current loop's two poles.
-    inner_s = 1 / (2 * math.pi * bandwidth_hz * (damping - math.sqrt(max(damping**2 - 1, 0))))
+    inner_s = (damping + math.sqrt(damping**2 - 1) if damping > 1 else 1 / damping) / (2 * math.pi * bandwidth_hz)
     if time_constant_s < LEAST_SEPARATION * inner_s:
         warn(f"the current loops take {inner_s:.3g} s; the power loops should be {LEAST_SEPARATION} times as slow")
     if as_json:
