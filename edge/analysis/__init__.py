@@ -1,1 +1,1 @@
-"""Working on recordings: running the pipelines over them, summing up, and training."""
+"""Working on recordings: running the pipelines over them, summing up, comparing, training and reporting."""

@@ -10,16 +10,7 @@ import click
 
 from edge.analysis.batch import Job, Outcome, analyse_all
 from edge.analysis.report import page
-from edge.commands.common import (
-    PATH,
-    as_text,
-    config_option,
-    console,
-    progress,
-    refuse_overwriting,
-    warn,
-    writing,
-)
+from edge.commands.common import PATH, as_text, config_option, console, progress, refuse_overwriting, warn, writing
 from edge.config import Document
 from edge.errors import InputError
 

@@ -6,14 +6,7 @@ import click
 
 from edge.analysis.learning import Learner, for_learning
 from edge.analysis.replays import duration_s, load_for
-from edge.commands.common import (
-    PATH,
-    config_option,
-    progress,
-    time_range_options,
-    warn,
-    write_json,
-)
+from edge.commands.common import PATH, config_option, progress, time_range_options, warn, write_json
 from edge.config import Document, load
 from edge.engine import offline
 from edge.errors import InputError

@@ -53,7 +53,7 @@ def command(
     measures = METHODS[method](pair.values)
 
     if report:
-        from edge.report.comparison import comparison_page  # plotly is slow to import
+        from edge.analysis.comparison_report import comparison_page  # plotly is slow to import
 
         with writing(report):
             report.write_text(comparison_page(pair, method, measures), "utf-8")

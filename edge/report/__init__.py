@@ -1,1 +1,0 @@
-"""Reports that open in a browser, with no server and no network."""
