@@ -1,4 +1,13 @@
-"""The `simulated` driver: signals that come from physics, with their true values beside them."""
+"""The `simulated` driver: signals that come from physics, with their true values beside them.
+
+Each model is the module of its name, and stands on these:
+
+- every model: `rig`, `fluctuation`
+- generator, doubly_fed: `machine_rig`, `machine`, `air_gap`, `grid`, `mechanics`, `vector_control`, `trapezoid`
+- shaft, resolver: `motion`
+- gearbox, bearing: `housing`
+- turbine: `turbine_plant`, `drive_train`, `weather`
+"""
 
 import pkgutil
 from collections.abc import Mapping

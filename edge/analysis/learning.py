@@ -53,7 +53,7 @@ class Learner:
     def expect(self, config: Config) -> None:
         """Say which configuration the next readings come from."""
         self._plans |= config.plans
-        self._is_simulated |= any(source.layout.simulated for source in config.sources.values())
+        self._is_simulated |= config.is_simulated
 
     def add(self, reading: Mapping[str, Any]) -> None:
         """Take a reading as it is published. One that is not good, or was made with other settings, is passed over."""

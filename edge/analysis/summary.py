@@ -35,8 +35,7 @@ class _Spread:
 
 class Summary:
     def __init__(self, title: str, config: Config) -> None:
-        simulated = any(source.layout.simulated for source in config.sources.values())
-        self.title = f"{title} (simulated)" if simulated else title
+        self.title = f"{title} (simulated)" if config.is_simulated else title
         self.windows = Counter(dict.fromkeys(config.plans, 0))
         self.spreads = {
             (name, value): _Spread(indicator.unit)

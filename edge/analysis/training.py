@@ -69,8 +69,7 @@ def read_example(document: Document, recording: Path) -> Example:
     if not good:
         cause = readings[0].reason if readings else f"it is shorter than window_s = {plan.window_s:g}"
         raise InputError(f"{recording}: has no good window: {cause}")
-    simulated = any(source.layout.simulated for source in config.sources.values())
-    return Example(np.array(good), len(readings) - len(good), plan.pipeline.features, simulated)
+    return Example(np.array(good), len(readings) - len(good), plan.pipeline.features, config.is_simulated)
 
 
 def train(healthy: Sequence[Example], faulty: Sequence[Example]) -> tuple[Model, Confusion]:

@@ -100,6 +100,10 @@ class Config:
         return [*self.alarms, *(f"sensor.{source}" for source in self.sources)]
 
     @property
+    def is_simulated(self) -> bool:
+        return any(source.layout.simulated for source in self.sources.values())
+
+    @property
     def indicator_names(self) -> list[str]:
         return [f"{name}.{value}" for name, plan in self.plans.items() for value in plan.pipeline.indicators]
 

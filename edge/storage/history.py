@@ -18,8 +18,6 @@ PAGE_ROWS = 2000
 TREND_POINTS = 600
 FULL_TREND_S = 6 * 3600  # a longer trend is drawn from the thinned rows, which are far fewer
 
-_BYTES = f"length(payload) + {layout.ROW_OVERHEAD_BYTES}"
-
 
 class HistoryWriter:
     """Works within its caller's transaction."""
@@ -50,9 +48,11 @@ class HistoryWriter:
                 break
 
     def _delete(self, *, lasts: bool, before_s: float = math.inf, most_bytes: float = math.inf) -> int:
-        query = f"SELECT seq, {_BYTES} FROM history WHERE lasts = ? AND time_s < ? ORDER BY time_s LIMIT {PRUNE_ROWS}"
+        query = f"SELECT seq, {layout.ROW_BYTES} FROM history WHERE lasts = ? AND time_s < ? ORDER BY time_s LIMIT ?"
         doomed, freed_bytes = [], 0
-        for seq, size_bytes in self._db.execute(query, (lasts, before_s)).fetchall() if most_bytes > 0 else ():
+        for seq, size_bytes in (
+            self._db.execute(query, (lasts, before_s, PRUNE_ROWS)).fetchall() if most_bytes > 0 else ()
+        ):
             if freed_bytes < most_bytes:
                 doomed.append((seq,))
                 freed_bytes += size_bytes

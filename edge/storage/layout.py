@@ -7,6 +7,7 @@ from edge.errors import InputError
 FILE_NAME = "store.sqlite"
 FORMAT_VERSION = 1
 ROW_OVERHEAD_BYTES = 100  # of a row's other columns and its index entries, for the size caps
+ROW_BYTES = f"length(payload) + {ROW_OVERHEAD_BYTES}"  # as SQL
 
 SCHEMA = f"""
 BEGIN;

@@ -9,11 +9,10 @@ from typing import Any, Literal, NamedTuple
 from edge.config.tables import History
 from edge.engine.reading import envelope
 from edge.storage.history import HistoryWriter
-from edge.storage.layout import ROW_OVERHEAD_BYTES, SCHEMA, refuse_newer
+from edge.storage.layout import ROW_BYTES, ROW_OVERHEAD_BYTES, SCHEMA, refuse_newer
 
 SET_ASIDE_ROWS = 100
 
-_BYTES = f"length(payload) + {ROW_OVERHEAD_BYTES}"
 
 Body = tuple[str, dict[str, Any]]  # a topic, and the fields of a message that has no number yet
 
@@ -54,7 +53,7 @@ class Store:
         state = self._db.execute("SELECT stream, last_seq, dropped, set_aside FROM state").fetchone()
         self.stream, self.last_seq, self.dropped, self.set_aside = state
         self.seq_at_open = self.last_seq
-        self.depth, self._bytes = self._db.execute(f"SELECT count(*), total({_BYTES}) FROM outbox").fetchone()
+        self.depth, self._bytes = self._db.execute(f"SELECT count(*), total({ROW_BYTES}) FROM outbox").fetchone()
         with self._db:
             self._db.execute("UPDATE state SET last_seq = last_seq")  # proves that it can be written
         self._note_oldest()
@@ -125,7 +124,7 @@ class Store:
 
     def _trim(self, now_s: float) -> None:
         doomed, excess_bytes = [], self._bytes - self._limit_bytes
-        rows = self._db.execute(f"SELECT seq, created_s, {_BYTES} FROM outbox ORDER BY seq")
+        rows = self._db.execute(f"SELECT seq, created_s, {ROW_BYTES} FROM outbox ORDER BY seq")
         for seq, created_s, size_bytes in rows:
             if excess_bytes <= 0 and now_s - created_s <= self._limit_s:
                 break
@@ -137,7 +136,7 @@ class Store:
 
     def _delete(self, seqs: Sequence[int]) -> None:
         for seq in seqs:
-            if row := self._db.execute(f"SELECT {_BYTES} FROM outbox WHERE seq = ?", (seq,)).fetchone():
+            if row := self._db.execute(f"SELECT {ROW_BYTES} FROM outbox WHERE seq = ?", (seq,)).fetchone():
                 self._db.execute("DELETE FROM outbox WHERE seq = ?", (seq,))
                 self.depth -= 1
                 self._bytes -= row[0]
