@@ -83,9 +83,9 @@ class Daemon:
 
         on_command = (lambda payload: self.operator.obey(payload, "MQTT")) if config.commands.mqtt else None
         self._publisher = Publisher(config.mqtt, config.node, outbox, on_command)
-        self._publisher.set_state("meta", describe(config))
         self._sparkplug = EdgeNode(config, config.sparkplug, outbox) if config.sparkplug else None
         self._outputs: list[Output] = [self._publisher, *filter(None, [self._sparkplug])]
+        self._declare()
 
     async def run(self, stopping: asyncio.Event, duration_s: float | None, reloads: Coroutine[Any, Any, None]) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -142,10 +142,15 @@ class Daemon:
         self._recorder.restore(plan for name, plan in config.plans.items() if name not in kept)
         engine.configure(config, live.clock.now_s())
         self._monitor.configure(config, kept)
-        self._publisher.set_state("meta", describe(config))
-        if self._sparkplug:
-            self._sparkplug.configure(config)
+        self._declare()
         live.start()
+
+    def _declare(self) -> None:
+        """Tell subscribers what the rig now is."""
+        config, self._declared_simulated = self.view.config, self.view.simulated
+        self._publisher.set_state("meta", describe(config, self._declared_simulated))
+        if self._sparkplug:
+            self._sparkplug.configure(config, is_simulated=bool(self._declared_simulated))
 
     async def _record(self) -> None:
         async for _ in self._recorder.batches():
@@ -159,6 +164,8 @@ class Daemon:
             for _ in range(HEALTH_TICKS):
                 await asyncio.sleep(TICK_S)
                 self._live.tick()
+                if self.view.simulated != self._declared_simulated:
+                    self._declare()
                 self._recorder.add_events(self._monitor.tick(self._live.lost_sources(), self._now()))
                 watchdog.check(self._live.health()["pipelines"], self._recorder.storing_for_s)
 

@@ -25,10 +25,9 @@ ALARM_FIELDS = {
 class Catalogue:
     """Every metric of the node, with its latest value. A host ignores what a birth did not declare."""
 
-    def __init__(self, config: Config, profile: str) -> None:
+    def __init__(self, config: Config, profile: str, *, is_simulated: bool) -> None:
         self._codes = QUALITY_CODES[profile]
         self._current: dict[str, Metric] = {}
-        is_simulated = any(source.layout.simulated for source in config.sources.values())
         self._current[SIMULATED] = Metric(SIMULATED, DataType.BOOLEAN, is_simulated)
         for name, plan in config.plans.items():
             for value, indicator in plan.pipeline.indicators.items():

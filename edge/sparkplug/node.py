@@ -38,7 +38,7 @@ class EdgeNode(Output):
         self._settings, self._outbox, self._node = settings, outbox, config.node
         # aiomqtt cannot ask for the will in an MQTT 5 disconnect, as Sparkplug would require.
         self._mqtt = config.mqtt.model_copy(update={"protocol": "3.1.1"})
-        self._catalogue = Catalogue(config, settings.quality_profile)
+        self._catalogue = Catalogue(config, settings.quality_profile, is_simulated=config.is_simulated)
 
         saved, self._store = outbox.saved.get("sparkplug", {}), outbox.store
         self._bd_seq = saved.get("next_bd_seq", 0)
@@ -53,9 +53,10 @@ class EdgeNode(Output):
         self._wants_birth = self._is_born = self._host_is_online = False
         self._host_online_ms = 0.0
 
-    def configure(self, config: Config) -> None:
+    def configure(self, config: Config, *, is_simulated: bool) -> None:
         """Declare the metrics of a new configuration, in a new birth."""
-        old, self._catalogue = self._catalogue, Catalogue(config, self._settings.quality_profile)
+        old = self._catalogue
+        self._catalogue = Catalogue(config, self._settings.quality_profile, is_simulated=is_simulated)
         self._catalogue.inherit(old)
         self._is_born = False
         self.notify()

@@ -6,14 +6,14 @@ from typing import Any
 from edge.config import Config
 
 
-def describe(config: Config) -> dict[str, Any]:
-    """Give the `meta` message."""
+def describe(config: Config, simulated: list[str]) -> dict[str, Any]:
+    """Give the `meta` message of a rig in which these sources are simulated."""
     return {
         "v": 1,
         "version": version("windedge"),
-        "simulated": [name for name, source in config.sources.items() if source.layout.simulated],
+        "simulated": simulated,
         "sources": {
-            name: {"simulated": s.layout.simulated, "channels": {row.name: row.unit for row in s.layout.rows}}
+            name: {"simulated": name in simulated, "channels": {row.name: row.unit for row in s.layout.rows}}
             for name, s in config.sources.items()
         },
         "pipelines": {

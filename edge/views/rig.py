@@ -22,6 +22,11 @@ class RigView:
     def config(self) -> Config:
         return self.engine.config
 
+    @property
+    def simulated(self) -> list[str]:
+        """Name the simulated sources. An emulator may show itself only when it is opened."""
+        return [name for name, feed in self.engine.feeds.items() if feed.layout.simulated]
+
     def overview(self) -> dict[str, Any]:
         config, health = self.config, self.health()
         components = defaultdict(list)
@@ -29,7 +34,7 @@ class RigView:
             components[plan.pipeline.settings.component or name].append(name)
         return {
             "node": f"{config.node.site} / {config.node.name}",
-            "simulated": [name for name, source in config.sources.items() if source.layout.simulated],
+            "simulated": self.simulated,
             "commands": config.commands.web,
             "tiles": [self._tile(name, pipelines, health) for name, pipelines in components.items()],
             "alarms": [

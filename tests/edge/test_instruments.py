@@ -1,8 +1,10 @@
 import contextlib
+import json
 import subprocess
 import sys
 import threading
 import tomllib
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -82,6 +84,21 @@ def test_devices_that_are_absent_at_start_or_unplugged_come_back_by_themselves(b
                 assert source["gaps"] >= gaps
                 assert source["lost_samples"] > 0
     assert daemon.process.poll() is None
+
+
+def test_an_emulator_that_the_file_does_not_declare_is_shown_as_simulated(tmp_path, mosquitto, subscribe, run_daemon):
+    mosquitto.start()
+    scada, port = subscribe(mosquitto.port), free_port()
+    source = f'[sources.l]\ndriver = "lockin"\nport = "{tmp_path}/tty"\nchannels.x = {{}}\n'
+    run_daemon(mosquitto.port, rig=source + level("x"), web=f"port = {port}")
+    scada.latest("meta", lambda meta: meta["simulated"] == [])
+    with lockin_at(tmp_path / "tty", LockInEmulator(lambda: 0.25)):
+        meta = scada.latest("meta", lambda meta: meta["simulated"] == ["l"])
+    assert meta["sources"]["l"]["simulated"]
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+        f"http://127.0.0.1:{port}/api/overview"
+    ) as page:
+        assert json.load(page)["simulated"] == ["l"]
 
 
 def test_check_reports_every_device_together(bench, windedge, monkeypatch):
