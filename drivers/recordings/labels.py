@@ -33,7 +33,7 @@ def tidy(label: str) -> str:
 
 
 def split_unit(label: str) -> tuple[str, str]:
-    """Part "Current (mA)" into a name and a unit. "speed_rpm" keeps its name; "Force (left)" has no unit."""
+    """Part "Current (mA)" or "ia/mA" into name and unit. "speed_rpm" keeps its name; "Force (left)" has no unit."""
     if found := _BRACKETED.fullmatch(tidy(label).translate(NARROW)):
         name, unit = found["name"], (found["square"] or found["round"] or "").strip()
         if is_time(name):  # whatever follows a time is its unit, or it would be taken as seconds
@@ -41,6 +41,8 @@ def split_unit(label: str) -> tuple[str, str]:
         is_phase = unit == "C" and not _key(name).startswith("t")
         is_unit = base_unit(unit) or "/" in unit or (found["square"] and not unit.isdigit())
         return (name or label, unit) if is_unit and not is_phase else (label, "")
+    if parts := _split_at_slash(tidy(label)):
+        return parts
     if not is_time(label) and (found := _TIME_IN.fullmatch(_key(label))):
         return label, found["unit"]
     if found := _SUFFIXED.fullmatch(label[:_MAX_CHARACTERS]):
@@ -52,6 +54,16 @@ def split_unit(label: str) -> tuple[str, str]:
         if base_unit(unit) and len(unit) > 1 and unit not in ("VA", "var") and found["unit"] not in ("ma", "pa"):
             return label, unit
     return label, ""
+
+
+def _split_at_slash(label: str) -> tuple[str, str] | None:
+    name, _, unit = (part.strip() for part in label.partition("/"))
+    if (
+        not name or base_unit(unit) in (None, "s") or unit in ("C", "a", "v", "w")
+    ):  # "flow/min" is a rate, "I/a" a phase
+        return None
+    word = re.split(r"[\s_]", name)[-1]
+    return None if len(word) > 1 and base_unit(word) else (name, unit)  # in "strain mV/V" the slash is the unit's own
 
 
 def is_time(name: str, *, loosely: bool = False) -> bool:

@@ -69,6 +69,13 @@ def test_units_are_converted_and_scales_applied(file, channel, unit, expected):
     assert_allclose(play(driver), np.full((1, 50), expected))
 
 
+@pytest.mark.parametrize("address", [None, "ia/mA"])
+def test_a_unit_after_a_slash_is_no_part_of_the_name(file, address):
+    driver = replay(file("t/ms,ia/mA\n0,1500\n2,500\n4,250\n"), {"ia": {"address": address, "unit": "A"}})
+    assert driver.describe().rate_hz == 500
+    assert_allclose(play(driver), [[1.5, 0.5, 0.25]])
+
+
 def test_every_faulty_channel_is_reported(file):
     channels = {"ia": {"address": "clamp", "unit": "A"}, "shafts": {}, "zzz": {}, "probe": {}}
     with pytest.raises(ExceptionGroup) as refusal:

@@ -119,6 +119,8 @@ def test_a_nameless_time_column_is_used_with_a_warning(saved):
     [
         ("V (V),V (V),V (mV)", [("V#1", "V"), ("V#2", "V"), ("V (mV)", "mV")]),
         ("ia_mA,V_a,Force (left)", [("ia_mA", "mA"), ("V_a", ""), ("Force (left)", "")]),
+        ("ia/mA,U / V,wind/m/s", [("ia", "mA"), ("U", "V"), ("wind", "m/s")]),
+        ("strain mV/V,Dev1/ai0,flow/min", [("strain mV/V", ""), ("Dev1/ai0", ""), ("flow/min", "")]),
         ("U,V,W", [("U", ""), ("V", ""), ("W", "")]),
         ("T,x[0],DE_time", [("T", ""), ("x[0]", ""), ("DE_time", "")]),
     ],
