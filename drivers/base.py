@@ -66,6 +66,10 @@ class SourceSettings(Table):
         """Give each channel's address, by name."""
         return {name: name if c.address is None else c.address for name, c in self.channels.items()}
 
+    def raw_units(self) -> dict[str, str]:
+        """Give the unit that each channel's `scale` starts from, where the device settles that."""
+        return {}
+
 
 @dataclass(frozen=True)
 class Row:

@@ -62,6 +62,7 @@ class Replay(Driver[ReplaySettings]):
     def __init__(self, settings: ReplaySettings) -> None:
         super().__init__(settings)
         self._stands_in = False
+        self._raw_units: Mapping[str, str] = {}  # of the source that it stands in for
         self._fallback_rate_hz: float | None = None
         self._recording: Recording | None = None
         self._tape: _Tape | None = None
@@ -70,7 +71,12 @@ class Replay(Driver[ReplaySettings]):
 
     @classmethod
     def standing_in(
-        cls, path: Path, channels: Mapping[str, Channel], options: ReadOptions, fallback_rate_hz: float | None
+        cls,
+        path: Path,
+        channels: Mapping[str, Channel],
+        options: ReadOptions,
+        fallback_rate_hz: float | None,
+        raw_units: Mapping[str, str],
     ) -> "Replay | None":
         """Play a file in place of another source, with those of its channels that the file holds, if any."""
         recording = open_recording(path, options)
@@ -81,6 +87,7 @@ class Replay(Driver[ReplaySettings]):
         read_options = options.model_dump(include=set(ReadOptions.model_fields))
         replay = cls(ReplaySettings(path=path, channels={name: channels[name] for name in held}, **read_options))
         replay._stands_in, replay._fallback_rate_hz, replay._recording = True, fallback_rate_hz, recording
+        replay._raw_units = raw_units
         return replay
 
     def describe(self) -> Layout:
@@ -122,8 +129,11 @@ class Replay(Driver[ReplaySettings]):
         traces, rows, faults = [], [], []
         for name, channel in channels.items():
             try:
-                traces.append(stand_ins.get(name) or find_trace(recording, name, channels))
-                rows.append(row_for(recording, name, channel, traces[-1], self._warn, stands_in=self._stands_in))
+                traces.append(trace := stand_ins.get(name) or find_trace(recording, name, channels))
+                raw_unit = self._raw_units.get(name, "")
+                rows.append(
+                    row_for(recording, name, channel, trace, self._warn, stands_in=self._stands_in, raw_unit=raw_unit)
+                )
             except SourceError as fault:
                 faults.append(fault)
         try:

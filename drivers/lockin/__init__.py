@@ -35,6 +35,9 @@ class LockInSettings(SourceSettings):
     simulated: bool = False
     """The port leads to an emulator, so the readings are marked as simulated."""
 
+    def raw_units(self) -> dict[str, str]:
+        return {name: "°" if str(at).lower() == "theta" else "V" for name, at in self.addresses().items()}
+
 
 class LockIn(Driver[LockInSettings]):
     Settings = LockInSettings

@@ -47,6 +47,9 @@ class NiDaqSettings(SourceSettings):
     channels: Mapping[str, NiChannel] = Field(min_length=1)
     """The signals to take, in the order in which the multiplexer scans them."""
 
+    def raw_units(self) -> dict[str, str]:
+        return {name: "V" if channel.iepe_mv_per_g is None else "g" for name, channel in self.channels.items()}
+
     def terminals(self) -> list[str]:
         """Give each channel's full name on the device."""
         owners: dict[str, str] = {}

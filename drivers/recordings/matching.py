@@ -43,8 +43,10 @@ def find_stand_ins(recording: Recording, channels: Mapping[str, Channel], warn: 
     return traces
 
 
-def row_for(recording: Recording, name: str, channel: Channel, trace: Trace, warn: Warn, *, stands_in: bool) -> Row:
-    """Say how the file's numbers become the channel's unit."""
+def row_for(
+    recording: Recording, name: str, channel: Channel, trace: Trace, warn: Warn, *, stands_in: bool, raw_unit: str
+) -> Row:
+    """Say how the file's numbers become the channel's unit. `raw_unit` is what its `scale` is for, if known."""
     unit = channel.unit or trace.unit
     convert = conversion(trace.unit, unit) if trace.unit else Conversion()
     scale, offset = (1.0, 0.0) if recording.is_capture else (channel.scale, channel.offset)
@@ -63,12 +65,13 @@ def row_for(recording: Recording, name: str, channel: Channel, trace: Trace, war
         if not has_scale:
             advice = "correct `unit`" if recording.is_capture else "correct `unit`, or give the `scale` between them"
             raise SourceError(f"{recording.path.name}: {mismatch}; {advice}", key)
-        if (base := base_unit(trace.unit)) in ("V", "A") and base != trace.unit:
+        convert = conversion(trace.unit, raw_unit) if raw_unit else None
+        if convert is None and (base := base_unit(trace.unit)) in ("V", "A") and base != trace.unit:
             if stands_in:
                 advice = f"its `scale` may be for {base}, so give this file a replay source with a scale of its own"
                 raise SourceError(f"{recording.path.name}: {mismatch}; {advice}", key)
             warn(f"{mismatch}; its `scale` is taken as {unit} per {trace.unit}")
-        convert = Conversion()
+        convert = convert or Conversion()
     elif convert != Conversion() and (scale, offset) != (1, 0):
         if math.isclose(scale, convert.scale, rel_tol=1e-3) and (offset or not convert.offset):
             convert = Conversion()  # the user has written the conversion out

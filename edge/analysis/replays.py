@@ -31,10 +31,12 @@ def load_for(document: Document, recording: Path | None) -> Config:
             channels = {
                 name: channels[name].model_copy(update={"address": at}) for name, at in settings.addresses().items()
             }
-        if isinstance(driver, Replay):
-            options = ReadOptions(**settings.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True))
-            return Replay.standing_in(recording, channels, options, None)
-        return Replay.standing_in(recording, channels, ReadOptions(), getattr(settings, "rate_hz", None))
+        if isinstance(settings, ReadOptions):  # a replay source's rate is checked against the file's
+            options = settings
+            return Replay.standing_in(recording, channels, options, None, {})
+        return Replay.standing_in(
+            recording, channels, ReadOptions(), getattr(settings, "rate_hz", None), settings.raw_units()
+        )
 
     try:
         config = load(document, stand_in)

@@ -38,7 +38,7 @@ def replay(path, channels, **settings):
 
 
 def stand_in(path, fallback_rate_hz=None, **channels):
-    return Replay.standing_in(path, {n: Channel(**c) for n, c in channels.items()}, ReadOptions(), fallback_rate_hz)
+    return Replay.standing_in(path, {n: Channel(**c) for n, c in channels.items()}, ReadOptions(), fallback_rate_hz, {})
 
 
 def play(driver):

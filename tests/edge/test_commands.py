@@ -170,3 +170,23 @@ def test_training_tells_real_broken_bars_from_healthy_rotors(windedge, public_da
     Path("config.toml").write_text(BANK.format(supply_hz=60, pole_pairs=1, rate_hz=7680) + "range_rpm = [3370, 3420]")
     healthy, faulty = (sorted(public_data.glob(f"broken-bar/{kind}_*.txt")) for kind in ("nor", "brb"))
     assert re.search(r"accuracy +100.0%", windedge(*TRAIN, "--healthy", *healthy, "--faulty", *faulty).stdout)
+
+
+@pytest.mark.parametrize(
+    ("source", "address", "mean_a"),
+    [
+        ('driver = "nidaq"\ndevice = "Dev1"', "ai0", 16),
+        ('driver = "lockin"\nport = "absent"', "x", 16),
+        ('driver = "dspace"\nport = "absent"\nsignals = 1', "0", None),
+    ],
+)
+def test_millivolts_stand_in_for_a_device_that_is_known_to_give_volts(windedge, source, address, mean_a):
+    channel = f'channels.ia = {{ address = "{address}", unit = "A", scale = 10, offset = 1 }}'
+    pipeline = '[pipelines.p]\nkind = "statistics"\nsignal = "ia"'
+    Path("config.toml").write_text(f"[sources.s]\n{source}\nrate_hz = 10\n{channel}\n{pipeline}")
+    Path("run.csv").write_text("ia (mV)\n" + "1400\n1600\n" * 5)
+    result = windedge("analyze", "run.csv", "--jsonl")
+    if mean_a:
+        assert readings(result)[0]["values"]["mean"] == pytest.approx(mean_a)
+    else:
+        assert (result.exit_code, "may be for V" in result.stderr) == (2, True)
