@@ -51,6 +51,10 @@ class Simulated(Driver[RigSettings]):
         return rig_class(self.settings.model).signals
 
     def describe(self) -> Layout:
+        self.settings.check_files()
+        return self._layout()
+
+    def _layout(self) -> Layout:
         units = self.units
         if not self.settings.channels:
             raise SourceError(f"is required; choose from {', '.join(units)}", "channels")
@@ -71,7 +75,7 @@ class Simulated(Driver[RigSettings]):
 
     def open(self) -> Layout:
         self._rig = rig_class(self.settings.model)(self.settings)
-        return self.describe()
+        return self._layout()
 
     def read(self) -> Block:
         signals = self._rig.next_block()

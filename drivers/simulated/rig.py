@@ -27,6 +27,9 @@ class RigSettings(SourceSettings):
         machine = (info.context or {}).get("machine", {})
         return {key: machine[key] for key in machine.keys() & cls.model_fields.keys()} | table
 
+    def check_files(self) -> None:
+        """Raise `SourceError` if a file that these settings name cannot serve."""
+
 
 S = TypeVar("S", bound=RigSettings)
 

@@ -56,6 +56,10 @@ class WeatherSettings(RigSettings):
     recorded: RecordedWind | None = None
     """A recording, in place of synthetic turbulence."""
 
+    def check_files(self) -> None:
+        if self.recorded:
+            self.recorded.speeds()
+
 
 class Weather:
     def __init__(self, settings: WeatherSettings) -> None:

@@ -190,3 +190,16 @@ def test_millivolts_stand_in_for_a_device_that_is_known_to_give_volts(windedge, 
         assert readings(result)[0]["values"]["mean"] == pytest.approx(mean_a)
     else:
         assert (result.exit_code, "may be for V" in result.stderr) == (2, True)
+
+
+def test_check_reads_the_turbines_recorded_wind(windedge):
+    source = 'driver = "simulated"\nmodel = "turbine"\nchannels.wind = {}'
+    wind = 'recorded = { path = "mast.csv", components = ["u"], rate_hz = 1 }'
+    Path("config.toml").write_text(
+        f'[sources.t]\n{source}\n{wind}\n[pipelines.p]\nkind = "statistics"\nsignal = "wind"'
+    )
+    result = windedge("check")
+    assert result.exit_code == 2
+    assert result.stderr.startswith("error: sources.t.recorded.path: mast.csv: there is no such file")
+    Path("mast.csv").write_text("u\n7.5\n9.5\n8.5\n")
+    assert windedge("check").exit_code == 0
