@@ -113,11 +113,18 @@ class Config:
 
     def warnings(self) -> list[str]:
         """List what is allowed but is probably not meant."""
-        return [
-            f"alarms.{name}.indicator: this alarm can never be raised, because {alarm.indicator} {reason}"
-            for name, alarm in self.alarms.items()
-            if (reason := self.indicator(alarm.indicator).unavailable)
-        ]
+        warnings = []
+        for name, alarm in self.alarms.items():
+            pipeline, _, value = alarm.indicator.partition(".")
+            indicator, bins = self.indicator(alarm.indicator), self.plans[pipeline].pipeline.learned_bins
+            if reason := indicator.unavailable:
+                warnings.append(
+                    f"alarms.{name}.indicator: this alarm can never be raised, because {alarm.indicator} {reason}"
+                )
+            learned = [found.indicators[value] for found in bins if value in found.indicators]
+            if doubt := alarm.deadband_doubt(indicator.unit, learned):
+                warnings.append(f"alarms.{name}.deadband: {doubt}")
+        return warnings
 
     def ring_samples(self, signals: list[str], rate_hz: float) -> int:
         """Size the ring buffer that holds these signals."""

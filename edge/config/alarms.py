@@ -1,11 +1,14 @@
 """The tables that set up alarms and what an operator may do with them."""
 
+from collections.abc import Sequence
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from drivers.base import Table
 from pipelines.baseline import Healthy
+
+UNITS_WITHOUT_A_FLOOR = ("dB", "°C")  # their zero is only a convention
 
 
 class Suppress(Table):
@@ -82,6 +85,28 @@ class AlarmSettings(Table):
             spread = max(healthy.std, 1e-6 * abs(healthy.mean), 1e-12)  # a constant must not sit on its own limit
             limits |= {level: healthy.mean + self.sign * k * spread for level, (_, k) in self.levels.items() if k}
         return limits
+
+    def deadband_doubt(self, unit: str, learned: Sequence[Healthy]) -> str | None:
+        """Say why the deadband looks too wide, if it does. Only a baseline tells what values to expect."""
+        if not self.deadband:
+            return None
+        side = "below" if self.direction == "above" else "above"
+        for healthy in learned or [None]:
+            limits = {level: limit for level, limit in self.limits(healthy).items() if limit is not None}
+            for level, limit in limits.items():
+                clear = limit - self.sign * self.deadband
+                clears = f"the {level} level clears only {side} {clear:.4g} {unit}".rstrip()
+                if healthy and self.sign * clear <= self.sign * healthy.mean < self.sign * limit:
+                    return f"{clears}, which is past the healthy mean of {healthy.mean:.4g}"
+                if clear <= 0 < limit and unit not in UNITS_WITHOUT_A_FLOOR:
+                    return f"{clears}, so never, unless {self.indicator} can be negative"
+                if (
+                    level == "alarm"
+                    and "warning" in limits
+                    and self.sign * (clear - limits["warning"]) < -1e-9 * self.deadband
+                ):
+                    return f"{clears}, which is past the warning limit of {limits['warning']:.4g}"
+        return None
 
     @model_validator(mode="after")
     def _limits_make_sense(self) -> Self:

@@ -1,3 +1,4 @@
+import json
 import sys
 from pathlib import Path
 
@@ -128,6 +129,35 @@ def test_an_alarm_that_can_never_be_raised_is_a_warning(tmp_path):
     (tmp_path / "rig.toml").write_text(STARTER.replace('voltages = ["va", "vb", "vc"]   #', "#"))
     (warning,) = load(Document.find(tmp_path / "rig.toml")).warnings()
     assert warning.startswith("alarms.rotor.indicator: this alarm can never be raised")
+
+
+@pytest.mark.parametrize(
+    ("alarm", "words"),
+    [
+        (
+            {"warning": 5, "deadband": 5},
+            "the warning level clears only below 0 A, so never, unless s.rms can be negative",
+        ),
+        ({"warning": 50, "alarm": 52, "deadband": 3}, "only below 49 A, which is past the warning limit of 50"),
+        ({"warning": 5, "alarm": 4, "deadband": 2, "direction": "below"}, "only above 6 A, which is past the warning"),
+        ({"warning_sigma": 3, "deadband": 7}, "only below 99 A, which is past the healthy mean of 100"),
+        ({"warning_sigma": 3, "deadband": 5}, None),
+        ({"warning": 0.2, "alarm": 0.3, "deadband": 0.1}, None),
+        ({"warning": 0, "deadband": 1}, None),
+        ({"warning": 5, "deadband": 9, "direction": "below"}, None),
+    ],
+)
+def test_a_deadband_that_is_too_wide_is_a_warning(tmp_path, alarm, words):
+    bins = [{"low": None, "high": None, "indicators": {"rms": {"count": 10, "mean": 100, "std": 2}}}]
+    learned = {"kind": "statistics", "window_s": 1, "bin_by": None, "bin_width": None, "bins": bins}
+    (tmp_path / "baseline.json").write_text(json.dumps({"pipelines": {"s": learned}}))
+    tables = {
+        "sources": {"s": {"driver": "simulated", "channels": {"ia": {}}}},
+        "pipelines": {"s": {"kind": "statistics", "signal": "ia", "baseline": "baseline.json"}},
+        "alarms": {"a": {"indicator": "s.rms", **alarm}},
+    }
+    warnings = load(Document("rig", tmp_path, tables)).warnings()
+    assert [w.startswith("alarms.a.deadband: ") and words in w for w in warnings] == [True] * bool(words)
 
 
 def test_another_package_adds_a_pipeline(tmp_path, monkeypatch):
