@@ -49,6 +49,7 @@ def configure(
     pipelines: Mapping[str, Mapping[str, Any]],
     rate_hz: float | Mapping[str, float] = RATE_HZ,
     block_sizes: Sequence[int] = (5000,),
+    units: Mapping[str, str] | None = None,
     **tables: Any,
 ) -> Config:
     """Make one source for each rate among the signals."""
@@ -56,7 +57,7 @@ def configure(
     for name in signals:
         rate = rate_hz[name] if isinstance(rate_hz, Mapping) else rate_hz
         source = sources.setdefault(rate, {"driver": "replay", "path": "memory", "rate_hz": rate, "channels": {}})
-        source["channels"][name] = {}
+        source["channels"][name] = {"unit": units[name]} if units and name in units else {}
     tables |= {"sources": {f"source{n}": s for n, s in enumerate(sources.values())}, "pipelines": pipelines}
     return load(Document("arrays", Path(), tables), lambda driver: Arrays(driver.settings, signals, block_sizes))
 

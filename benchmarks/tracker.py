@@ -1,17 +1,14 @@
 """The three trackers in three winds: 150 s each of a sound rotor, 23 % and 46 % of asymmetry, on the simulator."""
 
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.figures import Figure
-from benchmarks.rig import Arrays, record
+from benchmarks.rig import analyse, record
 from drivers.base import Samples
 from drivers.simulated.generator import GeneratorSettings
-from edge.config import Document, load
-from edge.engine import offline
 from edge.engine.reading import Reading
 
 RATE_HZ, WINDOW_S, STAGE_S = 2000, 10, 150
@@ -23,11 +20,7 @@ TRACKER: dict[str, Any] = {"signal": "ia", "speed": "speed", "lines": {"f1": {"s
 
 def track(signals: dict[str, Samples], rate_hz: float = RATE_HZ, **settings: Any) -> list[Reading]:
     """Give a tracker's readings. The channels have their units, by which it knows a voltage from a current."""
-    channels = {name: {"unit": UNITS.get(name, "")} for name in signals}
-    source = {"driver": "replay", "path": "memory", "rate_hz": rate_hz, "channels": channels}
-    tables = {"sources": {"rig": source}, "pipelines": {"only": {"kind": "tracker"} | settings}}
-    config = load(Document("arrays", Path(), tables), lambda driver: Arrays(driver.settings, signals, [5000]))
-    return list(offline.readings(config))
+    return analyse(signals, {"kind": "tracker"} | settings, rate_hz=rate_hz, units=UNITS)
 
 
 def true_amplitude_a(signals: dict[str, Samples], percent: Samples | float) -> Samples:

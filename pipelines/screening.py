@@ -13,10 +13,10 @@ def sensor_fault(trace: Trace) -> str | None:
     """Say how a waveform is flat, stuck or clipped, if it is."""
     x = trace.samples
     repeats = x[1:] == x[:-1]
-    held = x[2:][repeats[1:] & repeats[:-1]]  # values that last for three samples, as every one of these faults has
-    if not held.size:
+    is_held = repeats[1:] & repeats[:-1]  # for three samples, as in every one of these faults
+    if not np.count_nonzero(is_held):
         return None
-    low, high = x.min(), x.max()
+    held, low, high = x[2:][is_held], x.min(), x.max()
     if low == high:
         return f"'{trace.name}' is flat at {low + 0:g}"
     if held.max() == high and _piles_up(x, high):

@@ -25,4 +25,4 @@ def _signal_or_number(value: object) -> object:
     return value
 
 
-Speed = Annotated[str | float, BeforeValidator(_signal_or_number)]
+SignalOrNumber = Annotated[str | float, BeforeValidator(_signal_or_number)]

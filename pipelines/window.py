@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.float64]
+Phasors = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The samples of one source or derived signal, with their clock and the causes of their gaps."""
 
-import math
 import threading
 from collections import deque
 from typing import NamedTuple
@@ -70,10 +69,12 @@ class Feed:
 
     def append(self, raw: Samples, reason: str = "") -> None:
         """Scale and store the next samples. `reason` explains any that are NaN."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            samples = raw * self._scales + self._offsets if self._is_scaled else raw
-            is_whole = math.isfinite(samples.sum())  # far quicker than looking at each sample
-        if not is_whole and (missing := np.flatnonzero(~np.isfinite(samples).all(axis=0)) + self.ring.head).size:
+        samples = raw
+        if self._is_scaled:
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples = raw * self._scales + self._offsets
+        if np.count_nonzero(present := np.isfinite(samples)) < samples.size:
+            missing = np.flatnonzero(~present.all(axis=0)) + self.ring.head
             self._record(Gap(int(missing[0]), int(missing[-1]) + 1, reason), missing.size)
             self.gaps += int(np.count_nonzero(np.diff(missing) > 1))
         with self._resizing:

@@ -20,11 +20,13 @@ class Ring:
 
     def write(self, samples: Samples) -> None:
         stop = self._claimed = self.head + samples.shape[1]
-        kept = samples[:, -self.capacity :]
-        first = (stop - kept.shape[1]) % self.capacity
-        before_wrap = min(kept.shape[1], self.capacity - first)
-        self._data[:, first : first + before_wrap] = kept[:, :before_wrap]
-        self._data[:, : kept.shape[1] - before_wrap] = kept[:, before_wrap:]
+        count = min(samples.shape[1], self.capacity)
+        first = (stop - count) % self.capacity
+        if (wrapped := first + count - self.capacity) > 0:
+            self._data[:, first:] = samples[:, -count:-wrapped]
+            self._data[:, :wrapped] = samples[:, -wrapped:]
+        else:
+            self._data[:, first : first + count] = samples[:, -count:]
         self.head = stop
 
     def skip(self, count: int) -> None:

@@ -18,6 +18,8 @@ from pipelines.window import Trace
 
 log = logging.getLogger(__name__)
 
+NO_VALUE = Withheld("the pipeline gave no value")
+
 
 class Tap(NamedTuple):
     """Where a signal is."""
@@ -175,7 +177,7 @@ class Stage:
         values: dict[str, float | None] = {}
         missing = {}
         for name in self.plan.pipeline.indicators:
-            value = result.values.get(name, Withheld("the pipeline gave no value"))
+            value = result.values.get(name, NO_VALUE)
             if isinstance(value, Withheld) or not math.isfinite(value):
                 values[name] = None
                 missing[name] = value.reason if isinstance(value, Withheld) else "the result is not a finite number"

@@ -27,7 +27,7 @@ from pipelines.converter.devices import EXAMPLE_DIODE, EXAMPLE_IGBT, EXAMPLE_SIN
 from pipelines.converter.junction_temperature import LEAST_SAMPLES_PER_CYCLE
 from pipelines.converter.ladders import Ladder, Network
 from pipelines.converter.smoothing import thinned
-from pipelines.tables import Speed as SignalOrNumber
+from pipelines.tables import SignalOrNumber
 from pipelines.window import Samples, Trace, Window
 
 MODEL_RATE_HZ = 1500.0  # a faster current is averaged down to between this and twice this

@@ -8,16 +8,20 @@ and the supply's harmonics, which are far stronger than a fault's lines and chan
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import compress
 
 import numpy as np
 
 from pipelines.base import Withheld
-from pipelines.dsp.lines import CREDIBLE_ERRORS, Phasors, any_phase, baseband, filter_span_s, fit_line, misfits
+from pipelines.dsp.arrays import changes, drifts
+from pipelines.dsp.baseband import baseband, filter_span_s
+from pipelines.dsp.lines import CREDIBLE_ERRORS, any_phase, fit_line, misfits
 from pipelines.dsp.motion import Motion, Order, cycles
 from pipelines.dsp.spectrum import hann, smoothed
-from pipelines.window import Samples, Trace
+from pipelines.window import Phasors, Samples, Trace
 
 CARRIER_BINS = 2.5  # nearer to a carrier, a line looks like a change of load
 NEIGHBOUR_BINS = 1.0  # nearer to each other, two lines are one
@@ -30,6 +34,8 @@ HIGHEST_MECHANICAL_HARMONIC = 13
 LEAST_SAMPLES = 32
 IMAGE = "0 Hz"  # what a line is too close to when it meets its own image
 IMAGE_STEP_BINS = 0.05
+
+Found = tuple[float, float] | Withheld  # a tracked line's amplitude and frequency
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class Amplitude:
         return self.peak > CREDIBLE_ERRORS * self.error
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Neighbour:
     """Something near a line that has to be told from it."""
 
@@ -73,19 +79,24 @@ class Neighbourhood:
     def span_s(self) -> float:
         return float(self.motion.times_s[-1] - self.motion.times_s[0])
 
-    @property
+    @cached_property
     def frequency_hz(self) -> float:
         """The line's expected frequency, as a mean over the window."""
-        return float(np.abs(self.centre_hz + self.motion.rate_hz(self.angle_rad)).mean())
+        return float(np.abs(self.centre_hz + self.motion.rate_hz(self.angle_rad)).sum()) / len(self.angle_rad)
 
     def bins_from(self, neighbour: Neighbour) -> float:
-        return cycles(self.angle_rad - neighbour.angle_rad)
+        return self._distances[neighbour][0]
 
     def closest_hz(self, neighbour: Neighbour) -> float:
         """Give how near the line comes to a neighbour at any time: 0 if it crosses it."""
-        few = np.arange(17) * (len(self.angle_rad) - 1) // 16  # so that noise in the speed counts for little
-        beat_hz = np.diff((self.angle_rad - neighbour.angle_rad)[few]) / np.diff(self.motion.times_s[few]) / (2 * np.pi)
-        return float(max(0, beat_hz.min(), -beat_hz.max()))
+        return self._distances[neighbour][1]
+
+    @cached_property
+    def _distances(self) -> dict[Neighbour, tuple[float, float]]:
+        beats_rad = self.angle_rad - np.array([other.angle_rad for other in self.neighbours])
+        beats_hz = (changes(beats_rad, 16) / (2 * np.pi * changes(self.motion.times_s, 16))).tolist()
+        closest_hz = [max(0.0, min(beat_hz), -max(beat_hz)) for beat_hz in beats_hz]
+        return dict(zip(self.neighbours, zip(cycles(beats_rad).tolist(), closest_hz, strict=True), strict=True))
 
     def load_on(self, carrier: Neighbour) -> Samples | None:
         """Give the slip about its mean, if a carrier that follows it comes close enough to disturb the line.
@@ -109,6 +120,8 @@ class Neighbourhood:
 
     def moved(self, offset_hz: float) -> "Neighbourhood":
         """Move the line, and with it each neighbour that follows the shaft."""
+        if not offset_hz:
+            return self
         extra_rad = 2 * np.pi * offset_hz * self.motion.times_s
         others = [replace(other, angle_rad=other.angle_rad + other.gearing * extra_rad) for other in self.neighbours]
         return replace(self, angle_rad=self.angle_rad + extra_rad, neighbours=others)
@@ -155,35 +168,36 @@ def neighbourhood(
     The band's filter uses up at most `filter_s` of the trace, half at each end.
     """
     span_s = len(trace.samples) / trace.rate_hz
-    coarse = motion.at(np.linspace(motion.times_s[0], motion.times_s[-1], 33))
-    sign = math.copysign(1, coarse.mean_hz(coarse.angle_rad(order)))
-    path_hz = sign * coarse.rate_hz(coarse.angle_rad(order))
-    if (top_hz := np.abs(path_hz).max()) + CARRIER_BINS / span_s > trace.rate_hz / 2:
+    coarse_rad = motion.coarse.angle_rad(order)
+    sign = math.copysign(1, coarse_rad[-1] - coarse_rad[0])
+    path_hz = motion.coarse.rate_hz(sign * coarse_rad).tolist()
+    if (top_hz := max(map(abs, path_hz))) + CARRIER_BINS / span_s > trace.rate_hz / 2:
         return Withheld(f"the sample rate of '{trace.name}' is too low to hold a line at {top_hz:.4g} Hz")
     if len(trace.samples) < LEAST_SAMPLES:
         return Withheld(f"the window holds fewer than {LEAST_SAMPLES} samples of '{trace.name}'")
 
-    centre_hz = float(path_hz.max() + path_hz.min()) / 2
-    pass_bins = (np.ptp(path_hz) / 2 + motion.tolerance_hz(order)) * span_s + MARGIN_BINS
+    centre_hz = (max(path_hz) + min(path_hz)) / 2
+    pass_bins = (max(path_hz) - centre_hz + motion.tolerance_hz(order)) * span_s + MARGIN_BINS
     pass_hz = 2 ** math.ceil(math.log2(pass_bins)) / span_s  # in steps, so that a few filter designs serve
     stop_hz = pass_hz + max(pass_hz / 2, filter_span_s(0, 1) / (filter_s or FILTER_SHARE * span_s))
     band = baseband(trace, centre_hz, pass_hz, stop_hz)
 
     slow = motion.at(band.times_s)
     centre_rad = 2 * np.pi * centre_hz * band.times_s
-    neighbours, own_shaft = [], sign * order.multiples(motion.pole_pairs)[1]
+    own_supply, own_shaft = order.multiples(motion.pole_pairs)
     low_hz, high_hz = centre_hz - stop_hz, min(centre_hz + stop_hz, trace.rate_hz / 2)
     named = carriers(order, low_hz, high_hz, motion.supply_hz) | {f"'{name}'": line for name, line in known.items()}
-    for name, other in _distinct(named | {IMAGE: order}, motion.pole_pairs):
-        supply, shaft = other.multiples(motion.pole_pairs)
-        other_hz = np.diff(coarse.angle_rad(other)) / (2 * np.pi * (coarse.times_s[1] - coarse.times_s[0]))
-        # A real signal holds each line at plus and minus its frequency.
-        for side in (1, -1) if supply or shaft else (1,):
-            is_itself = other is order and side == sign
-            if not is_itself and np.abs(side * other_hz - centre_hz).min() < stop_hz:
-                is_carrier = other is not order and shaft == 0 and supply.is_integer()
-                gearing = side * shaft / own_shaft if own_shaft else 0.0
-                neighbours.append(Neighbour(name, side * slow.angle_rad(other) - centre_rad, is_carrier, gearing))
+    others = _both_sides(named | {IMAGE: order}, motion.pole_pairs)
+    del others[sign * own_supply, sign * own_shaft]
+    multiples, coarse_s = np.array(list(others)), motion.coarse.times_s
+    others_hz = changes(motion.coarse.angles_rad(multiples), len(coarse_s) - 1) / (
+        2 * np.pi * (coarse_s[1] - coarse_s[0])
+    )
+    neighbours = []
+    for (supply, shaft), name in compress(others.items(), np.abs(others_hz - centre_hz).min(axis=1) < stop_hz):
+        other_rad = supply * slow.supply_rad + shaft / motion.pole_pairs * slow.rotor_rad - centre_rad
+        is_carrier = name != IMAGE and shaft == 0 and supply.is_integer()
+        neighbours.append(Neighbour(name, other_rad, is_carrier, sign * shaft / own_shaft if own_shaft else 0.0))
     angle_rad = sign * slow.angle_rad(order) - centre_rad
     is_apart = order.slip != 0 and trace.name != motion.speed
     return Neighbourhood(
@@ -196,35 +210,40 @@ def carriers(order: Order, low_hz: float, high_hz: float, supply_hz: float) -> d
     # A purely mechanical line, such as a gear's, may lie far above any harmonic that the supply gives to its signal.
     highest = math.inf if order.supply or order.slip else HIGHEST_MECHANICAL_HARMONIC
     harmonics = range(max(0, math.ceil(low_hz / supply_hz)), math.floor(min(high_hz / supply_hz, highest)) + 1)
-    return {f"supply harmonic {n}" if n else "the signal's mean": Order(supply=n) for n in harmonics}
+    return {f"supply harmonic {n}" if n else "the signal's mean": _harmonic(n) for n in harmonics}
 
 
-def _distinct(named: Mapping[str, Order], pole_pairs: int) -> Iterable[tuple[str, Order]]:
-    """Give each line once, however it is spelt, under the last of its names."""
-    return {order.multiples(pole_pairs): (name, order) for name, order in named.items()}.values()
+@lru_cache(maxsize=256)
+def _harmonic(number: int) -> Order:
+    return Order(supply=number)
+
+
+def _both_sides(named: Mapping[str, Order], pole_pairs: int) -> dict[tuple[float, float], str]:
+    """Give the multiples of each line, with the last of its names. A real signal holds it at minus those as well."""
+    multiples = {name: order.multiples(pole_pairs) for name, order in named.items()}
+    return {(side * supply, side * shaft): name for name, (supply, shaft) in multiples.items() for side in (1, -1)}
 
 
 def fit_amplitude(near: Neighbourhood) -> Amplitude | Withheld:
     """Fit the line and its neighbours together, by least squares."""
     if withheld := near.unresolved(CARRIER_BINS, NEIGHBOUR_BINS):
         return withheld
-    carried, search_hz = [], near.tolerance_hz
-    drift = np.linspace(-1, 1, len(near.envelope))
+    carried: list[Phasors] = []
+    search_hz, length = near.tolerance_hz, len(near.envelope)
     for other in near.neighbours:
         search_hz = min(search_hz, near.closest_hz(other) / 3)  # the search stays well short of it
         if other.is_carrier:
             # A carrier drifts, but more slowly than it beats with the line.
-            shapes = [drift**power for power in range(min(int(near.bins_from(other)), GREATEST_DRIFT_DEGREE) + 1)]
-            if (load := near.load_on(other)) is not None:
-                shapes += [load, load**2]
             wave = np.exp(1j * other.angle_rad)
-            carried += [wave * shape for shape in shapes]
+            carried.extend(wave * drifts(length, min(int(near.bins_from(other)), GREATEST_DRIFT_DEGREE)))
+            if (load := near.load_on(other)) is not None:
+                carried += [wave * load, wave * load**2]
 
     # Near 0 Hz a line meets its own image, which is off its place by just as much, so the two are sought together.
     if any(other.name == IMAGE and near.bins_from(other) < 2 * MARGIN_BINS for other in near.neighbours):
         steps = math.floor(search_hz * near.span_s / IMAGE_STEP_BINS)
         offsets_hz = np.arange(-steps, steps + 1) * IMAGE_STEP_BINS / near.span_s
-        left = misfits(near.envelope, carried, near.moving_waves(offsets_hz), hann(len(drift)) ** 0.5)
+        left = misfits(near.envelope, carried, near.moving_waves(offsets_hz), hann(length) ** 0.5)
         if (found := _fitted(near.moved(offsets_hz[np.argmin(left)]), carried, 0.0)).is_credible:
             return found
     return _fitted(near, carried, search_hz)

@@ -1,55 +1,89 @@
-"""A bank of Kalman filters that differ in their process noise, of which the likeliest is smoothed."""
+"""Banks of Kalman filters that differ in their process noise. The likeliest of each bank is smoothed.
+
+They run in information form, which inverts only a matrix as large as the number of states that take noise. One more
+row and column carry the estimate and the misfit along with it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.dsp.lines import Phasors
-from pipelines.window import Samples
+from pipelines.window import Phasors, Samples
 
 UNKNOWN = 1e9  # the variance of the first state, over the noise of a step's mean
 
 
-def smooth(
-    rows: Phasors, samples: Phasors, steps: NDArray[np.intp], transition: Samples, process_noises: Samples
-) -> tuple[Samples, Samples, float]:
-    """Estimate real states such that `samples[n] = rows[n] @ states[steps[n]]`, but for white noise of unknown size.
+class Observed(NamedTuple):
+    """Says that `samples[n] = rows[n] @ states[steps[n]]` for real states, but for white noise of unknown size."""
 
-    `steps` counts up from 0, and each step takes in all its samples at once. `process_noises` has one covariance for
-    each filter, over the noise of a step's mean. Gives the states, their covariances, and the noise's variance in
-    either part of a sample.
+    rows: Phasors
+    samples: Phasors
+    steps: NDArray[np.intp]  # counting up from 0. Each step takes in all its samples at once.
+
+
+class Smoothed(NamedTuple):
+    states: Samples
+    covariances: Samples
+    noise: float  # the variance in either part of a sample
+
+
+def smooth(series: Sequence[Observed], transition: Samples, process_noises: Samples) -> list[Smoothed]:
+    """Estimate the states behind some series of as many steps. That costs little more than one series alone.
+
+    `process_noises` has a row for each filter, with the variance that a step adds to each state, over the noise of a
+    step's mean.
     """
-    filters, size, _ = process_noises.shape
-    per_step = len(samples) / (steps[-1] + 1)
-    joined = np.column_stack([rows, samples])
-    table: Samples = np.stack([joined.real, joined.imag], axis=1).reshape(-1, size + 1)
+    filters, size = process_noises.shape
+    counts = np.array([[len(one.samples)] for one in series])
+    evidence = np.stack([_evidence(one) for one in series], axis=1)
+    back = np.eye(size + 1)
+    back[:size, :size] = np.linalg.inv(transition)
+    (noisy,) = process_noises[0].nonzero()
+    firmness = np.eye(len(noisy)) / process_noises[:, noisy, None]
 
-    state, covariance = np.zeros((filters, size, 1)), np.tile(UNKNOWN * np.eye(size), (filters, 1, 1))
-    misfit, growths, history = np.zeros(filters), [], []
-    identity = np.eye(size)
-    for block in np.split(table, 2 * (np.flatnonzero(np.diff(steps)) + 1)):
-        if filters > 3 and len(block) > 2 * size:  # a triangle says as much as all the rows, and costs each filter less
-            block = np.asarray(np.linalg.qr(block, mode="r"))
-        observed, measured = block[:, :-1], block[:, -1]
-        innovation = measured - state[..., 0] @ observed.T
-        pull = (innovation @ observed / per_step)[..., None]
-        growths.append(identity + covariance @ (observed.T @ observed / per_step))
-        known = np.linalg.solve(growths[-1], covariance)
-        known = (known + known.mT) / 2
-        correction = known @ pull
-        misfit += np.sum(innovation**2, axis=1) - per_step * (pull.mT @ correction)[:, 0, 0]
-        updated = state + correction
-        state, covariance = transition @ updated, transition @ known @ transition.T + process_noises
-        history.append((updated, known, covariance))
+    information = np.zeros((len(series), filters, size + 1, size + 1))
+    information[..., :size, :size] = np.eye(size) / UNKNOWN
+    history = []
+    for news in evidence:
+        information = back.T @ (information + news[:, None]) @ back
+        # Neither stands in for the other's transpose, or rounding would grow from step to step.
+        across, down = information.take(noisy, axis=-2), information.take(noisy, axis=-1)
+        spread = np.linalg.inv(across.take(noisy, axis=-1) + firmness)
+        gain = spread @ across
+        information -= down @ gain
+        history.append((spread, gain))
+    spreads, gains = map(np.array, zip(*history, strict=True))
 
     # Each filter is judged with the noise that suits it best.
-    freedom = max(1, len(table) - size)
-    noise = np.maximum(misfit, 1e-14 * np.sum(table[:, -1] ** 2) + 1e-300) / freedom
-    best = int(np.argmin(freedom * np.log(noise) + np.linalg.slogdet(np.array(growths))[1].sum(axis=0)))
+    known, pull = information[..., :size, :size], information[..., :size, size:]
+    last = np.linalg.solve(known, pull)
+    misfit = information[..., size, size] - (pull.mT @ last)[..., 0, 0]
+    freedom = np.maximum(1, 2 * counts - size)
+    noise = np.maximum(misfit, 1e-14 * evidence[..., size, size:].sum(axis=0) + 1e-300) / freedom
+    complexity = np.linalg.slogdet(known)[1] - np.linalg.slogdet(spreads @ firmness)[1].sum(axis=0)
+    best = np.arange(len(series)), np.argmin(freedom * np.log(noise) + complexity, axis=1)
 
     # Rauch, Tung and Striebel's pass backwards lets every step gain from the later samples too.
-    states, covariances, predicted = (np.array([each[best] for each in kept]) for kept in zip(*history, strict=True))
-    gains = np.linalg.solve(predicted, transition @ covariances).mT
-    for step in reversed(range(len(states) - 1)):
-        states[step] += gains[step] @ (states[step + 1] - transition @ states[step])
-        covariances[step] += gains[step] @ (covariances[step + 1] - predicted[step]) @ gains[step].T
-    return states[..., 0], covariances * noise[best] / per_step, float(noise[best])
+    undone = back[:size, noisy]
+    leaps, doubts = back[:size] - undone @ gains[:, *best], undone @ spreads[:, *best] @ undone.T
+    state, covariance, smoothed = last[best], np.linalg.inv(known[best]), []
+    for leap, shift, doubt in zip(leaps[::-1, ..., :size], leaps[::-1, ..., size:], doubts[::-1], strict=True):
+        state, covariance = leap @ state - shift, leap @ covariance @ leap.mT + doubt
+        smoothed.append((state, covariance))
+    states, covariances = map(np.array, zip(*reversed(smoothed), strict=True))
+    return [
+        Smoothed(states[:, n, :, 0], covariances[:, n] * variance, variance * len(series[n].samples) / len(states))
+        for n, variance in enumerate(noise[best].tolist())
+    ]
+
+
+def _evidence(observed: Observed) -> Samples:
+    """Give the products of the rows' columns and the samples with one another, for each step."""
+    rows, samples, steps = observed
+    places = np.arange(len(steps)) - steps.searchsorted(steps)
+    blocks = np.zeros((steps[-1] + 1, rows.shape[1] + 1, places.max() + 1), np.complex128)
+    blocks[steps, :-1, places], blocks[steps, -1, places] = rows, samples
+    parts = blocks.view(np.float64)
+    return np.asarray(parts @ parts.mT * (len(blocks) / len(steps)))

@@ -1,9 +1,11 @@
 """Where a line lies: its multiples of the supply, slip and shaft frequencies, and the angles that it follows."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from pipelines.dsp.arrays import changes, slope
 from pipelines.tables import Table
 from pipelines.window import Samples
 
@@ -25,12 +27,17 @@ class Order(Table):
 
     def multiples(self, pole_pairs: int) -> tuple[float, float]:
         """Give the line as multiples of the supply and the shaft alone. Two spellings of one line give the same."""
-        supply, shaft = round(self.supply + self.slip, 9), round(self.shaft - self.slip * pole_pairs, 9)
-        return max((supply, shaft), (-supply, -shaft))
+        return _multiples(self.supply + self.slip, self.shaft - self.slip * pole_pairs)
 
     def frequency_hz(self, supply_hz: float, shaft_hz: float, pole_pairs: int) -> float:
         supply, shaft = self.multiples(pole_pairs)
         return abs(supply * supply_hz + shaft * shaft_hz)
+
+
+@lru_cache(maxsize=1024)
+def _multiples(supply: float, shaft: float) -> tuple[float, float]:
+    supply, shaft = round(float(supply), 9), round(float(shaft), 9)
+    return max((supply, shaft), (-supply, -shaft))
 
 
 @dataclass(frozen=True)
@@ -56,19 +63,27 @@ class Motion:
         supply, shaft = order.multiples(self.pole_pairs)
         return supply * self.supply_rad + shaft / self.pole_pairs * self.rotor_rad
 
+    def angles_rad(self, multiples: Samples) -> Samples:
+        """Give the phases of many lines, from a row of `Order.multiples` for each."""
+        return np.asarray(multiples @ [self.supply_rad, self.rotor_rad / self.pole_pairs])
+
     def tolerance_hz(self, order: Order) -> float:
         """Give how far a line may lie from its expected place."""
         supply, shaft = order.multiples(self.pole_pairs)
         return abs(supply) * self.supply_tolerance_hz + abs(shaft) * self.shaft_tolerance_hz
 
     def rate_hz(self, angle_rad: Samples) -> Samples:
-        rate: Samples = np.gradient(angle_rad, self.times_s[1] - self.times_s[0], axis=-1) / (2 * np.pi)
-        return rate
+        return slope(angle_rad, 2 * np.pi * (self.times_s[1] - self.times_s[0]))
 
     def mean_hz(self, angle_rad: Samples) -> float:
         return float((angle_rad[-1] - angle_rad[0]) / (2 * np.pi * (self.times_s[-1] - self.times_s[0])))
 
-    @property
+    @cached_property
+    def coarse(self) -> "Motion":
+        """The same motion at a few instants."""
+        return self.at(np.linspace(self.times_s[0], self.times_s[-1], 33, dtype=np.float64))
+
+    @cached_property
     def supply_hz(self) -> float:
         return self.mean_hz(self.supply_rad)
 
@@ -80,12 +95,11 @@ class Motion:
     def mean_slip(self) -> float:
         return 1 - self.mean_hz(self.rotor_rad) / self.supply_hz
 
-    @property
+    @cached_property
     def slip(self) -> Samples:
         return self.rate_hz(self.supply_rad - self.rotor_rad) / self.supply_hz
 
 
-def cycles(angle_rad: Samples) -> float:
+def cycles(angle_rad: Samples) -> Samples:
     """Count the turns that an angle makes, either way. Of two lines' difference, it is how many bins part them."""
-    few = angle_rad[np.arange(9) * (len(angle_rad) - 1) // 8]  # so that noise in the speed adds no turns
-    return float(np.abs(few[1:] - few[:-1]).sum() / (2 * np.pi))
+    return np.asarray(np.abs(changes(angle_rad, 8)).sum(axis=-1) / (2 * np.pi))  # so that noise adds no turns

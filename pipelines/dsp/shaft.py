@@ -11,16 +11,19 @@ SMOOTH_RATE_HZ = 100.0
 
 
 def shaft_turns(window: Window, speed: str | float, times_s: Samples) -> Samples:
-    """Give the turns made by each of these times, from a signal in rpm or a constant, whichever way it rotates."""
+    """Give the turns made by each of these rising times, from a signal in rpm or a constant, in either direction."""
     if not isinstance(speed, str):
         return abs(speed) / 60 * times_s
     trace = window[speed]
-    # Each sample stands for the interval centred on it. Repeating the end ones covers the whole window.
-    rpm = np.pad(trace.samples, 1, mode="edge")
-    turns = np.concatenate([[0.0], np.cumsum(rpm)]) / (60 * trace.rate_hz)
-    positions = (times_s - trace.start_s) * trace.rate_hz + 1.5
-    result: Samples = np.interp(positions, np.arange(len(turns)), turns) * np.sign(turns[-1])
-    return result
+    # Each sample stands for the interval centred on it, and the end ones for whatever lies beyond them.
+    positions = (times_s - trace.start_s) * trace.rate_hz + 0.5
+    rpm = trace.samples
+    bounds = np.concatenate([[0], np.minimum(np.maximum(positions, 0), len(rpm) - 1).astype(np.intp)])
+    parts = np.add.reduceat(rpm, bounds)  # far quicker than a running sum of every sample
+    parts[:-1] *= bounds[1:] > bounds[:-1]
+    sums = parts.cumsum()
+    turns: Samples = sums[:-1] + (positions - bounds[1:]) * rpm[bounds[1:]]
+    return turns * float(np.sign(sums[-1]) / (60 * trace.rate_hz))
 
 
 def smooth_turns(window: Window, speed: str | float, times_s: Samples) -> Samples:

@@ -18,23 +18,24 @@ PLATEAU_SHARES = (0.2, 0.45)
 def check_clamps(currents: Sequence[Trace], machine: Machine) -> None:
     """Refuse a current that is only hum, or whose sensor saturates ahead of the noise. They share their instants."""
     cycle = currents[0].rate_hz / machine.supply_hz
-    stretches = [trace.samples[-round(STRETCH_CYCLES * cycle) :] for trace in currents]
-    for trace, x in zip(currents, stretches, strict=True):
-        if machine.least_current_a and x.std() < machine.least_current_a:
+    stretches = np.array([trace.samples[-round(STRETCH_CYCLES * cycle) :] for trace in currents])
+    stretches -= stretches.sum(axis=1, keepdims=True) / stretches.shape[1]
+    covariance = stretches @ stretches.T / stretches.shape[1]
+    sizes = np.sqrt(covariance.diagonal()).tolist()
+    stretches.sort()
+    for trace, size, ordered in zip(currents, sizes, stretches, strict=True):
+        if size < machine.least_current_a:
             raise UnusableError(f"'{trace.name}' is below machine.least_current_a: the machine or the sensor is off")
-        if cycle >= LEAST_CYCLE_SAMPLES and _has_plateau(x):
+        if cycle >= LEAST_CYCLE_SAMPLES and _has_plateau(ordered):
             raise SensorError(trace.name, f"'{trace.name}' is clipped: its sensor saturates")
-    if len(currents) == 3:
-        sizes = [x.std() for x in stretches]
-        # When a phase is truly open, the other two cancel.
-        if min(sizes) < DEAD_SHARE * max(sizes) < np.std(np.sum(stretches, axis=0)) / 3:
-            name = currents[int(np.argmin(sizes))].name
-            raise SensorError(name, f"'{name}' reads almost nothing while the other phases say that it carries current")
+    # When a phase is truly open, the other two cancel.
+    if len(currents) == 3 and min(sizes) < DEAD_SHARE * max(sizes) < abs(covariance.sum()) ** 0.5 / 3:
+        name = currents[sizes.index(min(sizes))].name
+        raise SensorError(name, f"'{name}' reads almost nothing while the other phases say that it carries current")
 
 
-def _has_plateau(x: Samples) -> bool:
-    ordered = np.sort(x)
-    band, tenth = PLATEAU_BAND * (ordered[-1] - ordered[0]), len(x) // 10
+def _has_plateau(ordered: Samples) -> bool:
+    band, tenth = PLATEAU_BAND * (ordered[-1] - ordered[0]), len(ordered) // 10
     top, bottom = ordered[-tenth], ordered[tenth]
     edges = ordered.searchsorted([bottom - band, bottom + band, top - band, top + band]).tolist()
-    return bool(PLATEAU_SHARES[0] < max(edges[1] - edges[0], edges[3] - edges[2]) / len(x) < PLATEAU_SHARES[1])
+    return bool(PLATEAU_SHARES[0] < max(edges[1] - edges[0], edges[3] - edges[2]) / len(ordered) < PLATEAU_SHARES[1])

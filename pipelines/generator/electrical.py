@@ -5,42 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from pipelines.base import Indicator, Input, Machine, Pipeline, Result, SettingError, Signal, Withheld
-from pipelines.dsp.lines import Phasors
-from pipelines.dsp.spectrum import Spectrum, power
+from pipelines.dsp.spectrum import power
 from pipelines.generator import supply
 from pipelines.generator.clamps import check_clamps
 from pipelines.generator.phases import MISMATCH, PhaseSettings, sequences
-from pipelines.window import Samples, Trace, Window
+from pipelines.generator.spectra import PhaseSpectra
+from pipelines.window import Window
 
 HIGHEST_HARMONIC = 40
 LEAST_CYCLES = 5
 LEAST_THD_CYCLES = 9  # with fewer, the fundamental leaks into the second harmonic
-
-
-class _Phases:
-    """The currents or the voltages of one window."""
-
-    def __init__(self, traces: list[Trace], matrix: Samples, machine: Machine) -> None:
-        self.traces, self._matrix = traces, matrix
-        self._spectra = [Spectrum(trace, HIGHEST_HARMONIC * supply.highest_hz(machine)) for trace in traces]
-        found_hz = [supply.fundamental_hz(t, s, machine) for t, s in zip(traces, self._spectra, strict=True)]
-        self.frequency_hz = float(np.mean(found_hz))
-        self.samples = matrix @ np.array([trace.samples for trace in traces])
-
-    def line(self, frequency_hz: float) -> Phasors:
-        bins: Phasors = self._matrix @ np.array([s.line(frequency_hz, supply.SPREAD_HZ) for s in self._spectra])
-        return bins
-
-    def thd_percent(self, frequency_hz: float) -> float | Withheld:
-        spectrum = self._spectra[0]
-        highest = min(HIGHEST_HARMONIC, int((spectrum.nyquist_hz - 3 * spectrum.bin_hz) / frequency_hz))
-        if highest < 3:
-            return Withheld("the sample rate is too low to hold the third harmonic")
-        if frequency_hz / spectrum.bin_hz < LEAST_THD_CYCLES:
-            return Withheld(f"the window holds fewer than {LEAST_THD_CYCLES} supply cycles")
-        harmonics_hz = frequency_hz * np.arange(2.0, highest + 1)
-        sensed = np.array([spectrum.lines(harmonics_hz, supply.SPREAD_HZ).ravel() for spectrum in self._spectra])
-        return float(100 * np.sqrt(power(self._matrix @ sensed) / power(self.line(frequency_hz))))
 
 
 class Electrical(Pipeline[PhaseSettings]):
@@ -75,37 +49,50 @@ class Electrical(Pipeline[PhaseSettings]):
     def process(self, window: Window) -> Result:
         settings = self.settings
         first = window[(settings.currents + settings.voltages)[0]]
-        sets = {
-            quantity: _Phases([window[name].aligned_with(first) for name in names], matrix, self.machine)
-            for quantity, names, matrix in (
-                ("current", settings.currents, settings.current_matrix()),
-                ("voltage", settings.voltages, settings.voltage_matrix()),
-            )
-            if names
-        }
+        sets: dict[str, PhaseSpectra] = {}
+        for quantity, names, matrix in (
+            ("current", settings.currents, settings.current_matrix()),
+            ("voltage", settings.voltages, settings.voltage_matrix()),
+        ):
+            if traces := [window[name].aligned_with(first) for name in names]:
+                # Only the first set's distortion is reported.
+                sets[quantity] = PhaseSpectra(traces, matrix, 2 if sets else HIGHEST_HARMONIC, self.machine)
         if settings.currents:
             check_clamps(sets["current"].traces, self.machine)
         # A change of load shifts the current's phase, so the voltage tells the frequency better.
-        frequency_hz = (sets.get("voltage") or sets["current"]).frequency_hz
+        frequency_hz = (sets.get("voltage") or sets["current"]).supply_hz
         cycle = first.rate_hz / frequency_hz
         whole_cycles = slice(round(cycle * int((len(first.samples) + 0.25) / cycle)))
 
         values: dict[str, float | Withheld] = {"frequency": frequency_hz}
-        values["thd"] = (sets.get("current") or sets["voltage"]).thd_percent(frequency_hz)
+        values["thd"] = _thd_percent(next(iter(sets.values())), frequency_hz)
+        waves = [phases.matrix @ [trace.samples for trace in phases.traces] for phases in sets.values()]
+        lines = [phases.line(frequency_hz) for phases in sets.values()]
         orders = set()
-        for quantity, phases in sets.items():
-            values[f"{quantity}_rms"] = np.sqrt(np.mean(phases.samples[:, whole_cycles] ** 2, axis=1)).mean()
-            if len(phases.samples) == 3:
-                positive, negative, values["reversed"] = sequences(phases.line(frequency_hz))
+        for quantity, wave, line in zip(sets, waves, lines, strict=True):
+            cycles = wave[:, whole_cycles]
+            values[f"{quantity}_rms"] = np.sqrt(np.vecdot(cycles, cycles) / cycles.shape[1]).sum() / len(wave)
+            if len(wave) == 3:
+                positive, negative, values["reversed"] = sequences(line)
                 values[f"{quantity}_unbalance"] = 100 * np.sqrt(power(negative) / power(positive))
                 orders.add(values["reversed"])
         if len(sets) == 1:
             return Result(values)
 
-        currents, voltages = sets.values()
-        shared = slice(min(len(currents.samples), len(voltages.samples)))
-        power_w = np.sum(currents.samples[shared] * voltages.samples[shared], axis=0)
+        shared = min(map(len, waves))
+        power_w = np.einsum("pn,pn->n", *(wave[:shared] for wave in waves))
         values["active_power"] = power_w[whole_cycles].mean()
-        apparent_va = np.vdot(currents.line(frequency_hz)[shared], voltages.line(frequency_hz)[shared]) / 2
-        values["reactive_power"] = float(apparent_va.imag)
+        values["reactive_power"] = float(np.vdot(*(line[:shared] for line in lines)).imag) / 2
         return Result(values, {"power": (first.times_s, power_w)}, MISMATCH if len(orders) > 1 else None)
+
+
+def _thd_percent(phases: PhaseSpectra, frequency_hz: float) -> float | Withheld:
+    spectrum = phases.sensed[0]
+    highest = min(HIGHEST_HARMONIC, int((spectrum.nyquist_hz - 3 * spectrum.bin_hz) / frequency_hz))
+    if highest < 3:
+        return Withheld("the sample rate is too low to hold the third harmonic")
+    if frequency_hz / spectrum.bin_hz < LEAST_THD_CYCLES:
+        return Withheld(f"the window holds fewer than {LEAST_THD_CYCLES} supply cycles")
+    harmonics_hz = frequency_hz * np.arange(2.0, highest + 1)
+    sensed = np.array([spectrum.lines(harmonics_hz, supply.SPREAD_HZ).ravel() for spectrum in phases.sensed])
+    return float(100 * np.sqrt(power(phases.matrix @ sensed) / power(phases.line(frequency_hz))))

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from pipelines.base import PipelineSettings, SettingError
-from pipelines.dsp.lines import Phasors
-from pipelines.window import Samples
+from pipelines.dsp.spectrum import power
+from pipelines.window import Phasors, Samples
 
-_ROTATION = np.exp(2j * np.pi / 3 * np.arange(3))
+_SEQUENCES = np.exp(2j * np.pi / 3 * np.outer([1, -1], np.arange(3))) / 3
 MISMATCH = "the currents and the voltages turn in opposite directions: check their order and polarity"
 
 
@@ -56,6 +56,5 @@ def _completion(count: int) -> Samples:
 
 def sequences(phases: Phasors) -> tuple[Phasors, Phasors, bool]:
     """Give the stronger and the weaker rotating component of three phases, and whether their order is reversed."""
-    forward, backward = _ROTATION @ phases / 3, _ROTATION.conj() @ phases / 3
-    is_reversed = bool(np.linalg.norm(backward) > np.linalg.norm(forward))
-    return (backward, forward, True) if is_reversed else (forward, backward, False)
+    forward, backward = _SEQUENCES @ phases
+    return (backward, forward, True) if power(backward) > power(forward) else (forward, backward, False)

@@ -6,19 +6,22 @@ import numpy as np
 from pydantic import Field
 
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, UnusableError, Withheld
-from pipelines.dsp.lines import Baseband, LineFit, Phasors, any_phase, demodulate, fit_line
+from pipelines.dsp.arrays import drifts
+from pipelines.dsp.baseband import Baseband
+from pipelines.dsp.lines import NOISE_BINS, LineFit, any_phase, fit_line
 from pipelines.dsp.motion import Motion, cycles
 from pipelines.dsp.shaft import STANDSTILL, shaft_turns
-from pipelines.dsp.spectrum import Spectrum, hann
+from pipelines.dsp.spectrum import hann
 from pipelines.generator import severity, supply
 from pipelines.generator.clamps import check_clamps
 from pipelines.generator.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
-from pipelines.tables import Speed
-from pipelines.window import Trace, Window
+from pipelines.tables import SignalOrNumber
+from pipelines.window import Phasors, Trace, Window
 
 GREATEST_SLIP = 0.3
+PASS_SHARES = (0.2, 0.4, 2 * GREATEST_SLIP)  # of the supply frequency
 STANDSTILL_SLIP = 0.98
-LEAST_SUPPLY_CYCLES = 40  # the band filter uses up 15 of them
+LEAST_SUPPLY_CYCLES = 40  # the band filter uses up as many as 15
 LEAST_SIDEBAND_CYCLES = 2.5  # against the fundamental; a slower line looks like a change of load
 TELLING = 10 ** (-45 / 20)  # of the fundamental: noise above this would pass for a fault
 
@@ -26,7 +29,7 @@ TELLING = 10 ** (-45 / 20)  # of the fundamental: noise above this would pass fo
 class RotorSettings(PhaseSettings):
     currents: PhaseNames = Field(min_length=1)
     """One to three line currents, in phase order. `severity` needs two or three."""
-    speed: Speed
+    speed: SignalOrNumber
     """A signal in rpm, or a constant."""
     speed_tolerance_percent: float = Field(0.3, ge=0, le=2)
     """How wrong `speed` may be. The sideband is sought over this range."""
@@ -70,10 +73,9 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
         voltages = [window[name].aligned_with(first) for name in settings.voltages]
         # The last trace is the reference: a voltage if there is one, whose angle the fault does not disturb.
         traces = currents + voltages
-        top_hz = supply.highest_hz(self.machine)
-        *_, supply_hz = [supply.fundamental_hz(trace, Spectrum(trace, top_hz), self.machine) for trace in traces]
-        band = self._demodulate(traces, 1, supply_hz)
-        supply.require_unbroken(traces, band)
+        supply_hz = supply.rough_hz(traces[-1], self.machine)
+        pass_share = self._pass_share(window, supply_hz)
+        band = supply.fundamentals(traces, supply_hz, pass_share, self.machine)
         check_clamps(currents, self.machine)
         motion = self._motion(window, band, from_voltage=bool(voltages))
 
@@ -93,27 +95,29 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
         }
         sideband_cycles = cycles(2 * (motion.supply_rad - motion.rotor_rad))
         if sideband_cycles >= LEAST_SIDEBAND_CYCLES:
-            values |= self._sidebands(currents, band, motion, search_hz)
+            values |= self._sidebands(currents, band, pass_share, motion, search_hz)
         if self._no_severity:
             values["severity"] = Withheld(self._no_severity)
         elif sideband_cycles >= severity.LEAST_CYCLES:
             values["severity"] = self._severity(band, motion, search_hz)
         return Result(values)
 
-    def _demodulate(self, traces: list[Trace], harmonic: int, supply_hz: float) -> Baseband:
-        rounded_hz = round(supply_hz)  # so that one filter design serves while the supply wanders
-        return demodulate(traces, harmonic * supply_hz, 2 * GREATEST_SLIP * rounded_hz, supply.STOP_BAND * rounded_hz)
+    def _pass_share(self, window: Window, supply_hz: float) -> float:
+        """Choose a band that holds the sideband and the noise beside it. A narrow one costs a third as much."""
+        settings, step_s = self.settings, self.settings.window_s / 16
+        turns = shaft_turns(window, settings.speed, step_s * np.arange(17.0))
+        slip = np.abs(1 - (turns[1:] - turns[:-1]) * (self.machine.pole_pairs / step_s / supply_hz)).max()
+        needed = 2 * (slip + settings.speed_tolerance_percent / 100) + max(NOISE_BINS) / (settings.window_s * supply_hz)
+        return next((share for share in PASS_SHARES if needed < share), PASS_SHARES[-1])
 
     def _motion(self, window: Window, band: Baseband, *, from_voltage: bool) -> Motion:
         times_s = band.times_s
-        if len(times_s) < 16:
-            raise UnusableError(f"the window is too short for a supply of {band.centre_hz:.1f} Hz")
         supply_rad = supply.angle_rad(band, times_s, from_voltage=from_voltage)
         rotor_rad = 2 * np.pi * self.machine.pole_pairs * shaft_turns(window, self.settings.speed, times_s)
         return Motion(times_s, supply_rad, rotor_rad, self.machine.pole_pairs)
 
     def _sidebands(
-        self, currents: list[Trace], band: Baseband, motion: Motion, search_hz: float
+        self, currents: list[Trace], band: Baseband, pass_share: float, motion: Motion, search_hz: float
     ) -> dict[str, float | Withheld]:
         envelopes = band.envelopes[: len(currents)]
         beat = np.exp(-2j * (motion.supply_rad - motion.rotor_rad))
@@ -128,7 +132,7 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
             "sbpf": Withheld("the sample rate is too low to hold the (3-2s)f sideband"),
         }
         if (3 + supply.STOP_BAND) * band.centre_hz < currents[0].rate_hz / 2:
-            third = self._demodulate(currents, 3, band.centre_hz)
+            third = supply.harmonic_band(currents, 3, band.centre_hz, pass_share)
             beat *= np.exp(2j * np.pi * main.offset_hz * motion.times_s)
             upper = _fit_beside(third.envelopes, third.centre_hz, 3, beat, motion, 0.0)
             values["sbpf"] = main.amplitude**2 + upper.amplitude**2
@@ -150,7 +154,6 @@ def _fit_beside(
 ) -> LineFit:
     """Fit a line that beats against a supply harmonic, while the harmonic drifts and follows the load."""
     carrier = np.exp(1j * (harmonic * motion.supply_rad - 2 * np.pi * centre_hz * motion.times_s))
-    drift = np.linspace(-1, 1, len(carrier))
     load = motion.slip - motion.slip.mean()
-    others = any_phase(carrier, carrier * drift, carrier * drift**2, carrier * load, carrier * load**2)
+    others = any_phase(*carrier * drifts(len(carrier), 2), carrier * load, carrier * load**2)
     return fit_line(envelopes, motion.times_s, carrier * beat, others, search_hz)

@@ -6,13 +6,13 @@ from pydantic import Field
 
 from pipelines.base import Line, Machine, PipelineSettings, UnusableError
 from pipelines.dsp.motion import Motion, Order
-from pipelines.tables import Speed
+from pipelines.tables import SignalOrNumber
 
 GREATEST_SLIP = 0.4  # a doubly-fed machine works to about 0.3
 
 
 class RotorLineSettings(PipelineSettings):
-    speed: Speed
+    speed: SignalOrNumber
     """A signal in rpm, or a constant."""
     supply: str | None = None
     """A stator voltage to take the supply's angle from. It makes the weak lines steadier."""

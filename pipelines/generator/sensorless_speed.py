@@ -18,7 +18,7 @@ from pipelines.base import (
     Signal,
     UnusableError,
 )
-from pipelines.dsp.lines import Baseband, demodulate
+from pipelines.dsp.baseband import Baseband, demodulate
 from pipelines.dsp.spectrum import Spectrum
 from pipelines.generator import supply
 from pipelines.generator.phases import PhaseNames

@@ -5,15 +5,16 @@ in one phase adds the mirror image of u about that phase's axis, r = δ/(3 + δ)
 
     i = ψ/L + G·u + c·mirror(u),    and    δ = 3r/(1 - r) with r = |c|/G,
 
-at any load and however the speed moves. docs/indicators.md gives the limits.
+at any load and however the speed moves. docs/indicators/stator-currents.md gives the limits.
 """
 
 import numpy as np
 
 from pipelines.base import Machine, Withheld
-from pipelines.dsp.lines import Phasors, fit_line
+from pipelines.dsp.arrays import slope
+from pipelines.dsp.lines import fit_line
 from pipelines.dsp.spectrum import hann
-from pipelines.window import Samples
+from pipelines.window import Phasors, Samples
 
 LEAST_CYCLES = 0.6  # of the sideband against the fundamental
 LEAKAGE_SLIP = 0.005  # below it leakage is negligible, and a term for it would only imitate the sideband
@@ -45,8 +46,8 @@ def severity_percent(
 
     flux = emf / (1j * supply_rad_s)
     for _ in range(3):  # solves dψ/dt + jωψ = emf, which converges fast because the envelope is slow
-        flux = (emf - np.gradient(flux, step_s)) / (1j * supply_rad_s)
-    rotor_emf = emf - 1j * np.gradient(rotor_rad, step_s) * flux
+        flux = (emf - _fine_slope(flux, step_s)) / (1j * supply_rad_s)
+    rotor_emf = emf - 1j * slope(rotor_rad, step_s) * flux
     mirrored = rotor_emf.conj() * np.exp(2j * (rotor_rad - supply_rad_s * times_s))
     terms = [current, mirrored, rotor_emf, flux]
     slip_squared = np.abs(rotor_emf / emf) ** 2
@@ -59,7 +60,7 @@ def severity_percent(
     kernel = hann(2 * max(1, int(min(0.25 / beat_hz / step_s, len(times_s) / 20))))
     smooth = [np.convolve(term, kernel, "valid") for term in terms]
     fit = fit_line(smooth[0][None], np.convolve(times_s, kernel, "valid"), smooth[1], smooth[2:], search_hz)
-    conductance, conductance_error = fit.others[0], fit.other_errors[0]
+    conductance, conductance_error = fit.other, fit.other_error
     if machine.stator_resistance_ohm is None:
         loss_a = TYPICAL_RESISTANCE_RATIO * (weights @ np.abs(current))
         bias = loss_a / np.sqrt(weights @ np.abs(rotor_emf) ** 2)
@@ -82,3 +83,10 @@ def severity_percent(
     percent = 300 * ratio / (1 - ratio)
     error_points = 300 * np.hypot(fit.gain_error, ratio * spread) / conductance / (1 - ratio) ** 2
     return float(percent) if error_points <= max(TOLERATED_POINTS, TOLERATED_FRACTION * percent) else Withheld(cause)
+
+
+def _fine_slope(x: Phasors, step_s: float) -> Phasors:
+    """Differentiate over five points, since a sideband may have only a few samples to a cycle."""
+    rates = slope(x, step_s)
+    rates[1:-1] -= (rates[2:] + rates[:-2] - 2 * rates[1:-1]) / 6
+    return rates

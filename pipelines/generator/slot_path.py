@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipelines.dsp.lines import Baseband
+from pipelines.dsp.baseband import Baseband
 from pipelines.generator.slot_search import SlotSearch
 from pipelines.window import Samples
 

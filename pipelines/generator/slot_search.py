@@ -14,9 +14,9 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from pipelines.dsp.lines import Baseband, Phasors
+from pipelines.dsp.baseband import Baseband
 from pipelines.dsp.spectrum import hann
-from pipelines.window import Samples
+from pipelines.window import Phasors, Samples
 
 CELLS_PER_BIN = 4
 SWEEPS_BINS = 1.5 * np.arange(-4, 5)  # how far the first pair of lines may move during a frame

@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 from pydantic import Field
 
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, SettingError, Signal, Withheld
 from pipelines.dsp.amplitudes import line_amplitudes
-from pipelines.dsp.lines import Phasors
 from pipelines.dsp.motion import Motion, Order
-from pipelines.dsp.spectrum import Spectrum, hann, power
+from pipelines.dsp.spectrum import hann, power
 from pipelines.generator import supply, supply_unbalance
 from pipelines.generator.clamps import check_clamps
 from pipelines.generator.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
 from pipelines.generator.rotor_lines import require_working_slip, watched
-from pipelines.tables import Speed
-from pipelines.window import Samples, Trace, Window
+from pipelines.generator.spectra import PhaseSpectra
+from pipelines.tables import SignalOrNumber
+from pipelines.window import Phasors, Samples, Trace, Window
 
 LEAST_CYCLES = 10
 HARMONICS = (5, 7)
@@ -31,30 +30,12 @@ ROTOR_FAULT = {"(1-2s)f": Order(supply=1, slip=-2), "(1+2s)f": Order(supply=1, s
 class StatorSettings(PhaseSettings):
     currents: PhaseNames = Field(min_length=1)
     """One to three line currents, in phase order. `negative_sequence` needs two or three."""
-    speed: Speed | None = None
+    speed: SignalOrNumber | None = None
     """A signal in rpm, or a constant. `eccentricity_db` needs it."""
     speed_tolerance_percent: float = Field(0.3, ge=0, le=2)
     """How wrong `speed` may be. The eccentricity lines are sought over this range."""
     negative_impedance_ohm: tuple[float, float] | None = None
     """The sound machine's negative-sequence resistance and reactance. Unset, they are found from the signals."""
-
-
-class _Spectra:
-    """The currents or the voltages of one window, as phases to neutral."""
-
-    def __init__(self, window: Window, names: list[str], lead: Trace, matrix: Samples, machine: Machine) -> None:
-        self._matrix = matrix
-        self._traces = [window[name].aligned_with(lead) for name in names]
-        self._spectra = [Spectrum(trace, max(HARMONICS) * supply.highest_hz(machine)) for trace in self._traces]
-        *_, self.supply_hz = map(partial(supply.fundamental_hz, machine=machine), self._traces, self._spectra)
-
-    def line(self, frequency_hz: float) -> Phasors:
-        return np.asarray(self._matrix @ [spectrum.line(frequency_hz, supply.SPREAD_HZ) for spectrum in self._spectra])
-
-    def largest_mean(self) -> float:
-        """Of the sensed phases. It is weighted, because a plain mean would keep part of an unfinished cycle."""
-        weights = hann(len(self._traces[0].samples))
-        return max(abs(float(trace.samples @ weights)) for trace in self._traces)
 
 
 class Stator(Pipeline[StatorSettings]):
@@ -96,14 +77,15 @@ class Stator(Pipeline[StatorSettings]):
     def process(self, window: Window) -> Result:
         settings = self.settings
         first = window[settings.currents[0]]
-        currents = _Spectra(window, settings.currents, first, settings.current_matrix(), self.machine)
-        check_clamps([window[name].aligned_with(first) for name in settings.currents], self.machine)
+        currents = self._spectra(window, settings.currents, settings.current_matrix())
+        check_clamps(currents.traces, self.machine)
         values: dict[str, float | Withheld] = {
             name: Withheld(indicator.unavailable)
             for name, indicator in self.indicators.items()
             if indicator.unavailable
         }
-        values["dc_offset"] = currents.largest_mean()
+        # The mean is weighted, because a plain one would keep part of an unfinished cycle.
+        values["dc_offset"] = max(abs(float(x.samples @ hann(len(x.samples)))) for x in currents.traces)
         slip = 0.0
         if settings.speed is not None:
             motion = supply.follow(
@@ -118,15 +100,19 @@ class Stator(Pipeline[StatorSettings]):
             slip = motion.mean_slip
             values["eccentricity_db"] = _eccentricity_db(first, motion, currents.line(currents.supply_hz)[0])
         if self._allows_for_supply:
-            voltages = _Spectra(window, settings.voltages, first, settings.voltage_matrix(), self.machine)
+            voltages = self._spectra(window, settings.voltages, settings.voltage_matrix())
             values["negative_sequence"], values["negative_sequence_at_most"] = self._own_share(currents, voltages, slip)
         elif len(settings.currents) > 1:
             positive, negative, _ = sequences(currents.line(currents.supply_hz))
             values["negative_sequence"] = 100 * math.sqrt(power(negative) / power(positive))
         return Result(values)
 
+    def _spectra(self, window: Window, names: list[str], matrix: Samples) -> PhaseSpectra:
+        traces = [window[name].aligned_with(window[self.settings.currents[0]]) for name in names]
+        return PhaseSpectra(traces, matrix, max(HARMONICS), self.machine)
+
     def _own_share(
-        self, currents: _Spectra, voltages: _Spectra, slip: float
+        self, currents: PhaseSpectra, voltages: PhaseSpectra, slip: float
     ) -> tuple[float | Withheld, float | Withheld]:
         """Give the least and the most of the negative sequence that the machine itself makes, in percent."""
         positive_a, negative_a, current_order = sequences(currents.line(voltages.supply_hz))
@@ -144,7 +130,9 @@ class Stator(Pipeline[StatorSettings]):
         is_masked = is_a_guess and least < SHORTED_PERCENT < most and most - least > AGREEING_PERCENT
         return Withheld(MASKED) if is_masked else least, most
 
-    def _known_impedances_ohm(self, currents: _Spectra, voltages: _Spectra, peak_v: float, slip: float) -> Phasors:
+    def _known_impedances_ohm(
+        self, currents: PhaseSpectra, voltages: PhaseSpectra, peak_v: float, slip: float
+    ) -> Phasors:
         if given := self.settings.negative_impedance_ohm:
             return np.array([complex(*given)])
         for order in HARMONICS:

@@ -1,14 +1,17 @@
 """The supply's fundamental, which every electrical indicator is measured against."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
+import scipy.fft
 
 from pipelines.base import Machine, SettingError, Signal, UnusableError
-from pipelines.dsp.lines import Baseband, demodulate, filter_span_s
+from pipelines.dsp.arrays import unwrapped_turns
+from pipelines.dsp.baseband import Baseband, demodulate, filter_span_s
 from pipelines.dsp.motion import Motion
 from pipelines.dsp.shaft import require_turning, smooth_turns
-from pipelines.dsp.spectrum import Spectrum, power, smoothed
+from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, Spectrum, hann, power, smoothed
 from pipelines.window import Samples, Trace, Window
 
 SEARCH = (0.5, 1.5)  # of the nominal frequency
@@ -18,6 +21,7 @@ LEAST_SHARE = 0.3
 STOP_BAND = 0.95  # of the supply frequency: short of a sensor's offset and of the next harmonic
 INTERRUPTION = 0.1  # of the greatest amplitude
 GRID_TOLERANCE = 0.004  # of the nominal frequency: a public grid stays within this
+ROUGH_CYCLES = 50
 MOTION_RATE_HZ = 200.0
 JITTER_S = 0.4  # faster changes of a voltage's angle are taken for noise
 
@@ -31,15 +35,21 @@ def fundamental_hz(trace: Trace, spectrum: Spectrum, machine: Machine) -> float:
     """Measure the supply frequency in a trace, or refuse a trace that does not carry it."""
     low_hz, high_hz = (factor * machine.supply_hz for factor in SEARCH)
     frequency_hz = spectrum.strongest_hz(low_hz, high_hz)
+    _require_share(
+        trace, power(spectrum.line(frequency_hz, SPREAD_HZ)) if low_hz <= frequency_hz <= high_hz else 0, machine
+    )
+    return frequency_hz
+
+
+def _require_share(trace: Trace, squared_peak: float, machine: Machine) -> None:
     x = trace.samples
     variance = x @ x / len(x) - (np.einsum("i->", x) / len(x)) ** 2  # einsum adds twice as fast as mean
-    share = power(spectrum.line(frequency_hz, SPREAD_HZ)) / 2 / variance if variance > 1e-12 * x[0] ** 2 else 0.0
-    if share < LEAST_SHARE or not low_hz <= frequency_hz <= high_hz:
+    if not (variance > 1e-12 * x[0] ** 2 and squared_peak / 2 >= LEAST_SHARE * variance):
+        low_hz, high_hz = (factor * machine.supply_hz for factor in SEARCH)
         raise UnusableError(
             f"'{trace.name}' has no supply line between {low_hz:g} and {high_hz:g} Hz: "
             "the machine is off, the sensor gives only noise, or machine.supply_hz is wrong"
         )
-    return frequency_hz
 
 
 def follow(
@@ -64,7 +74,7 @@ def follow(
     if reference is None:
         supply_rad, tolerance_hz = 2 * np.pi * machine.supply_hz * times_s, GRID_TOLERANCE * machine.supply_hz
     else:
-        band = _fundamental(reference, machine)
+        band = fundamentals([reference], rough_hz(reference, machine), 0.1, machine)
         supply_rad, tolerance_hz = angle_rad(band, times_s, from_voltage=from_voltage), 0.0
         if from_voltage:
             supply_rad += _jitter_rad(band, np.interp(band.times_s, times_s, supply_rad), times_s)
@@ -73,14 +83,31 @@ def follow(
     return Motion(times_s, supply_rad, rotor_rad, machine.pole_pairs, tolerance_hz, shaft_tolerance_hz, speed)
 
 
-def _fundamental(trace: Trace, machine: Machine) -> Baseband:
-    supply_hz = fundamental_hz(trace, Spectrum(trace, highest_hz(machine)), machine)
+def rough_hz(trace: Trace, machine: Machine) -> float:
+    """Measure the supply frequency in the middle of a window, closely enough to centre a band on it."""
+    spare = max(0, len(trace.samples) - round(ROUGH_CYCLES * trace.rate_hz / machine.supply_hz))
+    middle = Trace(trace.name, trace.samples[spare // 2 : len(trace.samples) - (spare + 1) // 2], trace.rate_hz)
+    return fundamental_hz(middle, Spectrum(middle, highest_hz(machine)), machine)
+
+
+def harmonic_band(traces: Sequence[Trace], harmonic: int, supply_hz: float, pass_share: float) -> Baseband:
+    """Cut out the band that reaches this share of the supply frequency to either side of a harmonic."""
     rounded_hz = max(1, round(supply_hz))  # so that one filter design serves while the supply wanders
-    edges_hz = 0.1 * rounded_hz, STOP_BAND * rounded_hz
-    if len(trace.samples) / trace.rate_hz < 1.5 * filter_span_s(*edges_hz):
+    edges_hz = pass_share * rounded_hz, STOP_BAND * rounded_hz
+    if len(traces[0].samples) / traces[0].rate_hz < 1.5 * filter_span_s(*edges_hz):
         raise UnusableError(f"the window is too short for a supply of {supply_hz:.1f} Hz")
-    band = demodulate([trace], supply_hz, *edges_hz)
-    require_unbroken([trace], band)
+    return demodulate(traces, harmonic * supply_hz, *edges_hz, folded=True)
+
+
+def fundamentals(traces: Sequence[Trace], supply_hz: float, pass_share: float, machine: Machine) -> Baseband:
+    """Give the band round the fundamental, or raise `UnusableError` unless every trace carries it throughout."""
+    band = harmonic_band(traces, 1, supply_hz, pass_share)
+    powers = np.abs(scipy.fft.fft(band.envelopes * hann(len(band.times_s)))) ** 2 / HANN_BANDWIDTH_BINS
+    # The band's centre may be off by as much again as the fundamental spreads.
+    reach = max(3, round(2 * SPREAD_HZ * (band.times_s[-1] - band.times_s[0])))
+    for trace, bins in zip(traces, powers, strict=True):
+        _require_share(trace, bins[: reach + 1].sum() + bins[-reach:].sum(), machine)
+    require_unbroken(traces, band)
     return band
 
 
@@ -102,12 +129,17 @@ def require_unbroken(traces: Iterable[Trace], fundamentals: Baseband) -> None:
 
 def angle_rad(fundamentals: Baseband, times_s: Samples, *, from_voltage: bool) -> Samples:
     """Give the supply's angle at these times, from the last envelope of a band round the fundamental."""
-    known_s = fundamentals.times_s
+    known_s, envelope = fundamentals.times_s, fundamentals.envelopes[-1]
     # A current's angle carries the sidebands themselves, so it is smoothed harder than a voltage's.
     degree = 2 + int(known_s[-1] / (2 if from_voltage else 10))
-    wander = np.polynomial.Chebyshev.fit(known_s, np.unwrap(np.angle(fundamentals.envelopes[-1])), min(degree, 12))
-    angle: Samples = 2 * np.pi * fundamentals.centre_hz * times_s + wander(times_s)
-    return angle
+    wander = _polynomial_fit(len(known_s), min(degree, 12)) @ unwrapped_turns(envelope.real, envelope.imag)
+    places = (times_s - known_s[0]) * (2 / (known_s[-1] - known_s[0])) - 1
+    return np.asarray(2 * np.pi * (fundamentals.centre_hz * times_s + np.polyval(wander, places)))
+
+
+@lru_cache(maxsize=16)
+def _polynomial_fit(length: int, degree: int) -> Samples:
+    return np.linalg.pinv(np.vander(np.linspace(-1, 1, length), degree + 1)).astype(np.float64)
 
 
 def require_rate(key: str, names: Iterable[str], signals: Mapping[str, Signal], highest_hz: float) -> None:

@@ -6,8 +6,8 @@ To the negative sequence an induction machine is little more than its leakage, s
 
 import numpy as np
 
-from pipelines.dsp.lines import Phasors
 from pipelines.dsp.spectrum import power
+from pipelines.window import Phasors
 
 LEAST_HARMONIC = 0.002  # of the fundamental voltage; below it the current's harmonic may be the iron's own
 LEAST_COHERENCE = 0.8

@@ -1,7 +1,7 @@
 """The amplitude of any lines in any signal, followed as the speed moves, by one of three published methods."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints
@@ -19,29 +19,27 @@ from pipelines.base import (
     UnusableError,
     Withheld,
 )
-from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Neighbourhood, carriers, neighbourhood
+from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Found, Neighbourhood, carriers, neighbourhood
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.past import Past
 from pipelines.dsp.spectrum import Spectrum
 from pipelines.generator import supply
+from pipelines.generator.rotor_lines import require_working_slip
 from pipelines.generator.tracking import transforms
 from pipelines.generator.tracking.ekf import ekf, wanted_span_s
-from pipelines.tables import Speed
+from pipelines.tables import SignalOrNumber
 from pipelines.window import Trace, Window
 
-GREATEST_SLIP = 0.45  # past any doubly-fed machine's range, and short of what a wrong pole count gives
 LEAST_SUPPLY_CYCLES = 10
 FILTER_SHARE = 0.05  # of the window, which the band filter uses up and the mean therefore misses
 FILTER_S = 0.4  # a short window gives up more, since a shorter filter lets in a wide band
 OFF_NOMINAL = 0.02  # a line this near the nominal frequency is taken for the supply
 
-Found = tuple[float, float] | Withheld  # an amplitude and a frequency
-
 
 class TrackerSettings(PipelineSettings):
     signal: str
     """Any signal: a current, power, speed, torque or vibration."""
-    speed: Speed
+    speed: SignalOrNumber
     """A signal in rpm, or a constant."""
     lines: dict[Annotated[str, StringConstraints(pattern=r"^[\w-]+$")], Order] = Field(min_length=1, max_length=32)
     """By name, such as `{ f1 = { supply = 1, slip = -2 } }` for (1-2s)f."""
@@ -105,13 +103,9 @@ class Tracker(Pipeline[TrackerSettings]):
         settings = self.settings
         reference = settings.supply or (settings.signal if self._carries_supply(window[settings.signal]) else None)
         motion = self._follow(window, reference)
-        if abs(motion.mean_slip) > GREATEST_SLIP and any(order.slip for order in settings.lines.values()):
-            raise UnusableError(
-                f"a slip of {motion.mean_slip:.2f} is out of range: check the speed and machine.pole_pairs"
-            )
-        bands = {name: self._band(window, motion, name) for name in settings.lines}
-        found: dict[str, Found] = {name: band for name, band in bands.items() if isinstance(band, Withheld)}
-        usable = {name: band for name, band in bands.items() if isinstance(band, Neighbourhood)}
+        if any(order.slip for order in settings.lines.values()):
+            require_working_slip(motion)
+        usable, found = self._bands(window, motion, settings.lines)
         if settings.method == "ekf":
             found |= self._filter(usable, window, reference)
         else:
@@ -128,20 +122,24 @@ class Tracker(Pipeline[TrackerSettings]):
     def _filter(self, bands: Mapping[str, Neighbourhood], window: Window, reference: str | None) -> dict[str, Found]:
         self._past.add(window)
         wanted_s = {name: wanted_span_s(band) for name, band in bands.items()}
-        found = {name: ekf(band) for name, band in bands.items() if wanted_s[name] <= self.settings.window_s}
+        found = ekf({name: band for name, band in bands.items() if wanted_s[name] <= self.settings.window_s})
         if crowded := [name for name in bands if name not in found]:
             # In steps, so that a few filter designs serve.
             longer, from_s = self._past.before(window, 2 ** math.ceil(math.log2(max(wanted_s.values()))))
-            motion = self._follow(longer, reference)
-            for name in crowded:
-                band = self._band(longer, motion, name)
-                found[name] = band if isinstance(band, Withheld) else ekf(band, from_s)
+            usable, withheld = self._bands(longer, self._follow(longer, reference), crowded)
+            found |= withheld | ekf(usable, from_s)
         return found
 
-    def _band(self, window: Window, motion: Motion, name: str) -> Neighbourhood | Withheld:
+    def _bands(
+        self, window: Window, motion: Motion, names: Iterable[str]
+    ) -> tuple[dict[str, Neighbourhood], dict[str, Found]]:
+        """Cut out each line's band. Also give the reason for each line that has none."""
         settings = self.settings
         filter_s = max(FILTER_SHARE * settings.window_s, min(FILTER_S, 3 * FILTER_SHARE * settings.window_s))
-        return neighbourhood(window[settings.signal], motion, settings.lines[name], settings.lines, filter_s)
+        trace, lines = window[settings.signal], settings.lines
+        bands = {name: neighbourhood(trace, motion, lines[name], lines, filter_s) for name in names}
+        usable = {name: band for name, band in bands.items() if isinstance(band, Neighbourhood)}
+        return usable, {name: band for name, band in bands.items() if isinstance(band, Withheld)}
 
     def _follow(self, window: Window, reference: str | None) -> Motion:
         return supply.follow(

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipelines.base import UnusableError
+from pipelines.dsp.arrays import median
 from pipelines.window import Samples, Trace
 
 Indices = NDArray[np.intp]
@@ -45,7 +46,7 @@ def find_edges(trace: Trace, least_swing: float) -> Edges:
     if high - low < least_swing:
         cause = f"it swings by {high - low:.2g}, less than least_swing: the shaft stands still or the probe has failed"
         raise UnusableError(f"'{trace.name}' has no pulses: {cause}")
-    return _debounced(trace, (low, high), trace.samples - (low + high) / 2)
+    return _debounced(trace, (low, high), (low + high) / 2)
 
 
 def at_half_height(edges: Edges) -> Edges:
@@ -57,21 +58,21 @@ def at_half_height(edges: Edges) -> Edges:
     x = trace.samples
     places = (np.sort(np.concatenate([edges.rising_s, edges.falling_s])) - trace.start_s) * trace.rate_hz
     nearest = x[np.round(places).astype(np.intp)]
-    if len(places) < 4 or np.median(np.abs(nearest - (low + high) / 2)) > 0.4 * (high - low):
+    if len(places) < 4 or median(np.abs(nearest - (low + high) / 2)) > 0.4 * (high - low):
         return edges  # they are too few, or steps from one sample to the next
     around = (places[:-1, None] + np.diff(places)[:, None] * np.linspace(0.4, 0.6, 9)).round().astype(np.intp)
     plateaus = np.sort(x[around], axis=1)[:, 4]
     middles = np.repeat((plateaus[1:] + plateaus[:-1]) / 2, np.diff(around[1:-1, 4], prepend=0, append=len(x)))
-    return _debounced(trace, edges.levels, x - middles)
+    return _debounced(trace, edges.levels, middles)
 
 
-def _debounced(trace: Trace, levels: tuple[float, float], centred: Samples) -> Edges:
-    positions, is_high = _trigger(centred, HYSTERESIS * (levels[1] - levels[0]))
-    lengths = np.diff(positions, prepend=0, append=len(trace.samples))
+def _debounced(trace: Trace, levels: tuple[float, float], middle: float | Samples) -> Edges:
+    positions, is_high = _trigger(trace.samples, middle, HYSTERESIS * (levels[1] - levels[0]))
+    bounds = np.concatenate([[0], positions, [len(trace.samples)]])
+    lengths = bounds[1:] - bounds[:-1]
     is_settled = np.ones(len(lengths), np.bool_)
-    for side in (is_high, ~is_high):
-        if side.any():
-            is_settled[side] = lengths[side] > min(SETTLED_S * trace.rate_hz, SETTLED_SHARE * _usual(lengths[side]))
+    for first, side in enumerate([lengths[::2], lengths[1::2]][: len(lengths)]):
+        is_settled[first::2] = side > min(SETTLED_S * trace.rate_hz, SETTLED_SHARE * _usual(side))
 
     # An edge is the first departure from a settled state that ends in the other one. Bounce only ever follows it.
     settled = np.flatnonzero(is_settled)
@@ -96,20 +97,22 @@ def _levels(trace: Trace) -> tuple[float, float]:
     return (float(low), float(high)) if high - low > 0.25 * (ceiling - floor) else (float(floor), float(ceiling))
 
 
-def _trigger(x: Samples, margin: float) -> tuple[Samples, Flags]:
+def _trigger(x: Samples, middle: float | Samples, margin: float) -> tuple[Samples, Flags]:
     """Act as a Schmitt trigger. Give the places where it switches, and its state before, between and after them."""
-    is_above = x > 0
-    before = np.flatnonzero(is_above[1:] != is_above[:-1])
-    crossings = before + x[before] / (x[before] - x[before + 1])
-    starts = np.concatenate([[0], before + 1])
-    is_clear = (x > margin) | (x < -margin)
-    is_clear = np.logical_or.reduceat(is_clear, starts)
+    is_above = x > middle
+    (before,) = (is_above[1:] != is_above[:-1]).nonzero()
+    last, first = (x[at] - (middle if isinstance(middle, float) else middle[at]) for at in (before, before + 1))
+    crossings = before + last / (last - first)
+    starts = np.concatenate([[0], before + 1, [len(x)]])
+    (unclear,) = ((x > middle + margin) != (x >= middle - margin)).nonzero()
+    clear_before = starts - unclear.searchsorted(starts)
+    is_clear = clear_before[1:] > clear_before[:-1]
     # Bounce can throw a soft edge back before it has cleared the margin. It did cross, and that is its time.
-    jumps = np.abs(x[before + 1] - x[before])
+    jumps = np.abs(first - last)
     is_clear[1:-1] |= (jumps[:-1] < margin) & (jumps[1:] > 2 * margin)
-    clear = np.flatnonzero(is_clear)
+    (clear,) = is_clear.nonzero()
     states = is_above[starts[clear]]
-    switches = np.flatnonzero(states[1:] != states[:-1])
+    (switches,) = (states[1:] != states[:-1]).nonzero()
     # Noise makes a slow edge cross several times, as often early as late.
     positions = (crossings[clear[switches]] + crossings[clear[switches + 1] - 1]) / 2
     return positions, np.concatenate([states[:1], states[switches + 1]])
@@ -118,5 +121,5 @@ def _trigger(x: Samples, margin: float) -> tuple[Samples, Flags]:
 def _usual(lengths: Samples) -> float:
     """Give the length of the run that a random instant is likely to lie in, which glitches hardly affect."""
     ordered = np.sort(lengths)
-    total = np.cumsum(ordered)
-    return float(ordered[np.searchsorted(total, total[-1] / 2)])
+    total = ordered.cumsum()
+    return float(ordered[total.searchsorted(total[-1] / 2)])

@@ -87,7 +87,7 @@ class Pulses:
 
         # An edge that is off the beat of both its neighbours is false, and of two on one beat the worse is.
         misfits = np.abs(pitches - np.maximum(1, np.round(pitches)))
-        misfits = np.minimum(np.append(misfits, 1), np.insert(misfits, 0, 1))
+        misfits = np.minimum(np.concatenate([misfits, [1]]), np.concatenate([[1], misfits]))
         kept = np.flatnonzero(misfits < OFF_BEAT)
         if len(kept) < 2:
             raise self._unusable("has no regular pulses")

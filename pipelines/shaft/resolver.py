@@ -21,10 +21,11 @@ from pipelines.base import (
     UnusableError,
     Withheld,
 )
-from pipelines.dsp.lines import demodulate, filter_span_s
+from pipelines.dsp.arrays import slope, unwrapped_turns
+from pipelines.dsp.baseband import Baseband, demodulate, filter_span_s
 from pipelines.dsp.spectrum import Spectrum
 from pipelines.screening import sensor_fault
-from pipelines.window import Samples, Trace, Window
+from pipelines.window import Phasors, Samples, Trace, Window
 
 SEARCH_SAMPLES = 4096
 PASS_SHARE, STOP_SHARE = 0.2, 0.8  # of the room beside the carrier
@@ -78,7 +79,7 @@ class Resolver(Pipeline[ResolverSettings]):
         settings = self.settings
         excitation, windings = window[settings.excitation], [window[settings.cosine], window[settings.sine]]
         times_s, couplings = _couplings(excitation, windings)
-        radius = np.hypot(*couplings)
+        radius = np.sqrt(couplings[0] ** 2 + couplings[1] ** 2)  # four times as fast as hypot
         if radius.min() < max(LEAST_RATIO, LOST_SHARE * radius.max()):
             fall = f"fall to {radius.min():.2g} of the excitation"
             raise UnusableError(f"loss of signal: '{settings.sine}' and '{settings.cosine}' together {fall}")
@@ -87,7 +88,7 @@ class Resolver(Pipeline[ResolverSettings]):
         cosine, sine = couplings / (ratio if self._gains is None else self._gains[:, None])
         is_loud = np.abs(couplings).max(axis=1) > LOST_SHARE * ratio
         doubt = next(filter(None, map(sensor_fault, compress(windings, is_loud))), None)
-        if (distortion := np.abs(np.hypot(cosine, sine) - 1).max()) > GREATEST_DISTORTION:
+        if (distortion := np.abs(np.sqrt(cosine**2 + sine**2) - 1).max()) > GREATEST_DISTORTION:
             doubt = doubt or f"the windings' joint voltage is {distortion:.0%} off its circle: one may be failing"
 
         # The angle wraps, so it must be given at the very instants of the derived signal, and not between them.
@@ -95,7 +96,7 @@ class Resolver(Pipeline[ResolverSettings]):
         start_s = excitation.index / excitation.rate_hz
         grid_s = np.arange(math.floor(start_s * rate_hz), (start_s + duration_s) * rate_hz + 1) / rate_hz - start_s
         wanted_s = np.concatenate([grid_s, [0.0, duration_s]])
-        turns, hz = _local_parabolas(times_s, _unwrapped_turns(cosine, sine), settings.smoothing_s, wanted_s)
+        turns, hz = _local_parabolas(times_s, unwrapped_turns(cosine, sine), settings.smoothing_s, wanted_s)
         degrees = 360 * (turns % 1)
         values: dict[str, float | Withheld] = {"angle": degrees[-1], "frequency": (turns[-1] - turns[-2]) / duration_s}
         signals = {"angle": (grid_s, degrees[:-2]), "speed": (grid_s, 60 * hz[:-2] / settings.pole_pairs)}
@@ -103,7 +104,7 @@ class Resolver(Pipeline[ResolverSettings]):
 
     def _measure_gains(self, couplings: Samples, radius: Samples) -> tuple[float, float | Withheld]:
         """Fit an ellipse to the two couplings, if the shaft turns far enough to show both of its axes."""
-        if 2 * np.pi * np.ptp(_unwrapped_turns(*couplings)) < LEAST_SWEEP_RAD:
+        if 2 * np.pi * np.ptp(unwrapped_turns(*couplings)) < LEAST_SWEEP_RAD:
             return float(radius.mean()), Withheld("the resolver turned by less than 90° in the window")
         squares = couplings**2
         inverse_squares = np.linalg.solve(squares @ squares.T, squares.sum(axis=1))
@@ -125,28 +126,23 @@ def _couplings(excitation: Trace, windings: list[Trace]) -> tuple[Samples, Sampl
         found = f"its strongest line, at {carrier_hz:.0f} Hz, is too near 0 Hz or half the sample rate"
         raise UnusableError(f"'{excitation.name}' has no usable carrier: {found}")
 
-    reference, *others = (demodulate([trace], carrier_hz, *band_hz) for trace in (excitation, *windings))
+    reference, *others = (demodulate([trace], carrier_hz, *band_hz, folded=True) for trace in (excitation, *windings))
     carrier = reference.envelopes[0]
     size = np.abs(carrier)
     if size.min() <= LOST_SHARE * max(size.max(), np.sqrt(2) * beginning.std()):
         raise UnusableError(f"loss of signal: '{excitation.name}' has no steady carrier")
-    # A multiplexer samples each winding a little late. `demodulate` has allowed for that in the carrier's phase only.
     times_s = reference.times_s
-    envelopes = [o.envelopes[0] - np.gradient(o.envelopes[0]) * _shift(o.times_s, times_s) for o in others]
-    couplings = np.array(envelopes) / carrier
+    couplings = np.array([_at(times_s, other) for other in others]) * (carrier.conj() * (1 / size**2))
     # Squaring removes the sign, which leaves twice the windings' lag. What is in quadrature is due to speed.
-    lag_rad = np.angle(np.sum(couplings**2)) / 2
+    lag_rad = np.angle(couplings.ravel() @ couplings.ravel()) / 2
     return times_s, (couplings * np.exp(-1j * lag_rad)).real
 
 
-def _shift(own_s: Samples, wanted_s: Samples) -> float:
-    return float((own_s[0] - wanted_s[0]) / (own_s[1] - own_s[0]))
-
-
-def _unwrapped_turns(cosine: Samples, sine: Samples) -> Samples:
-    turns: Samples = np.arctan2(sine, cosine) / (2 * np.pi)
-    turns[1:] -= np.cumsum(np.round(np.diff(turns)))
-    return turns
+def _at(times_s: Samples, winding: Baseband) -> Phasors:
+    """Undo a multiplexer's delay, which `demodulate` has allowed for in the carrier's phase only."""
+    envelope: Phasors = winding.envelopes[0]
+    late_s = winding.times_s[0] - times_s[0]
+    return envelope - late_s * slope(envelope, times_s[1] - times_s[0]) if late_s else envelope
 
 
 @lru_cache(maxsize=8)

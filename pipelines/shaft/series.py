@@ -15,8 +15,9 @@ def running_median(x: Samples, length: int) -> Samples:
 
 def _running_rank(x: Samples, length: int, rank: int) -> Samples:
     period = max(1, 2 * len(x) - 2)
-    places = (np.arange(len(x))[:, None] + np.arange(length) - length // 2) % period
-    return np.sort(x[np.minimum(places, period - places)], axis=1)[:, rank]
+    places = np.arange(-(length // 2), len(x) + length // 2) % period
+    mirrored = x[np.minimum(places, period - places)]
+    return np.sort(np.ndarray((len(x), length), x.dtype, mirrored, 0, 2 * mirrored.strides))[:, rank]
 
 
 def strays(x: Samples, resolution: float) -> Flags:
@@ -75,4 +76,5 @@ def time_mean(times_s: Samples, x: Samples, duration_s: float) -> float:
     """Average from 0 to `duration_s`, with straight lines between the points and level ones beyond them."""
     inside = times_s[(times_s > 0) & (times_s < duration_s)]
     knots_s = np.concatenate([[0.0], inside, [duration_s]])
-    return float(np.trapezoid(np.interp(knots_s, times_s, x), knots_s) / duration_s)
+    values = np.interp(knots_s, times_s, x)
+    return float((values[1:] + values[:-1]) @ (knots_s[1:] - knots_s[:-1]) / (2 * duration_s))

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from pipelines.base import UnusableError
+from pipelines.dsp.arrays import median
 from pipelines.shaft.pulses import Pulses, Speed
 from pipelines.shaft.series import strays, turn_means, turn_pattern
 from pipelines.window import Samples
@@ -29,7 +30,7 @@ def measure_twist(first: Pulses, second: Pulses, speed: Speed, per_turn: int, me
     """Give how far the second tape lags the first, without the errors that repeat every turn."""
     # Stripes are paired by their numbers, with one offset for the window. Pairing each with its nearest would slip
     # at a dropped pulse, and at the butt joint once the lag is near half a pitch.
-    offset = round(float(np.median(np.interp(first.times_s, second.times_s, second.marks) - first.marks)))
+    offset = round(float(median(np.interp(first.times_s, second.times_s, second.marks) - first.marks)))
     marks, ones, twos = np.intersect1d(first.marks, second.marks - offset, assume_unique=True, return_indices=True)
     first_s, second_s = first.times_s[ones], second.times_s[twos]
     if method == "correlation":

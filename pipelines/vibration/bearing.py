@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pipelines.base import Indicator, Line, Machine, Pipeline, Result, SettingError, Signal, Withheld
+from pipelines.dsp.arrays import median
 from pipelines.dsp.orders import LOBE_BINS, Rotation, order_spectrum
 from pipelines.tables import Table
 from pipelines.vibration.envelope import LEAST_WIDTH, PADDING, candidate_bands, envelope_spectra
@@ -145,7 +146,7 @@ class Bearing(Pipeline[BearingSettings]):
             return dict.fromkeys(self.indicators, Withheld(reason))
 
         top_order = self._highest * (1 + self._slip) + (FLOOR_BINS + LOBE_BINS + 2) / rotation.count
-        axis, spectra = envelope_spectra(trace, rotation, bands, top_order, cut_tones=not fixed)
+        bands, axis, spectra = envelope_spectra(trace, rotation, bands, top_order, cut_tones=not fixed)
         heights = {
             part: np.max([self._height_db(axis, spectra, order) for order in orders], axis=0)
             for part, orders in self._orders.items()
@@ -168,7 +169,7 @@ class Bearing(Pipeline[BearingSettings]):
         peaks = spectra[:, (distance <= reach) & (is_clear | (distance <= one_bin / 2))].max(axis=1)
         # The floor slopes towards 0 Hz, so it is taken evenly from both sides.
         beside = distance <= min(reach + FLOOR_BINS * one_bin, order - LOBE_BINS * one_bin)
-        floors = np.median(spectra[:, beside | (distance <= reach)], axis=1)
+        floors = median(spectra[:, beside | (distance <= reach)])
         heights_db: Samples = 10 * np.log10((peaks + 1e-300) / (floors + 1e-300))
         return heights_db
 

@@ -8,6 +8,7 @@ import scipy.fft
 import scipy.ndimage
 from numpy.typing import NDArray
 
+from pipelines.dsp.fourier import Bins, low_bins
 from pipelines.dsp.orders import Rotation
 from pipelines.dsp.spectrum import hann
 from pipelines.window import Samples, Trace
@@ -33,43 +34,70 @@ def candidate_bands(rate_hz: float, fault_hz: float) -> list[Band]:
 
 def envelope_spectra(
     trace: Trace, rotation: Rotation, bands: Sequence[Band], top_order: float, *, cut_tones: bool
-) -> tuple[Samples, Samples]:
-    """Give orders up to `top_order`, and for each band the power spectrum of its squared envelope, in no set unit."""
+) -> tuple[list[Band], Samples, Samples]:
+    """Give the bands as they were cut, orders up to `top_order`, and the power spectrum of each squared envelope.
+
+    The spectra are in no set unit. An edge that lies inside another band moves to the nearest edge of a block.
+    """
     length = scipy.fft.next_fast_len(len(trace.samples), real=True)
     span_s = length / trace.rate_hz
-    kept = math.ceil(1.1 * top_order * rotation.range_hz[1] * span_s)
-    bins = scipy.fft.rfft(_faded(trace.samples), length)
+    width = math.ceil(1.1 * top_order * rotation.range_hz[1] * span_s)
+    bins = low_bins(_faded(trace.samples, length), length // 2 + 1)
     if cut_tones:
-        bins = _without_tones(bins, kept)
-    count = scipy.fft.next_fast_len(math.ceil(2 * OVERSAMPLING * kept), real=True)
-    envelopes, floors = np.empty((len(bands), count)), []
-    for envelope, (low_hz, high_hz) in zip(envelopes, bands, strict=True):
-        part = bins[math.ceil(low_hz * span_s) : int(high_hz * span_s) + 1]
-        # Squaring doubles the bandwidth. The padding keeps what folds back clear of the bins that are kept.
-        analytic = scipy.fft.ifft(part, scipy.fft.next_fast_len(len(part) + 2 * kept))
-        envelope[:] = scipy.fft.irfft(scipy.fft.rfft(np.abs(analytic) ** 2)[: kept + 1], count)
-        floors.append((FAINTEST * length / 2) ** 2 / (len(analytic) * count))  # the same, of the faintest sine
+        bins = _without_tones(bins, width)
+    edges = np.array(bands) * span_s
+    first, stop = math.ceil(edges.min()), int(edges.max()) + 1
+    blocks = np.zeros((math.ceil((stop - first) / width), width), np.complex64)
+    blocks.ravel()[: stop - first] = bins[first:stop]
+    lows, highs = np.rint((edges - first) / width).T
+    lows = np.minimum(lows, len(blocks) - 1)
+    highs = np.where(edges[:, 1] == edges.max(), len(blocks), np.maximum(highs, lows + 1))
+    cut_hz = np.minimum(edges.min() + width * np.column_stack([lows, highs]), edges.max()) / span_s
+
+    count = scipy.fft.next_fast_len(math.ceil(2 * OVERSAMPLING * width), real=True)
+    envelopes = scipy.fft.irfft(_autocorrelations(blocks, lows, highs), count)
+    floor = (FAINTEST * length / 2) ** 2 / count  # the same, of the faintest sine
 
     inside = int(count * len(trace.samples) / length)
     times_s = trace.start_s + np.arange(inside, dtype=np.float64) * span_s / count
     even, turns = rotation.resampled(envelopes[:, :inside], times_s)
-    weights = hann(even.shape[1])
+    weights = hann(even.shape[1]).astype(np.float32)
     spectra = scipy.fft.rfft((even - (even @ weights)[:, None]) * weights, PADDING * len(weights))
     points = math.ceil(top_order * turns * PADDING)
-    return np.arange(points) / (PADDING * turns), np.abs(spectra[:, :points]) ** 2 + np.square(floors)[:, None]
+    powers = np.abs(spectra[:, :points]).astype(np.float64) ** 2 + floor**2
+    return [(low, high) for low, high in cut_hz.tolist()], np.arange(points) / (PADDING * turns), powers
 
 
-def _faded(samples: Samples) -> NDArray[np.float32]:
-    """Fade the ends, where a strong tone that is cut off would ring in every band."""
-    x: NDArray[np.float32] = (samples - samples.mean()).astype(np.float32)
+def _autocorrelations(blocks: Bins, lows: Samples, highs: Samples) -> Bins:
+    """Correlate each run of blocks with itself, up to a lag of one block. That is the spectrum of its squared envelope.
+
+    Such lags reach only into the next block, so one short transform of each block serves all bands.
+    """
+    count, width = blocks.shape
+    length = scipy.fft.next_fast_len(2 * width + 1)
+    waves = scipy.fft.fft(blocks, length)
+    places = np.arange(count)
+    is_inside = (lows[:, None] <= places) & (places < highs[:, None])
+    has_next = is_inside[:, :-1] & is_inside[:, 1:]
+    own = is_inside.astype(np.float32) @ np.abs(waves) ** 2
+    across = (has_next.astype(np.float32) @ (waves[:-1].conj() * waves[1:]).view(np.float32)).view(np.complex64)
+    delay = np.exp(-2j * np.pi * width / length * np.arange(length)).astype(np.complex64)
+    return np.asarray(scipy.fft.ifft(own + across * delay)[:, : width + 1])
+
+
+def _faded(samples: Samples, length: int) -> NDArray[np.float32]:
+    """Fade the ends, where a strong tone that is cut off would ring in every band. Pad to this length."""
+    padded = np.zeros(length, np.float32)
+    x = padded[: len(samples)]
+    x[:] = samples - samples.mean()
     x /= np.abs(x).max() or 1.0  # single precision is quicker, and then holds any unit
     ramp = np.sin(np.linspace(0, np.pi / 2, len(x) // 32)) ** 2
     x[: len(ramp)] *= ramp
     x[-len(ramp) :] *= ramp[::-1]
-    return x
+    return padded
 
 
-def _without_tones(bins: NDArray[np.complex64], width: int) -> NDArray[np.complex64]:
+def _without_tones(bins: Bins, width: int) -> Bins:
     """Cut lone tones down to the peaks round them. Two tones beat in the envelope just as a defect does.
 
     A defect's own comb is spared, because it has a line in every block of this width.

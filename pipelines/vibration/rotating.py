@@ -6,7 +6,7 @@ from pydantic import Field
 
 from pipelines.base import Input, PipelineSettings, SettingError, Signal
 from pipelines.dsp.orders import Rotation
-from pipelines.tables import Speed
+from pipelines.tables import SignalOrNumber
 from pipelines.window import Window
 
 INPUTS = {"signal": Input(), "speed": Input("rpm", waveform=False)}
@@ -16,7 +16,7 @@ LEAST_SAMPLES = 256
 class RotatingSettings(PipelineSettings):
     signal: str
     """An accelerometer."""
-    speed: Speed
+    speed: SignalOrNumber
     """A signal in rpm, or a constant."""
     ratio: float = Field(1.0, gt=0)
     """How many times as fast as `speed` the watched shaft turns."""

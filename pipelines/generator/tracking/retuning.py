@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pipelines.dsp.amplitudes import Amplitude, Neighbourhood, fit_amplitude
+from pipelines.dsp.arrays import drifts
 from pipelines.dsp.lines import misfits
 from pipelines.dsp.spectrum import hann
 
@@ -33,9 +34,9 @@ def _offset_beside_carrier_hz(near: Neighbourhood) -> float:
         return 0.0
     offsets_hz = np.linspace(-reach_bins, reach_bins, 2 * steps + 1) / near.span_s
 
-    drift = np.linspace(-1, 1, len(near.envelope))
+    drift = drifts(len(near.envelope), 1)[1]
     loads = [load for load in map(near.load_on, near.neighbours) if load is not None][:1]
-    trends = [*np.polynomial.legendre.legvander(drift, min(int(bins), GREATEST_DEGREE)).T, *loads]
+    trends = [*drifts(len(drift), min(int(bins), GREATEST_DEGREE)), *loads]
     trends += [load * drift for load in loads]
     taper = hann(len(drift)) ** 0.25  # mild, since a frequency is told best from the ends
     carriers = [np.exp(1j * o.angle_rad) * trend for o in near.neighbours if o.is_carrier for trend in trends]

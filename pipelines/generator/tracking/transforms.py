@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from pipelines.base import Withheld
-from pipelines.dsp.amplitudes import Neighbourhood
-from pipelines.dsp.lines import Phasors
-from pipelines.window import Samples
+from pipelines.dsp.amplitudes import Found, Neighbourhood
+from pipelines.dsp.arrays import drifts
+from pipelines.window import Phasors, Samples
 
 INTERVALS = 8  # of the window; each gives one amplitude
 LEAST_RESOLVED = 7  # of those. With fewer, their mean would stand for the higher loads only.
@@ -26,7 +26,7 @@ STEPS_PER_BIN = 4
 MORLET_SPAN = 6.0  # standard deviations
 
 
-def idft(near: Neighbourhood) -> tuple[float, float] | Withheld:
+def idft(near: Neighbourhood) -> Found:
     """Give the amplitude and frequency from Hann-windowed transforms, each over the same number of shaft turns."""
     times_s = near.motion.times_s
     turns = (near.motion.rotor_rad - near.motion.rotor_rad[0]) / (2 * np.pi * near.motion.pole_pairs)
@@ -38,7 +38,7 @@ def idft(near: Neighbourhood) -> tuple[float, float] | Withheld:
     return _largest(near, tapers, tapers[:, None], offsets_hz, count / near.motion.shaft_hz)
 
 
-def cwt(near: Neighbourhood) -> tuple[float, float] | Withheld:
+def cwt(near: Neighbourhood) -> Found:
     """Give the amplitude and frequency from Morlet wavelets, with as many cycles as it takes to resolve the line."""
     times_s, length_s = near.motion.times_s, _length_s(near)
     middles_s = np.clip(_middles_s(near), times_s[0] + length_s / 2, times_s[-1] - length_s / 2)
@@ -71,9 +71,7 @@ def _band_hz(near: Neighbourhood, tapers: Samples, length_s: float) -> Samples:
     return offsets_hz
 
 
-def _largest(
-    near: Neighbourhood, tapers: Samples, shapes: Samples, offsets_hz: Samples, length_s: float
-) -> tuple[float, float] | Withheld:
+def _largest(near: Neighbourhood, tapers: Samples, shapes: Samples, offsets_hz: Samples, length_s: float) -> Found:
     """Take each interval's largest coefficient. The axes of `shapes` are interval, frequency and time."""
     others = [other for other in near.neighbours if not other.is_carrier]
     probes = np.vstack([near.envelope, np.exp(1j * np.array([near.angle_rad, *(o.angle_rad for o in others)]))])
@@ -101,11 +99,10 @@ def _largest(
 
 def _without_carriers(near: Neighbourhood, probes: Phasors, tapers: Samples) -> Phasors:
     """Take each interval's carriers out, with trend and load. No taper alone keeps out a line 60 dB stronger."""
-    drift = np.linspace(-1, 1, probes.shape[1])
-    terms = np.empty((0, len(drift)), np.complex128)
+    terms = np.empty((0, probes.shape[1]), np.complex128)
     for carrier in (other for other in near.neighbours if other.is_carrier):
         load = near.load_on(carrier)
-        shapes = [drift**0, drift, drift**2, *([] if load is None else [load])]
+        shapes = [*drifts(probes.shape[1], 2), *([] if load is None else [load])]
         terms = np.vstack([terms, np.exp(1j * carrier.angle_rad) * np.array(shapes)])
     weighted = terms.conj() * tapers[:, None]
     normal = weighted @ terms.T * (1 + 1e-10 * np.eye(len(terms)))  # the load may be no more than a trend

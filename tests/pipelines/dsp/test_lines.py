@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from pipelines.dsp.lines import any_phase, demodulate, fit_line
+from pipelines.dsp.baseband import demodulate
+from pipelines.dsp.lines import any_phase, fit_line
 from pipelines.dsp.shaft import shaft_turns
 from pipelines.window import Trace
 from tests.support.signals import noise, sine, times
@@ -13,11 +14,18 @@ def fit(x, offset_turns, search_hz=0.0):
     return fit_line(band.envelopes, band.times_s, line, any_phase(np.ones_like(line)), search_hz)
 
 
-@pytest.mark.parametrize("rate_hz", [400, 5000, 7680])
-def test_the_envelope_holds_the_band_and_nothing_else(rate_hz):
-    x = sine(2, 57, 2, 0.7, rate_hz) + sine(5, 150, 2, rate_hz=rate_hz) + 9
-    band = demodulate([Trace("x", x, rate_hz)], 50, 30, 47.5)
-    assert band.envelopes[0] == pytest.approx(2 * np.exp(1j * (2 * np.pi * 7 * band.times_s + 0.7)), abs=3e-3)
+def test_the_fit_equals_plain_weighted_least_squares():
+    rng, t = np.random.default_rng(0), times(1, 200)
+    line = np.exp(2j * np.pi * 1.3 * t)
+    others = [np.exp(2j * np.pi * t), 1j * t, line.conj()]
+    envelope = (0.3 - 0.2j) * line + 2 * others[0] + rng.normal(0, 0.01, (len(t), 2)) @ [1, 1j]
+    table = np.array([line, 1j * line, *others, envelope]).T * np.sin(np.pi * t)[:, None]
+    table = np.vstack([table.real, table.imag])
+    expected = np.linalg.lstsq(table[:, :-1], table[:, -1])[0]
+    variances = np.diag(np.linalg.inv(table[:, :-1].T @ table[:, :-1]))
+    found = fit_line(envelope[None], t, line, others)
+    assert (found.gain, found.other) == pytest.approx((np.hypot(*expected[:2]), expected[2]))
+    assert found.other_error / found.gain_error == pytest.approx(np.sqrt(variances[2] / variances[:2].max()))
 
 
 def test_a_line_is_told_from_a_carrier_a_bin_away_and_60_db_stronger():
