@@ -12,6 +12,9 @@ from edge.config import Config
 from edge.engine import Engine
 
 BLOCK_S = 0.025
+DURATION_S, SETTLED_S = 40, 12  # by then the longest window is full
+ROUNDS = 15
+FFT = "one real FFT over every sample"
 WIND = {"speed_rpm": 1560, "turbulence_rpm": 40}
 MACHINE = {"stator_resistance_ohm": 0.09}
 PHASES = {"currents": CURRENTS, "voltages": VOLTAGES}
@@ -88,17 +91,28 @@ def _fft_s(sources: list[Samples]) -> float:
     return time.thread_time() - start_s
 
 
-def measure() -> list[Figure]:
-    duration_s, settled_s = 40, 12
-    player = Player(signals(duration_s, **WIND), duration_s, PIPELINES)
-    seconds = [player.play(n) for n in range(duration_s)][settled_s:]
+def _round_ms(samples: dict[str, Samples]) -> dict[str, float]:
+    """Give each part's cost for a second of signal, and then the FFT's."""
+    player = Player(samples, DURATION_S, PIPELINES)
+    seconds = [player.play(n) for n in range(DURATION_S)][SETTLED_S:]
+    if player.good < player.readings:
+        raise RuntimeError("a reading was not good, so some of the work was left out")
     costs_ms = {name: 1e3 * float(np.mean([second[name] for second in seconds])) for name in seconds[0]}
-    fft_ms = 1e3 * min(_fft_s(list(player.samples.values())) for _ in range(3)) / duration_s
-    total_ms = sum(costs_ms.values())
+    return costs_ms | {FFT: 1e3 * _fft_s(list(player.samples.values())) / DURATION_S}
+
+
+def measure() -> list[Figure]:
+    samples = signals(DURATION_S, **WIND)
+    rounds = [_round_ms(samples) for _ in range(ROUNDS)]
+    ffts_ms = np.array([costs_ms.pop(FFT) for costs_ms in rounds])
+    totals_ms = np.array([sum(costs_ms.values()) for costs_ms in rounds])
+    pieces = [x[: len(x) // DURATION_S][None] for x in samples.values()]
+    short_ms = 1e3 * np.median([_fft_s(pieces) for _ in range(100)])
     return [
-        *(Figure(name, cost_ms, "ms per second") for name, cost_ms in costs_ms.items()),
-        Figure("one real FFT over every sample", fft_ms, "ms per second"),
-        Figure("all processing", 1e3 / total_ms, "times real time"),
-        Figure("all processing, against that FFT", total_ms / fft_ms, "times", at_most=3),
-        Figure("good readings", 100 * player.good / player.readings, "%", at_least=100),
+        *(Figure(name, np.median([costs_ms[name] for costs_ms in rounds]), "ms per second") for name in rounds[0]),
+        Figure(FFT, np.median(ffts_ms), "ms per second"),
+        Figure("all processing", 1e3 / np.median(totals_ms), "times real time"),
+        Figure(f"against that FFT, median of {ROUNDS} rounds", np.median(totals_ms / ffts_ms), "times", at_most=3),
+        Figure("the same, from the quickest round of each", totals_ms.min() / ffts_ms.min(), "times", at_most=3),
+        Figure("against FFTs of one second, which stay in the cache", np.median(totals_ms) / short_ms, "times"),
     ]
