@@ -1,7 +1,7 @@
 """A recording as a source."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,8 +59,9 @@ class Replay(Driver[ReplaySettings]):
     Settings = ReplaySettings
     has_clock = False
 
-    def __init__(self, settings: ReplaySettings) -> None:
+    def __init__(self, settings: ReplaySettings, progress: Callable[[float], None] = lambda fraction: None) -> None:
         super().__init__(settings)
+        self._progress = progress  # follows the parsing of text
         self._stands_in = False
         self._raw_units: Mapping[str, str] = {}  # of the source that it stands in for
         self._fallback_rate_hz: float | None = None
@@ -77,9 +78,10 @@ class Replay(Driver[ReplaySettings]):
         options: ReadOptions,
         fallback_rate_hz: float | None,
         raw_units: Mapping[str, str],
+        progress: Callable[[float], None] = lambda fraction: None,
     ) -> "Replay | None":
         """Play a file in place of another source, with those of its channels that the file holds, if any."""
-        recording = open_recording(path, options)
+        recording = open_recording(path, options, progress)
         held = find_stand_ins(recording, channels, lambda sentence: None)
         if not held:
             recording.close()
@@ -117,7 +119,7 @@ class Replay(Driver[ReplaySettings]):
 
     def _load(self) -> _Tape:
         if self._tape is None:
-            self._recording = self._recording or open_recording(self.settings.path, self.settings)
+            self._recording = self._recording or open_recording(self.settings.path, self.settings, self._progress)
             for sentence in self._recording.warnings:
                 self._warn(sentence)
             self._tape = self._choose_channels(self._recording)

@@ -21,6 +21,7 @@ from edge.monitor import Monitor
 from edge.storage.store import encode
 
 STREAM = "analyze"
+PARSING_SHARE = 0.5  # of the progress bar, for a text file
 
 
 @dataclass(frozen=True)
@@ -66,10 +67,16 @@ def analyse_all(jobs: Sequence[Job], at_once: int, show: Callable[[float], None]
 
 
 def _analyse(job: Job, show: Callable[[float], None] = lambda fraction: None) -> Outcome:
-    outcome = Outcome(job)
+    outcome, parsed = Outcome(job), 0.0
+
+    def show_parsing(fraction: float) -> None:
+        nonlocal parsed
+        show(parsed := max(parsed, PARSING_SHARE * fraction))  # each source parses afresh
+
     with job.lines.open("w", encoding="utf-8") as lines:
         try:
-            _run(load_for(job.document, job.recording), outcome, lines, show)
+            config = load_for(job.document, job.recording, show_parsing)
+            _run(config, outcome, lines, lambda fraction: show(parsed + (1 - parsed) * fraction))
         except InputError as error:
             outcome.faults = error.faults
     return outcome

@@ -1,5 +1,7 @@
 """Putting a recording in the place of a configuration's sources."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +12,16 @@ from edge.config import Config, Document, load
 from edge.errors import InputError
 
 
-def load_for(document: Document, recording: Path | None) -> Config:
-    """Check a configuration against a recording or, without one, against its own `replay` sources."""
+def load_for(
+    document: Document, recording: Path | None, progress: Callable[[float], None] = lambda fraction: None
+) -> Config:
+    """Check a configuration against a recording or, without one, against its own `replay` sources.
+
+    `progress` follows the parsing of each text file.
+    """
     document = document.offline()
     if recording is None:
-        config = load(document, _once_through)
+        config = load(document, partial(_once_through, progress))
         if not config.plans:
             raise InputError(f"no pipeline of {document.name} reads a `replay` source, so name a recording to analyse")
         return config
@@ -33,9 +40,9 @@ def load_for(document: Document, recording: Path | None) -> Config:
             }
         if isinstance(settings, ReadOptions):  # a replay source's rate is checked against the file's
             options = settings
-            return Replay.standing_in(recording, channels, options, None, {})
+            return Replay.standing_in(recording, channels, options, None, {}, progress)
         return Replay.standing_in(
-            recording, channels, ReadOptions(), getattr(settings, "rate_hz", None), settings.raw_units()
+            recording, channels, ReadOptions(), getattr(settings, "rate_hz", None), settings.raw_units(), progress
         )
 
     try:
@@ -53,8 +60,8 @@ def load_for(document: Document, recording: Path | None) -> Config:
     return config
 
 
-def _once_through(driver: Driver[Any]) -> Replay | None:
-    return Replay(driver.settings.model_copy(update={"loop": False})) if isinstance(driver, Replay) else None
+def _once_through(progress: Callable[[float], None], driver: Driver[Any]) -> Replay | None:
+    return Replay(driver.settings.model_copy(update={"loop": False}), progress) if isinstance(driver, Replay) else None
 
 
 def duration_s(config: Config) -> float:

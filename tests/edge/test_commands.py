@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import json
 import re
@@ -203,3 +204,13 @@ def test_check_reads_the_turbines_recorded_wind(windedge):
     assert result.stderr.startswith("error: sources.t.recorded.path: mast.csv: there is no such file")
     Path("mast.csv").write_text("u\n7.5\n9.5\n8.5\n")
     assert windedge("check").exit_code == 0
+
+
+@pytest.mark.parametrize("files", [(), ("a0.csv",)])
+def test_progress_moves_while_text_is_parsed(windedge, recordings, monkeypatch, files):
+    shown = []
+    monkeypatch.setattr("drivers.recordings.text.decoding.CHUNK_BYTES", 10_000)
+    monkeypatch.setattr("edge.commands.analyze.progress", lambda *_: contextlib.nullcontext(shown.append))
+    assert windedge("analyze", *files).exit_code == 0
+    assert shown[0] < 1 / 6  # which the first of its six seconds would show
+    assert (shown, shown[-1]) == (sorted(shown), pytest.approx(1))
