@@ -91,7 +91,7 @@ class AlarmSettings(Table):
         if not self.deadband:
             return None
         side = "below" if self.direction == "above" else "above"
-        for healthy in learned or [None]:
+        for healthy in (None, *learned):
             limits = {level: limit for level, limit in self.limits(healthy).items() if limit is not None}
             for level, limit in limits.items():
                 clear = limit - self.sign * self.deadband
