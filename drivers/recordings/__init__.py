@@ -19,8 +19,13 @@ def open_recording(
     path: Path,
     options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
     progress: Callable[[float], None] = lambda fraction: None,
+    *,
+    variable_steps: bool = False,
 ) -> Recording:
-    """Open a recording of any known format, or raise `SourceError`. `progress` follows the parsing of text."""
-    opening = Opening(path, options, progress)
+    """Open a recording of any known format, or raise `SourceError`. `progress` follows the parsing of text.
+
+    With `variable_steps`, a channel whose times follow no grid has no fault, but gives them as `timeline.row_times_s`.
+    """
+    opening = Opening(path, options, progress, variable_steps)
     with blaming(path), opening.resources:
         return Recording(read_columns(opening), opening)

@@ -6,10 +6,10 @@ from datetime import timedelta
 
 import numpy as np
 
-from drivers.base import SourceError
+from drivers.base import Samples, SourceError
 from drivers.recordings import labels
 from drivers.recordings.columns import EPOCH, Column, Opening
-from drivers.recordings.timeline import Grid, Timeline, UnevenError, fit_grid, roundest
+from drivers.recordings.timeline import Grid, Timeline, UnevenError, VariableStepError, fit_grid, roundest
 from drivers.units import base_unit, conversion
 
 RATE_TOLERANCE = 1e-3  # two statements of one rate may differ by this much
@@ -78,11 +78,14 @@ def _as_axis(place: int, columns: list[Column], opening: Opening) -> _Axis | Non
         return None  # beside a real time column, a rising "T" or "x" is a signal
 
     title = f"the {'index' if counts else 'time'} column '{column.name or column.number}'"
+    may_vary = opening.variable_steps and not counts and (certain or column.role != "unlabelled")
     try:
-        grid = fit_grid(column)
+        grid = fit_grid(column, may_vary=may_vary)
     except UnevenError as error:
         if not certain and column.role == "unlabelled":
             return None
+        if may_vary and isinstance(error, VariableStepError):
+            return _Axis(place, column, _variable(column, head, title, opening), True)
         fault = f'{title} {error}; to take the rows as evenly spaced, set `time_column` to "none" and give `rate_hz`'
         return _Axis(place, column, Timeline(fault=fault), not counts)
     timeline = _runs(grid, title, opening)
@@ -138,15 +141,30 @@ def _in_seconds(timeline: Timeline, grid: Grid, column: Column, title: str, open
     unit_s = _unit_s(grid, column, title, opening)
     if unit_s is None:
         return timeline
-    first_s = grid.first * unit_s
+    timeline = replace(timeline, rate_hz=roundest(1 / (grid.step * unit_s), grid.error), rate_error=grid.error)
+    return _starting_at(timeline, grid.first * unit_s, column)
+
+
+def _variable(column: Column, head: np.ndarray, title: str, opening: Opening) -> Timeline:
+    if len(head) < 2 or head[-1] <= head[0]:
+        return Timeline(fault=f"{title} does not advance in its first {_HEAD_ROWS} rows")
+    first, no_jumps = float(head[0]), np.zeros(0, np.int64)
+    rough = Grid(first, float(np.diff(head).mean()), 0.0, False, no_jumps, no_jumps)
+    # A stated rate is the one to interpolate at, and says nothing of the unit.
+    without_rate = replace(opening, options=opening.options.model_copy(update={"rate_hz": None}))
+    if (unit_s := _unit_s(rough, column, title, without_rate)) is None:
+        return Timeline(fault=f"{title} has variable steps in an unknown unit; set `time_unit`")
+
+    def row_times_s(start: int, stop: int) -> Samples:
+        return (np.asarray(column.read(start, stop), np.float64) - first) * unit_s
+
+    return _starting_at(Timeline(row_times_s=row_times_s), first * unit_s, column)
+
+
+def _starting_at(timeline: Timeline, first_s: float, column: Column) -> Timeline:
     origin = column.start or (EPOCH if _UNIX_TIMES_S[0] < first_s < _UNIX_TIMES_S[1] else None)
-    return replace(
-        timeline,
-        rate_hz=roundest(1 / (grid.step * unit_s), grid.error),
-        rate_error=grid.error,
-        start=origin and origin + timedelta(seconds=first_s),
-        first_s=first_s + (origin.timestamp() if origin else 0),
-    )
+    start = origin and origin + timedelta(seconds=first_s)
+    return replace(timeline, start=start, first_s=first_s + (origin.timestamp() if origin else 0))
 
 
 def _unit_s(grid: Grid, column: Column, title: str, opening: Opening) -> float | None:

@@ -47,6 +47,7 @@ class Opening:
     path: Path
     options: ReadOptions
     progress: Callable[[float], None]  # takes the fraction done
+    variable_steps: bool = False  # whether the caller can use a time column that follows no grid
     resources: ExitStack = field(default_factory=ExitStack)  # closed with the recording
     warnings: list[str] = field(default_factory=list)
     simulated: bool = False

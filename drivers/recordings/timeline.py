@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.base import Samples
-from drivers.recordings.columns import Column
+from drivers.recordings.columns import Column, Read
 
 Indices = NDArray[np.int64]
 
@@ -28,6 +28,7 @@ class Timeline:
     start: datetime | None = None
     first_s: float | None = None  # the time of the first sample, on an axis that the file's channels share
     fault: str = ""  # why the rows cannot be put on a grid
+    row_times_s: Read | None = None  # after `first_s`, in place of a grid where the steps vary
     run_rows: Indices = field(default_factory=lambda: np.zeros(1, np.int64))
     run_samples: Indices = field(default_factory=lambda: np.zeros(1, np.int64))
 
@@ -45,6 +46,10 @@ class Timeline:
 
 class UnevenError(Exception):
     """The times follow no grid. The message says how, after the column's name."""
+
+
+class VariableStepError(UnevenError):
+    """The same, where they may still be the true times of their rows."""
 
 
 @dataclass(frozen=True)
@@ -70,8 +75,11 @@ class _Steps:
     blur: Samples  # by how much a change in the rounding may have moved each step
 
 
-def fit_grid(column: Column) -> Grid:
-    """Find the step and the jumps in one pass, or raise `UnevenError`."""
+def fit_grid(column: Column, *, may_vary: bool) -> Grid:
+    """Find the step and the jumps in one pass, or raise `UnevenError`.
+
+    Where the step `may_vary`, short steps are a solver's and not surplus rows, unless long ones make up for them.
+    """
     rough_step = span = worst = 0.0
     rows = steps_seen = jumps_seen = 0
     coarse = False
@@ -92,7 +100,7 @@ def fit_grid(column: Column) -> Grid:
         if jumps_seen > MAX_JUMPS:
             raise UnevenError(f"jumps more than the limit of {MAX_JUMPS:,} times")
     if not rows or jumps_seen > max(1, steps_seen // 4):
-        raise UnevenError("is not evenly spaced" if steps_seen else "does not advance")
+        raise VariableStepError("is not evenly spaced") if steps_seen else UnevenError("does not advance")
 
     step = span / rows
     jump_rows, jumped_rows, jumped_times = map(np.concatenate, zip(*jumps, strict=True))
@@ -100,6 +108,8 @@ def fit_grid(column: Column) -> Grid:
     if missing.sum() > MAX_MISSING_SAMPLES:
         row = jump_rows[missing.argmax()] + 1
         raise UnevenError(f"jumps at data row {row}, past the limit of {MAX_MISSING_SAMPLES:,} missing samples")
+    if may_vary and np.count_nonzero((missing < 0) & (jumped_rows == 1)) > np.count_nonzero(missing > 0):
+        raise VariableStepError("is not evenly spaced")
     error = 2 * worst * math.sqrt(jumps_seen + 1) / rows + 1e-10
     real = missing != 0
     return Grid(_first_time(column, step), step, error, coarse, jump_rows[real], missing[real].astype(np.int64))
@@ -159,7 +169,7 @@ def _check_pace(excess: Samples, steps: _Steps) -> None:
     edges = np.arange(0, len(excess), _STRETCH_STEPS)
     off = np.abs(np.add.reduceat(excess, edges)) > 2 + 0.01 * np.add.reduceat(steps.rows, edges)
     if off.any():
-        raise UnevenError("changes its pace")
+        raise VariableStepError("changes its pace")
 
 
 def _first_time(column: Column, step: float) -> float:

@@ -13,10 +13,15 @@ LARGEST_SAMPLES = 2**23
 
 
 @contextlib.contextmanager
-def opened(path: Path, options: ReadOptions = ReadOptions()) -> Iterator[Recording]:  # noqa: B008 (it is frozen)
+def opened(
+    path: Path,
+    options: ReadOptions = ReadOptions(),  # noqa: B008 (it is frozen)
+    *,
+    variable_steps: bool = False,
+) -> Iterator[Recording]:
     """Open a recording. Whatever is wrong with it, now or on reading, becomes an `InputError`."""
     try:
-        with open_recording(path, options) as recording:
+        with open_recording(path, options, variable_steps=variable_steps) as recording:
             yield recording
     except SourceError as error:
         raise InputError(str(error)) from None

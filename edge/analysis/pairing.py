@@ -10,6 +10,7 @@ from drivers.base import Samples
 from drivers.recordings import Trace
 from drivers.units import conversion
 from edge.analysis.channels import LARGEST_SAMPLES, read_in
+from edge.analysis.variable_steps import VariableSteps
 from edge.errors import InputError
 from pipelines import window
 from pipelines.comparison.fsv import LEAST_SAMPLES
@@ -35,6 +36,35 @@ class Pair:
         return float(np.sqrt(np.mean(np.diff(self.values, axis=0) ** 2)))
 
 
+class _Series:
+    """A channel in its own time, which starts at 0."""
+
+    def __init__(self, trace: Trace, other: Trace, name: str, warn: Warn) -> None:
+        self._trace = trace
+        self._steps = steps = VariableSteps(trace, name) if trace.timeline.row_times_s else None
+        if steps:
+            warn(f"{name} has variable time steps; those of up to {steps.longest_step_s:.3g} s are interpolated")
+            # Its mean rate would blur the stretches where it has short steps, so an even series sets the instants.
+            self.rate_hz = trace.rate_hz or (math.inf if other.rate_hz else steps.mean_rate_hz)
+            self.end_s = steps.end_s
+        else:
+            self.rate_hz = trace.rate_hz or 1.0
+            self.end_s = (trace.samples - 1) / self.rate_hz
+
+    def at(self, unit: str, times_s: Samples, rate_hz: float) -> Samples:
+        """Read it at evenly spaced times."""
+        if self._steps:
+            return self._steps.at(unit, times_s)
+        positions = times_s * self.rate_hz
+        nearest = np.rint(positions).astype(np.intp)
+        start, stop = max(0, nearest[0] - 2), min(self._trace.samples, nearest[-1] + 3)
+        samples = read_in(self._trace, unit, start, stop)
+        if np.abs(positions - nearest).max() < ROUNDING_SAMPLES:
+            return samples[nearest - start]
+        instants = window.Trace("", times_s, rate_hz, times_s[0])
+        return window.Trace("", samples, self.rate_hz, start / self.rate_hz).aligned_with(instants).samples
+
+
 def pair_up(a: Trace, b: Trace, warn: Warn, *, by_clock: bool) -> Pair:
     """Take the span that both cover, at the instants of the slower, and refuse what cannot be graded."""
     names = (f"{a.path.name}: {a.name}", f"{b.path.name}: {b.name}")
@@ -43,9 +73,9 @@ def pair_up(a: Trace, b: Trace, warn: Warn, *, by_clock: bool) -> Pair:
             raise InputError(f"{name}: {trace.timeline.fault}")
         if trace.samples < LEAST_SAMPLES:
             raise InputError(f"{name} is too short: it has {trace.samples} samples, and FSV needs {LEAST_SAMPLES}")
-        if other.rate_hz and not trace.rate_hz:
+        if _is_timed(other) and not _is_timed(trace):
             raise InputError(f"{name} does not tell its sample rate, so give --rate-hz")
-    if not a.rate_hz and a.samples != b.samples:
+    if not _is_timed(a) and a.samples != b.samples:
         warn(f"neither file tells its rate, so the first {min(a.samples, b.samples)} samples are compared one to one")
     unit = a.unit or b.unit
     is_convertible = not b.unit or conversion(b.unit, unit) is not None
@@ -53,19 +83,24 @@ def pair_up(a: Trace, b: Trace, warn: Warn, *, by_clock: bool) -> Pair:
         warn(f"{names[0]} is in {unit} but {names[1]} is in {b.unit}; their bare numbers are compared")
 
     lag_s = _lag_s(a, b) if by_clock else 0.0
-    times_s, rate_hz = _shared_times_s(a, b, lag_s)
+    first, second = _Series(a, b, names[0], warn), _Series(b, a, names[1], warn)
+    times_s, rate_hz = _shared_times_s(first, second, lag_s)
     if abs(lag_s) * rate_hz > 0.5:
         warn(f"by the files' times, the second starts {lag_s:+.6g} s after the first; --align start ignores that")
     values = np.array(
-        [_at(a, unit, times_s, rate_hz), _at(b, unit if is_convertible else "", times_s - lag_s, rate_hz)]
+        [first.at(unit, times_s, rate_hz), second.at(unit if is_convertible else "", times_s - lag_s, rate_hz)]
     )
     if not (is_whole := np.isfinite(values).all(axis=0)).all():
         warn(f"{np.count_nonzero(~is_whole)} of {len(times_s)} instants fall in a gap, and are left out")
     pair = Pair(
-        names, unit if is_convertible else "", rate_hz if a.rate_hz else None, times_s[is_whole], values[:, is_whole]
+        names, unit if is_convertible else "", rate_hz if _is_timed(a) else None, times_s[is_whole], values[:, is_whole]
     )
     _check(pair, warn)
     return pair
+
+
+def _is_timed(trace: Trace) -> bool:
+    return bool(trace.rate_hz or trace.timeline.row_times_s)
 
 
 def _lag_s(a: Trace, b: Trace) -> float:
@@ -76,32 +111,18 @@ def _lag_s(a: Trace, b: Trace) -> float:
     return second.first_s - first.first_s
 
 
-def _shared_times_s(a: Trace, b: Trace, lag_s: float) -> tuple[Samples, float]:
-    rate_a, rate_b = a.rate_hz or 1.0, b.rate_hz or 1.0
-    end_a, end_b = (a.samples - 1) / rate_a, lag_s + (b.samples - 1) / rate_b
+def _shared_times_s(a: _Series, b: _Series, lag_s: float) -> tuple[Samples, float]:
+    end_a, end_b = a.end_s, lag_s + b.end_s
     if lag_s > end_a or end_b < 0:
         spans = f"the first covers 0 to {end_a:.6g} s and the second {lag_s:.6g} to {end_b:.6g} s"
         raise InputError(f"the series do not overlap in time: {spans}; --align start lays one over the other")
-    rate_hz, origin_s = (rate_a, 0.0) if rate_a <= rate_b else (rate_b, lag_s)
+    rate_hz, origin_s = (a.rate_hz, 0.0) if a.rate_hz <= b.rate_hz else (b.rate_hz, lag_s)
     first = math.ceil((max(0.0, lag_s) - origin_s) * rate_hz - ROUNDING_SAMPLES)
     last = math.floor((min(end_a, end_b) - origin_s) * rate_hz + ROUNDING_SAMPLES)
     _require_enough(last + 1 - first)
     if last - first >= LARGEST_SAMPLES:
         raise InputError(f"the series share {last + 1 - first:,} samples, more than the limit of {LARGEST_SAMPLES:,}")
     return origin_s + np.arange(first, last + 1, dtype=np.float64) / rate_hz, rate_hz
-
-
-def _at(trace: Trace, unit: str, times_s: Samples, rate_hz: float) -> Samples:
-    """Read a channel at evenly spaced times after its own start."""
-    own_hz = trace.rate_hz or 1.0
-    positions = times_s * own_hz
-    nearest = np.rint(positions).astype(np.intp)
-    start, stop = max(0, nearest[0] - 2), min(trace.samples, nearest[-1] + 3)
-    samples = read_in(trace, unit, start, stop)
-    if np.abs(positions - nearest).max() < ROUNDING_SAMPLES:
-        return samples[nearest - start]
-    instants = window.Trace("", times_s, rate_hz, times_s[0])
-    return window.Trace("", samples, own_hz, start / own_hz).aligned_with(instants).samples
 
 
 def _require_enough(count: int) -> None:

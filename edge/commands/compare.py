@@ -1,12 +1,15 @@
 import json
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any
 
 import click
 
-from drivers.recordings import ReadOptions
+from drivers.recordings import ReadOptions, Recording
 from edge.analysis.channels import opened, pick
 from edge.analysis.pairing import Pair, pair_up
 from edge.commands.common import PATH, refuse_overwriting, warn, writing
+from edge.commands.read_options import in_flags, read_option_flags, read_options
 from edge.errors import InputError
 from pipelines.comparison.fsv import Measures, grade
 from pipelines.comparison.transients import METHODS
@@ -23,9 +26,9 @@ BAR_WIDTH = 40
 @click.option("--channel-b", metavar="NAME", help="The channel of B.")
 @click.option("--method", type=click.Choice(list(METHODS)), default="standard", show_default=True)
 @click.option("--align", type=click.Choice(["time", "start"]), default="time", help="By their times, or their starts.")
-@click.option("--rate-hz", type=float, help="The sample rate of a file that does not tell it.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option("--report", type=PATH, metavar="FILE.html", help="Also plot the series and the measures.")
+@read_option_flags(rate_hz="The sample rate of a file that does not tell it.")
 def command(
     a: Path,
     b: Path,
@@ -34,22 +37,24 @@ def command(
     channel_b: str | None,
     method: str,
     align: str,
-    rate_hz: float | None,
     as_json: bool,
     report: Path | None,
+    **flags: Any,
 ) -> None:
     """Grade a recorded channel against another, by RMSE and feature selective validation (FSV)."""
-    if rate_hz is not None and not 0 < rate_hz < 1e12:
-        raise InputError(f"--rate-hz {rate_hz:g} is not a sample rate")
+    options = read_options(flags)
     if report:
         refuse_overwriting(report, a, b)
-    with opened(a, _options(a, rate_hz)) as first, opened(b, _options(b, rate_hz)) as second:
-        traces = pick(first, channel_a or channel, "--channel-a"), pick(second, channel_b or channel, "--channel-b")
-        for recording in (first, second):
-            for warning in recording.warnings:
-                warn(f"{recording.path.name}: {warning}")
-        # The date of a simulation is only when somebody ran it.
-        pair = pair_up(*traces, warn, by_clock=align == "time" and not (first.simulated or second.simulated))
+    try:
+        with _opened(a, options) as first, _opened(b, options) as second:
+            traces = pick(first, channel_a or channel, "--channel-a"), pick(second, channel_b or channel, "--channel-b")
+            for recording in (first, second):
+                for warning in recording.warnings:
+                    warn(f"{recording.path.name}: {in_flags(warning)}")
+            # The date of a simulation is only when somebody ran it.
+            pair = pair_up(*traces, warn, by_clock=align == "time" and not (first.simulated or second.simulated))
+    except InputError as error:
+        raise InputError(*map(in_flags, error.faults)) from None
     measures = METHODS[method](pair.values)
 
     if report:
@@ -66,12 +71,14 @@ def command(
         _show(pair, method, measures)
 
 
-def _options(path: Path, rate_hz: float | None) -> ReadOptions:
+def _opened(path: Path, options: ReadOptions) -> AbstractContextManager[Recording]:
     """Give the stated rate only to a file that lacks one, as the other may well differ."""
-    if rate_hz is None:
-        return ReadOptions()
-    with opened(path) as recording:
-        return ReadOptions(rate_hz=None if all(trace.rate_hz for trace in recording.channels) else rate_hz)
+    if options.rate_hz:
+        without_rate = options.model_copy(update={"rate_hz": None})
+        with opened(path, without_rate, variable_steps=True) as recording:
+            if all(trace.rate_hz for trace in recording.channels):
+                options = without_rate
+    return opened(path, options, variable_steps=True)
 
 
 def _show(pair: Pair, method: str, measures: Measures) -> None:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -10,7 +9,6 @@ from typing import Any
 
 import click
 import numpy as np
-from pydantic import ValidationError
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
@@ -19,6 +17,7 @@ from rich.text import Text
 from drivers.base import SourceError
 from drivers.recordings import ReadOptions, Recording, Trace, open_recording
 from edge.commands.common import warn
+from edge.commands.read_options import in_flags, read_option_flags, read_options
 from edge.errors import InputError
 
 
@@ -34,48 +33,24 @@ class _Summary:
     mean: float | None = None
 
 
-def _flag(setting: str) -> str:
-    return "--" + setting.replace("_", "-")
-
-
-def _read_option_flags(function: Callable[..., None]) -> Callable[..., None]:
-    for name, setting in reversed(ReadOptions.model_fields.items()):
-        choices = ReadOptions.model_json_schema()["properties"][name]["anyOf"][0].get("enum")
-        kind = click.Choice(choices) if choices else None
-        function = click.option(_flag(name), name, type=kind, help=setting.description)(function)
-    return function
-
-
 @click.command()
 @click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path, readable=False))
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of a table.")
-@_read_option_flags
+@read_option_flags()
 def command(path: Path, as_json: bool, **flags: Any) -> None:
     """List the channels of a recording, with their units, rates and ranges."""
     try:
-        options = ReadOptions(**flags)
-    except ValidationError as error:
-        raise InputError(*(f"{_flag(str(fault['loc'][0]))}: {fault['msg']}" for fault in error.errors())) from None
-    try:
-        recording, summaries = _survey(path, options)
+        recording, summaries = _survey(path, read_options(flags))
     except SourceError as error:
-        raise InputError(_in_flags(str(error))) from None
+        raise InputError(in_flags(str(error))) from None
 
-    warnings = [_in_flags(sentence) for sentence in recording.warnings]
-    for sentence in warnings:
-        warn(f"{path.name}: {sentence}")
+    for sentence in recording.warnings:
+        warn(f"{path.name}: {in_flags(sentence)}")
     if as_json:
         report = {"channels": [asdict(summary) for summary in summaries], "simulated": recording.simulated}
         click.echo(json.dumps(report, allow_nan=False))
     else:
         _print_table(recording, summaries)
-
-
-def _in_flags(message: str) -> str:
-    """Follow each setting that a message names with its flag."""
-    return re.sub(
-        r"`(\w+)`", lambda m: f"{m[0]} ({_flag(m[1])})" if m[1] in ReadOptions.model_fields else m[0], message
-    )
 
 
 def _survey(path: Path, options: ReadOptions) -> tuple[Recording, list[_Summary]]:

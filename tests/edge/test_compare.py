@@ -79,6 +79,51 @@ def test_a_file_without_a_rate(compare):
     assert compare("--rate-hz", 50)[0]["rmse"] < 1e-8
 
 
+SOLVER_TIMES_S = {
+    "varied": np.cumsum(np.append(0, 0.004 + 0.003 * np.sin(np.arange(2600) / 40))),
+    "at its longest step after the start": np.cumsum([0, *np.geomspace(1e-6, 2e-3, 25), *[0.005] * 2000]),
+    "with events": np.sort([*np.linspace(0, 10**0.5, 3000) ** 2, 3, 3, 7, 7 + 1e-12]),
+}
+
+
+def save_solved(name, times_s, header="time [s],torque [Nm]", per_s=1):
+    values = 5 + np.sin(3 * times_s) + 0.3 * np.sin(11 * times_s)
+    np.savetxt(name, np.column_stack([per_s * times_s, values]), "%.15g", ",", header=header, comments="")
+
+
+@pytest.mark.parametrize("steps", SOLVER_TIMES_S)
+def test_variable_steps_are_interpolated_at_the_others_instants(compare, steps):
+    save_solved("b.csv", SOLVER_TIMES_S[steps])
+    found, result = compare()
+    # A chord of 7 ms misses this wave by at most 45 × 0.007² / 8.
+    assert (found["samples"], found["rate_hz"], found["rmse"] < 3e-4) == (1000, 100, True)
+    assert (result.stderr.count("\n"), "b.csv: torque has variable time steps" in result.stderr) == (1, True)
+
+
+def test_a_gap_among_variable_steps_is_not_bridged(compare):
+    times_s = np.sort([*SOLVER_TIMES_S["varied"], 4, 4.5]) + 1
+    save_solved("b.csv", times_s[(times_s <= 5) | (times_s >= 5.5)], "time [ms],torque [Nm]", 1000)
+    found, result = compare()
+    assert (found["samples"], found["rmse"] < 3e-4) == (851, True)
+    assert "49 of 900 instants fall in a gap" in result.stderr
+
+
+def test_two_series_with_variable_steps_meet_at_the_lower_mean_rate(compare):
+    for name, rows in (("a.csv", 2001), ("b.csv", 3001)):
+        save_solved(name, 10 * np.linspace(0, 1, rows) ** 2, header="")
+    found, _ = compare("--time-column", 0)
+    assert (found["rate_hz"], found["samples"], found["rmse"] < 1e-3) == (pytest.approx(200), 2001, True)
+    assert compare("--time-column", 0, "--rate-hz", 50)[0]["samples"] == 501
+
+
+def test_times_that_cannot_be_used_get_advice_that_works(compare):
+    save("b.csv", wave(), rate_hz=-100)
+    assert "--time-column" in compare()[1].stderr
+    assert compare("--time-column", "none", "--rate-hz", 100, "--channel", "torque")[0]["rmse"] == 0
+    save_solved("b.csv", np.unique(np.round(SOLVER_TIMES_S["varied"], 3)), "time,torque", 1000)
+    assert "--time-unit" in compare("--rate-hz", 100)[1].stderr.splitlines()[-1]
+
+
 def test_the_report_stands_alone_and_keeps_names_as_text(windedge):
     save("a.csv", wave(1000), 1000, header="<b>bold</b> & <i>")
     result = windedge("compare", "a.csv", "a.csv", "--report", "out.html")
