@@ -32,7 +32,7 @@ def _serve(pipe: Connection) -> None:
         by_rate.setdefault(len(samples) // LOOP_S, {})[name] = samples
 
     def play(rows: list[Samples], terminal: int, indices: Samples, _: Samples) -> Samples:
-        return rows[terminal].take(indices.astype(np.intp), mode="wrap") / 1000
+        return rows[terminal][indices.astype(np.intp) % len(rows[terminal])] / 1000
 
     devices = {
         f"Dev{rate}": Device(partial(play, [*rows.values()]), is_multiplexed=False) for rate, rows in by_rate.items()
