@@ -1,8 +1,9 @@
-"""Driving the engine in real time. Each source and each pipeline has a thread, so none can hold up another."""
+"""Driving the engine in real time. Each source and each pipeline has a thread, so none can stop another."""
 
+import contextlib
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from edge.config import Config
@@ -14,13 +15,14 @@ from edge.engine.stage import Stage
 
 STALL_S = 5.0
 JOIN_S = 2.0
+PATIENCE_S = 0.1
 
 
 class _Worker:
     """The thread of one stage."""
 
-    def __init__(self, stage: Stage, on_reading: Callable[[Reading], None]) -> None:
-        self.stage, self._on_reading = stage, on_reading
+    def __init__(self, stage: Stage, turn: threading.Lock, on_reading: Callable[[Reading], None]) -> None:
+        self.stage, self._turn, self._on_reading = stage, turn, on_reading
         self.waker = threading.Event()
         self.is_reported_stalled = False
         self._is_stopping = False
@@ -36,12 +38,23 @@ class _Worker:
 
     def _work(self) -> None:
         while not self._is_stopping:
-            if reading := self.stage.step():
-                self.is_reported_stalled = False
-                self._on_reading(reading)
-            else:
-                self.waker.wait()
+            with self._in_turn():
                 self.waker.clear()
+                while not self._is_stopping and (reading := self.stage.step()):
+                    self.is_reported_stalled = False
+                    self._on_reading(reading)
+            if not self._is_stopping:
+                self.waker.wait()
+
+    @contextlib.contextmanager
+    def _in_turn(self) -> Iterator[None]:
+        """Threads that fight for the interpreter all finish late, so they queue. None waits long for a slow one."""
+        has_turn = self._turn.acquire(timeout=PATIENCE_S)
+        try:
+            yield
+        finally:
+            if has_turn:
+                self._turn.release()
 
 
 class LiveEngine:
@@ -50,6 +63,7 @@ class LiveEngine:
         self.engine = Engine(config)
         self.clock = RunClock()
         self._on_reading = on_reading
+        self._turn = threading.Lock()
         self._acquisitions: dict[str, Acquisition] = {}
         self._workers: dict[str, _Worker] = {}
 
@@ -61,7 +75,7 @@ class LiveEngine:
             for name, source in engine.config.sources.items()
             if name not in self._acquisitions
         }
-        workers = {name: _Worker(s, self._pass_on) for name, s in engine.stages.items() if name not in self._workers}
+        workers = {name: _Worker(s, self._turn, self._pass_on) for name, s in engine.stages.items() if name not in self._workers}
         self._acquisitions, self._workers = self._acquisitions | acquisitions, self._workers | workers
         parts: list[Acquisition | _Worker] = [*acquisitions.values(), *workers.values()]
         for part in parts:
