@@ -75,7 +75,11 @@ class LiveEngine:
             for name, source in engine.config.sources.items()
             if name not in self._acquisitions
         }
-        workers = {name: _Worker(s, self._turn, self._pass_on) for name, s in engine.stages.items() if name not in self._workers}
+        workers = {
+            name: _Worker(s, self._turn, self._pass_on)
+            for name, s in engine.stages.items()
+            if name not in self._workers
+        }
         self._acquisitions, self._workers = self._acquisitions | acquisitions, self._workers | workers
         parts: list[Acquisition | _Worker] = [*acquisitions.values(), *workers.values()]
         for part in parts:
