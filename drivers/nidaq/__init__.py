@@ -23,7 +23,7 @@ from drivers.nidaq.settings import NiChannel, NiDaqSettings
 
 log = logging.getLogger(__name__)
 
-BLOCK_S = 0.05  # thousands of small reads a second overflow the device
+BLOCK_S = 0.05  # halving it costs a third more CPU over gRPC, and gains no time; tiny reads overflow the device
 BUFFER_S = 10.0
 READ_TIMEOUT_S = 0.5
 SILENCE_S = 1.5
