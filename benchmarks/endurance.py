@@ -1,6 +1,7 @@
 """The engine's memory over a day of the reference rig, at full speed. WINDEDGE_ENDURANCE_HOURS shortens it."""
 
 import os
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import psutil
@@ -13,7 +14,8 @@ LOOP_S = 30
 
 def measure() -> list[Figure]:
     hours = float(os.environ.get("WINDEDGE_ENDURANCE_HOURS", 24))
-    player = Player(signals(LOOP_S, speed_rpm=1560), LOOP_S, PIPELINES)
+    with ProcessPoolExecutor(1) as elsewhere:  # or what the simulator leaves on the heap would count as the engine's
+        player = Player(elsewhere.submit(signals, LOOP_S, speed_rpm=1560).result(), LOOP_S, PIPELINES)
     process, resident_mb = psutil.Process(), []
     for second in range(round(3600 * hours)):
         player.play(second)

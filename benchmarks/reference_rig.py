@@ -8,7 +8,6 @@ import numpy as np
 from benchmarks.figures import Figure
 from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES, configure, record
 from drivers.base import Samples
-from edge.config import Config
 from edge.engine import Engine
 
 BLOCK_S = 0.025
@@ -54,10 +53,9 @@ class Player:
     """Feeds an engine in the daemon's blocks, a second at a time, and starts the signals again when they end."""
 
     def __init__(self, samples: dict[str, Samples], duration_s: int, pipelines: dict[str, dict[str, Any]]) -> None:
-        self.config: Config = configure(
-            samples, pipelines, {n: len(x) / duration_s for n, x in samples.items()}, machine=MACHINE
-        )
-        self.engine, self._duration_s = Engine(self.config), duration_s
+        rates_hz = {name: len(x) / duration_s for name, x in samples.items()}
+        config = configure({name: np.empty(0) for name in samples}, pipelines, rates_hz, machine=MACHINE)
+        self.engine, self._duration_s = Engine(config), duration_s
         self.samples = {n: np.array([samples[row.name] for row in f.layout.rows]) for n, f in self.engine.feeds.items()}
         self.good = self.readings = 0
 
