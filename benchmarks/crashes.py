@@ -33,7 +33,7 @@ def measure() -> list[Figure]:
         daemon = Daemon(broker.folder, config)
         try:
             daemon.wait_for_log("connected to broker")
-            last = scada.next("indicators/level", lambda reading: not reading["historical"])["seq"]
+            last = scada.fresh("indicators/level")["seq"]
             with contextlib.suppress(TimeoutError):
                 wait_for(lambda: not scada.holes(last))
         finally:

@@ -118,6 +118,10 @@ class Received(NamedTuple):
     retain: bool
 
 
+def _utc_s(fields: Fields) -> float:
+    return datetime.fromisoformat(fields["time"]).timestamp()
+
+
 class Subscriber:
     """Keeps its session, as a historian should."""
 
@@ -145,7 +149,7 @@ class Subscriber:
         topic = message.topic.split("/", 3)[3]
         fields = {} if topic == "commands" else json.loads(message.payload)
         if topic.startswith("indicators/") and fields.get("historical") is False and not message.retain:
-            self.delays_s.append(time.time() - datetime.fromisoformat(fields["time"]).timestamp())
+            self.delays_s.append(time.time() - _utc_s(fields))
         self.messages.append(Received(topic, fields, message.retain))
 
     def close(self) -> None:
@@ -165,6 +169,11 @@ class Subscriber:
         """Wait until the last message on a topic is like this."""
         return wait_for(lambda: next(filter(condition, self.on(topic)[-1:]), None))
 
+    def fresh(self, topic: str) -> Fields:
+        """Wait for a live reading that is made from now on, and not one that the broker had retained or queued."""
+        now_s = time.time()
+        return self.next(topic, lambda reading: not reading["historical"] and _utc_s(reading) > now_s)
+
     def holes(self, last: int) -> set[int]:
         """Give the numbers, up to this one, that have not come."""
         return set(range(1, last + 1)) - {message.fields.get("seq") for message in self.messages}
@@ -178,7 +187,7 @@ class Subscriber:
 
     def wait_for_whole_sequence(self) -> None:
         """Wait until no number is missing up to a new reading, and check that none stands for two messages."""
-        last = self.next("indicators/level", lambda fields: not fields["historical"])["seq"]
+        last = self.fresh("indicators/level")["seq"]
         wait_for(lambda: not self.holes(last))
         assert not self.reused(), self.reused()
 

@@ -1,6 +1,8 @@
 """The real daemon against a real Mosquitto that dies, freezes and refuses."""
 
+import contextlib
 import signal
+import sqlite3
 import subprocess
 from pathlib import Path
 
@@ -26,6 +28,8 @@ def test_no_hole_and_no_reuse_through_an_outage_and_kill_9(mosquitto, subscribe,
     historian.next(READINGS, lambda reading: reading["seq"] > 5)
     mosquitto.stop()
     daemon.wait_for_log("refused")
+    with contextlib.closing(sqlite3.connect("file:data/store.sqlite?mode=ro", uri=True)) as store:
+        wait_for(lambda: len(store.execute("SELECT seq FROM outbox WHERE topic = ?", [READINGS]).fetchall()) >= 3)
     daemon.stop(signal.SIGKILL)
 
     daemon = run_daemon(mosquitto.port)
