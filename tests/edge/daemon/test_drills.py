@@ -196,7 +196,7 @@ def test_fatigue_totals_survive_kill_9_without_counting_twice(scada, mosquitto, 
     for _ in range(2):
         daemon = run_daemon(mosquitto.port, rig=rig)
         for _ in range(4):
-            scada.next("indicators/life", lambda reading: not reading["historical"])
+            scada.fresh("indicators/life")
         daemon.stop(signal.SIGKILL)
     cycles = [float(line.split(",")[5]) for line in windedge("export").stdout.splitlines()[1:]]
     assert windedge("export").stdout.split(",")[5] == "life.cycles"

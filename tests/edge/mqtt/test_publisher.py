@@ -140,8 +140,8 @@ def test_oversized_messages_are_set_aside_and_the_rest_flow(mosquitto, subscribe
     daemon = run_daemon(mosquitto.port, rig=QUICK_RIG.replace("1000", "5000") + big)
     daemon.wait_for_log("set aside 'meta'")
     historian.latest("health", lambda health: health["outbox"]["set_aside"] == 1)
-    last = historian.next(READINGS, lambda reading: not reading["historical"])["seq"]
-    wait_for(lambda: len(set(range(1, last)) - {message.fields.get("seq") for message in historian.messages}) == 1)
+    last = historian.fresh(READINGS)["seq"]
+    wait_for(lambda: len(historian.holes(last)) == 1)
 
 
 def test_a_full_outbox_drops_the_oldest_and_counts_them(mosquitto, subscribe, run_daemon):
