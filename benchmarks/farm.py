@@ -33,7 +33,7 @@ from benchmarks.processes import (
 from edge.config.files import packaged
 from edge.config.tables import History, Mqtt, Node
 from edge.engine.clock import stamp
-from edge.mqtt.publisher import Publisher
+from edge.outputs.mqtt.publisher import Publisher
 from edge.storage.outbox import Outbox
 from edge.storage.store import encode
 

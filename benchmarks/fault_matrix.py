@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.figures import Figure
-from edge.alarms.states import LEVELS
-from edge.analysis.learning import Learner, for_learning
-from edge.config import Config, Document, load
+from edge.condition.alarms.states import LEVELS
+from edge.condition.baselines import Learner, for_learning
+from edge.condition.monitor import Monitor
+from edge.config.document import Document
+from edge.config.loading import load
+from edge.config.rig import Config
 from edge.engine import offline
 from edge.engine.reading import Reading
-from edge.monitor import Monitor
 
 EXAMPLE = Path(__file__).parents[1] / "deploy" / "examples" / "drive-train.toml"
 LEARNING_S, HEALTHY_S, FAULT_S, ONSET_S = 900, 3600, 60, 14

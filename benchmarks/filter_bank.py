@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.figures import Figure
 from benchmarks.rig import analyse, simulate
 from drivers.base import Samples
-from edge.analysis.training import Confusion
-from pipelines.generator.fisher import fit_discriminant
+from edge.offline.fitting.classifier import Confusion
+from pipelines.generator.filter_bank.fisher import fit_discriminant
 
 REGIMES = [*({"speed_rpm": rpm} for rpm in (1530, 1555, 1565, 1590)), {"speed_rpm": 1560, "turbulence_rpm": 40}]
 

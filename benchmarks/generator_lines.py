@@ -9,7 +9,7 @@ from benchmarks.figures import Figure
 from benchmarks.rig import RATE_HZ, record
 from drivers.base import Samples
 from pipelines.dsp.motion import Order
-from pipelines.generator.rotor_lines import slot
+from pipelines.generator.common.rotor_lines import slot
 
 QUIET = {"noise": dict.fromkeys(["current_a", "voltage_v", "speed_rpm", "torque_nm", "vibration_m_s2"], 0)}
 # Zappalá and others (2019): a shorted rotor with 300 % in one phase, speed ripple, and a distorted, uneven supply.

@@ -12,7 +12,8 @@ import numpy as np
 
 from benchmarks.figures import Figure
 from drivers.emulators.nidaq import Device, DeviceServer
-from edge.config import Document, load
+from edge.config.document import Document
+from edge.config.loading import load
 from edge.engine import Engine
 from edge.engine.acquisition import Acquisition
 from edge.engine.clock import RunClock

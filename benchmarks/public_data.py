@@ -10,10 +10,10 @@ from scipy.io import wavfile
 
 from benchmarks.figures import Figure
 from drivers.base import Samples
-from edge.analysis.replays import load_for
-from edge.config import Document
+from edge.config.document import Document
 from edge.engine import offline
 from edge.engine.reading import Reading
+from edge.offline.replays import load_for
 
 SPEEDS_RPM = {"nor": 3413, "brb": 3382}
 

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from drivers.base import Block, Driver, Layout, Samples, SourceSettings
-from drivers.simulated import rig_class
-from edge.config import Config, Document, load
+from drivers.simulated.driver import rig_class
+from edge.config.document import Document
+from edge.config.loading import load
+from edge.config.rig import Config
 from edge.engine import offline
 from edge.engine.reading import Reading
 

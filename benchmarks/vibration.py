@@ -9,10 +9,10 @@ import numpy as np
 from benchmarks.figures import Figure
 from benchmarks.rig import analyse, record
 from drivers.base import Samples
-from edge.analysis.replays import load_for
-from edge.config import Document
+from edge.config.document import Document
 from edge.engine import offline
 from edge.engine.reading import Reading
+from edge.offline.replays import load_for
 
 RATE_HZ = 25600
 GEAR = {"kind": "gear", "signal": "vibration", "speed": "speed", "teeth": 58}

@@ -58,7 +58,8 @@ fingerprint() {
         "$python" -VV
         [ ! -f "$settings/requirements.txt" ] || cat "$settings/requirements.txt"
         cd "$checkout"
-        find drivers edge pipelines pyproject.toml requirements/run.txt -type f -not -path '*/__pycache__/*' -print0 |
+        find drivers edge pipelines windedge config.toml pyproject.toml requirements/run.txt \
+            -type f -not -path '*/__pycache__/*' -print0 |
             LC_ALL=C sort -z | xargs -0 sha256sum
     } | sha256sum | cut -c 1-12
 }

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from drivers.recordings.columns import Opening
-from drivers.recordings.formats import read_columns
+from drivers.recordings.formats.detection import read_columns
 from drivers.recordings.options import ReadOptions
 from drivers.recordings.recording import Recording, Trace, blaming
 

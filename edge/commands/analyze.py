@@ -8,11 +8,11 @@ from pathlib import Path
 
 import click
 
-from edge.analysis.batch import Job, Outcome, analyse_all
-from edge.analysis.report import page
 from edge.commands.common import PATH, as_text, config_option, console, progress, refuse_overwriting, warn, writing
-from edge.config import Document
-from edge.errors import InputError
+from edge.config.document import Document
+from edge.config.errors import InputError
+from edge.offline.batch import Job, Outcome, analyse_all
+from edge.outputs.reports.analysis import page
 
 COLUMNS = ["recording", "pipeline", "time", "t", "quality", "reason"]
 

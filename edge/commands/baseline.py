@@ -4,12 +4,13 @@ from pathlib import Path
 
 import click
 
-from edge.analysis.learning import Learner, for_learning
-from edge.analysis.replays import duration_s, load_for
 from edge.commands.common import PATH, config_option, progress, time_range_options, warn, write_json
-from edge.config import Document, load
+from edge.condition.baselines import Learner, for_learning
+from edge.config.document import Document
+from edge.config.errors import InputError
+from edge.config.loading import load
 from edge.engine import offline
-from edge.errors import InputError
+from edge.offline.replays import duration_s, load_for
 from edge.storage.history import HistoryReader
 
 

@@ -9,12 +9,14 @@ import numpy as np
 
 from drivers.base import Driver, SourceError
 from edge.commands.common import config_option, warn
-from edge.config import Config, Document, load
+from edge.config.document import Document
+from edge.config.errors import InputError
+from edge.config.loading import load
+from edge.config.rig import Config
 from edge.config.sources import Source
-from edge.daemon import run_loop
-from edge.errors import InputError
-from edge.mqtt.connection import BrokerError, probe
-from edge.mqtt.embedded import require_free_port
+from edge.daemon.process import run_loop
+from edge.outputs.mqtt.connection import BrokerError, probe
+from edge.outputs.mqtt.embedded import require_free_port
 
 TIME_LIMIT_S = 15.0  # for all sources together
 SETTLING_S = 1.0  # how long a source's first samples may be missing

@@ -9,7 +9,7 @@ import time
 
 import click
 
-from edge.errors import InputError, suggest
+from edge.config.errors import InputError, suggest
 
 COMMANDS = {
     "run": "Acquire, monitor and publish: the daemon.",

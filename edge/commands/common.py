@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from rich.console import Console
 from rich.progress import Progress
 
-from edge.errors import InputError
+from edge.config.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)

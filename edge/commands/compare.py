@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 from drivers.recordings import ReadOptions, Recording
-from edge.analysis.channels import opened, pick
-from edge.analysis.pairing import Pair, pair_up
 from edge.commands.common import PATH, refuse_overwriting, warn, writing
 from edge.commands.read_options import in_flags, read_option_flags, read_options
-from edge.errors import InputError
+from edge.config.errors import InputError
+from edge.offline.channels import opened, pick
+from edge.offline.comparison.pairing import Pair, pair_up
 from pipelines.comparison.fsv import Measures, grade
 from pipelines.comparison.transients import METHODS
 
@@ -58,7 +58,7 @@ def command(
     measures = METHODS[method](pair.values)
 
     if report:
-        from edge.analysis.comparison_report import comparison_page  # plotly is slow to import
+        from edge.outputs.reports.comparison import comparison_page  # plotly is slow to import
 
         with writing(report):
             report.write_text(comparison_page(pair, method, measures), "utf-8")

@@ -14,11 +14,11 @@ from drivers.base import SourceError
 from drivers.emulators import dspace, lockin
 from drivers.emulators.wires import Outlet, PseudoTerminal, UdpOutlet, Wire
 from drivers.links import SerialLink
-from drivers.simulated import MODELS, rig_class
+from drivers.simulated.driver import MODELS, rig_class
 from edge.commands.common import PATH
 from edge.commands.quantities import POSITIVE
+from edge.config.errors import InputError, suggest
 from edge.config.faults import Faults
-from edge.errors import InputError, suggest
 
 LOCKIN_RATE_HZ = 200.0
 W = TypeVar("W", bound=Outlet)

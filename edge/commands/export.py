@@ -8,8 +8,8 @@ from typing import TextIO
 import click
 
 from edge.commands.common import PATH, as_text, config_option, time_range_options, warn, writing
-from edge.config import Document
-from edge.errors import InputError, suggest
+from edge.config.document import Document
+from edge.config.errors import InputError, suggest
 from edge.storage.history import HistoryReader
 
 READING_COLUMNS = ["time", "seq", "pipeline", "quality", "reason"]

@@ -10,7 +10,9 @@ from rich.table import Table
 
 from edge.commands.common import config_option, console, warn
 from edge.commands.quantities import Quantity
-from edge.config import Config, Document, load
+from edge.config.document import Document
+from edge.config.loading import load
+from edge.config.rig import Config
 
 RESOLUTION_BINS = 2.0  # half the width of a line under the Hann window
 # Two names mean one line if they still agree when the supply and the shaft have moved by these unrelated factors.

@@ -3,8 +3,8 @@ from pathlib import Path
 import click
 
 from edge.commands.common import config_option, writing
+from edge.config.errors import InputError
 from edge.config.files import packaged
-from edge.errors import InputError
 
 
 @click.command("init")

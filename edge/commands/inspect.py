@@ -18,7 +18,7 @@ from drivers.base import SourceError
 from drivers.recordings import ReadOptions, Recording, Trace, open_recording
 from edge.commands.common import warn
 from edge.commands.read_options import in_flags, read_option_flags, read_options
-from edge.errors import InputError
+from edge.config.errors import InputError
 
 
 @dataclass

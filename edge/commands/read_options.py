@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from drivers.recordings import ReadOptions
 from edge.commands.common import F
-from edge.errors import InputError
+from edge.config.errors import InputError
 
 
 def read_option_flags(**helps: str) -> Callable[[F], F]:

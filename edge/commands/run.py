@@ -4,8 +4,11 @@ import click
 
 from edge.commands.common import config_option, warn
 from edge.commands.quantities import SECONDS
-from edge.config import Config, Document, load
-from edge.daemon import run_loop, serve
+from edge.config.document import Document
+from edge.config.loading import load
+from edge.config.rig import Config
+from edge.daemon.process import run_loop
+from edge.daemon.service import serve
 
 
 @click.command("run")

@@ -9,12 +9,13 @@ import numpy as np
 
 from drivers.base import Channel, Driver, SourceError
 from drivers.recordings.capture import CaptureWriter
-from drivers.simulated import Simulated
+from drivers.simulated.driver import Simulated
 from edge.commands.common import PATH, config_option, progress, writing
 from edge.commands.quantities import SECONDS
-from edge.config import Document, load
+from edge.config.document import Document
+from edge.config.errors import InputError
+from edge.config.loading import load
 from edge.config.sources import Source
-from edge.errors import InputError
 
 
 @click.command("simulate")

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import click
 
-from edge.analysis.training import Confusion, for_training, read_example, train
 from edge.commands.common import PATH, config_option, progress, warn, write_json
-from edge.config import Document
-from edge.errors import InputError
+from edge.config.document import Document
+from edge.config.errors import InputError
+from edge.offline.fitting.classifier import Confusion, for_training, read_example, train
 
 LIST_OPTIONS = ("--healthy", "--faulty")
 WEAK_ACCURACY = 0.9

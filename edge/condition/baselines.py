@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from edge.config import Config, Document
+from edge.config.document import Document
 from edge.config.graph import Plan
+from edge.config.rig import Config
 from pipelines.baseline import Baseline, Bin, Healthy, Learned
 
 Edges = tuple[float | None, float | None]

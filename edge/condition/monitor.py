@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from edge.alarms.limits import LimitDetector
-from edge.alarms.sensors import SensorDetector
-from edge.alarms.states import OUT_OF_SERVICE, Alarm, Event, Moment, retirement
-from edge.config import Config
+from edge.condition.alarms.limits import LimitDetector
+from edge.condition.alarms.sensors import SensorDetector
+from edge.condition.alarms.states import OUT_OF_SERVICE, Alarm, Event, Moment, retirement
+from edge.config.rig import Config
 from edge.engine.reading import Reading
 
 RECENT_READINGS = 120

@@ -7,11 +7,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from edge.alarms.states import Event, Moment
+from edge.condition.alarms.states import Event, Moment
+from edge.condition.monitor import Monitor
 from edge.config.alarms import Commands
-from edge.errors import suggest
-from edge.monitor import Monitor
-from edge.storage.captures import Captures
+from edge.config.errors import suggest
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +38,11 @@ class Operator:
         self,
         settings: Commands,
         monitor: Monitor,
-        captures: Captures,
+        capture: Callable[[str, str, float], str | None],
         now: Callable[[], Moment],
         on_events: Callable[[list[Event]], None],
     ) -> None:
-        self._settings, self._monitor, self._captures = settings, monitor, captures
+        self._settings, self._monitor, self._capture = settings, monitor, capture
         self._now, self._on_events = now, on_events
         self._replies: dict[Command, dict[str, Any]] = {}
 
@@ -66,7 +65,7 @@ class Operator:
     def _carry_out(self, command: Command, route: str) -> str:
         now = self._now()
         if command.action == "capture":
-            if name := self._captures.trigger("request", f"requested over {route}", now.t):
+            if name := self._capture("request", f"requested over {route}", now.t):
                 return f"capturing to {name}"
             raise _RefusedError("too many captures are under way")
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from edge.errors import InputError, suggest
+from edge.config.errors import InputError, suggest
 
 M = TypeVar("M", bound=BaseModel)
 

@@ -4,18 +4,19 @@ import codecs
 import json
 import re
 import tomllib
-from importlib import resources
 from pathlib import Path
 from typing import Any, Literal
 
-from edge.errors import InputError
+from edge.config.errors import InputError
 
 LARGEST_BYTES = 4 * 2**20
 
 
 def packaged(name: Literal["demonstration", "starter"]) -> str:
     """Give the configuration of the whole simulated rig, or the small one that `init` writes."""
-    return resources.files("edge").joinpath(f"{name}.toml").read_text("utf-8")
+    file = Path(__file__).with_name(f"{name}.toml")
+    # The demonstration is the checkout's config.toml, which is copied here only when a wheel is built.
+    return (file if file.exists() else file.parents[2] / "config.toml").read_text("utf-8")
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from typing import Any
 
 from drivers.units import canonical
 from edge.config import registry
+from edge.config.errors import suggest
 from edge.config.faults import Faults
 from edge.config.sources import Source
-from edge.errors import suggest
 from pipelines import PIPELINES
 from pipelines.base import Input, Machine, Pipeline, PipelineSettings, SettingError, Signal
 from pipelines.baseline import Bin

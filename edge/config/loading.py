@@ -1,21 +1,20 @@
-"""From a TOML file to a checked rig: sources, pipelines and alarms that fit together."""
+"""Checking a document, and building the rig that it describes."""
 
 import re
-import tomllib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from drivers.base import Driver
 from edge.config import files
 from edge.config.alarms import AlarmSettings, Commands
+from edge.config.document import Document
+from edge.config.errors import suggest
 from edge.config.faults import Faults
-from edge.config.graph import Graph, Plan
-from edge.config.sources import Source, build_driver, channel_owners, describe
+from edge.config.graph import Graph
+from edge.config.rig import Config
+from edge.config.sources import build_driver, channel_owners, describe
 from edge.config.tables import Capture, History, Mqtt, Node, Sparkplug, Web
-from edge.errors import InputError, suggest
-from pipelines.base import Indicator, Machine
+from pipelines.base import Machine
 
 TABLES = (
     "node",
@@ -30,106 +29,6 @@ TABLES = (
     "sparkplug",
     "web",
 )
-SLACK_S = 5.0  # how far a pipeline may fall behind before it loses a window
-SLACK_SAMPLES = 2_000_000  # the same, for very fast signals
-
-
-@dataclass(frozen=True)
-class Document:
-    """A parsed file, not yet checked."""
-
-    name: str
-    folder: Path
-    tables: dict[str, Any]
-    path: Path | None = None
-
-    @classmethod
-    def find(cls, path: Path | None) -> "Document":
-        """Read the given file, or else ./config.toml, or else the packaged demonstration."""
-        if path is None and not Path("config.toml").exists():
-            return cls("the demonstration rig", Path(), tomllib.loads(files.packaged("demonstration")))
-        path = path or Path("config.toml")
-        return cls(str(path), path.parent, files.read_toml(path), path)
-
-    def node(self) -> Node:
-        """Check `[node]` alone, for a command that needs only the data folder."""
-        faults = Faults({"folder": self.folder})
-        node = faults.validate(Node, self.tables.get("node", {}), "node")
-        faults.raise_any()
-        return node or Node()
-
-    def only(self, name: str, kind: str, *dropped_keys: str) -> "Document":
-        """Keep one pipeline, less some of its keys, and no alarm."""
-        tables = self.tables.get("pipelines")
-        fitting = {
-            key: table
-            for key, table in (tables.items() if isinstance(tables, dict) else ())
-            if isinstance(table, dict) and table.get("kind") == kind
-        }
-        if name not in fitting:
-            raise InputError(f"--pipeline: {self.name} has no {kind} pipeline '{name}'" + suggest(name, fitting))
-        table = {key: value for key, value in fitting[name].items() if key not in dropped_keys}
-        return replace(self, tables=self.without("alarms").tables | {"pipelines": {name: table}})
-
-    def offline(self) -> "Document":
-        """Leave out what only the daemon uses, so that its secrets and certificates need not be at hand."""
-        return self.without("mqtt", "sparkplug", "web")
-
-    def without(self, *names: str) -> "Document":
-        return replace(self, tables={key: table for key, table in self.tables.items() if key not in names})
-
-
-@dataclass(frozen=True)
-class Config:
-    node: Node
-    machine: Machine
-    mqtt: Mqtt
-    sparkplug: Sparkplug | None
-    web: Web
-    commands: Commands
-    capture: Capture
-    history: History
-    sources: dict[str, Source]
-    plans: dict[str, Plan]  # each after those that feed it
-    alarms: dict[str, AlarmSettings]
-    left_out: tuple[str, ...]  # pipelines whose sources were withdrawn
-
-    @property
-    def alarm_names(self) -> list[str]:
-        """The configured alarms, and one for each source. The dot keeps those apart from any name a user can choose."""
-        return [*self.alarms, *(f"sensor.{source}" for source in self.sources)]
-
-    @property
-    def is_simulated(self) -> bool:
-        return any(source.layout.simulated for source in self.sources.values())
-
-    @property
-    def indicator_names(self) -> list[str]:
-        return [f"{name}.{value}" for name, plan in self.plans.items() for value in plan.pipeline.indicators]
-
-    def indicator(self, name: str) -> Indicator:
-        pipeline, _, value = name.partition(".")
-        return self.plans[pipeline].pipeline.indicators[value]
-
-    def warnings(self) -> list[str]:
-        """List what is allowed but is probably not meant."""
-        warnings = []
-        for name, alarm in self.alarms.items():
-            pipeline, _, value = alarm.indicator.partition(".")
-            indicator, bins = self.indicator(alarm.indicator), self.plans[pipeline].pipeline.learned_bins
-            if reason := indicator.unavailable:
-                warnings.append(
-                    f"alarms.{name}.indicator: this alarm can never be raised, because {alarm.indicator} {reason}"
-                )
-            learned = [found.indicators[value] for found in bins if value in found.indicators]
-            if doubt := alarm.deadband_doubt(indicator.unit, learned):
-                warnings.append(f"alarms.{name}.deadband: {doubt}")
-        return warnings
-
-    def ring_samples(self, signals: list[str], rate_hz: float) -> int:
-        """Size the ring buffer that holds these signals."""
-        reaches_s = [plan.reach_s for plan in self.plans.values() if not set(plan.inputs).isdisjoint(signals)]
-        return int(max(self.capture.before_s, *reaches_s, 0.0) * rate_hz + min(SLACK_S * rate_hz, SLACK_SAMPLES)) + 16
 
 
 def load(document: Document, substitute: Callable[[Driver[Any]], Driver[Any] | None] = lambda driver: driver) -> Config:

@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from drivers import DRIVERS
 from drivers.base import SourceSettings
-from drivers.simulated import MODELS, rig_class
+from drivers.simulated.driver import MODELS, rig_class
 from drivers.simulated.rig import RigSettings
 from edge.config import tables
 from edge.config.alarms import AlarmSettings, Commands

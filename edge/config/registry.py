@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
+from edge.config.errors import suggest
 from edge.config.faults import Faults
-from edge.errors import suggest
 
 
 def find(name: object, built_in: Mapping[str, str], group: str, key: str, faults: Faults) -> Any:

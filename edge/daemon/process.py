@@ -9,7 +9,7 @@ from typing import Any
 
 import filelock
 
-from edge.errors import InputError
+from edge.config.errors import InputError
 
 
 def run_loop(coroutine: Coroutine[Any, Any, None]) -> None:

@@ -7,11 +7,11 @@ import time
 from collections.abc import AsyncIterator, Iterable
 from typing import Any
 
-from edge.alarms.states import LEVELS, Event
+from edge.condition.alarms.states import LEVELS, Event
+from edge.condition.monitor import Monitor
 from edge.config.graph import Plan
 from edge.engine.live import LiveEngine
 from edge.engine.reading import Reading
-from edge.monitor import Monitor
 from edge.storage.captures import Captures
 from edge.storage.outbox import Outbox
 from edge.storage.store import Body

@@ -6,26 +6,24 @@ import logging
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from edge.alarms.states import Moment
-from edge.config import Config
-from edge.daemon.operator import Operator
-from edge.daemon.process import on_signals, own_folder, run_loop
+from edge.condition.alarms.states import Moment
+from edge.condition.monitor import Monitor
+from edge.condition.operator import Operator
+from edge.config.errors import InputError
+from edge.config.rig import Config
+from edge.daemon.process import on_signals, own_folder
 from edge.daemon.recorder import Recorder
 from edge.daemon.watchdog import Watchdog, notify
 from edge.engine.clock import stamp
 from edge.engine.live import LiveEngine
-from edge.errors import InputError
-from edge.monitor import Monitor
-from edge.mqtt.embedded import EmbeddedBroker
-from edge.mqtt.output import Output
-from edge.mqtt.publisher import Publisher
-from edge.sparkplug.node import EdgeNode
+from edge.outputs.base import Output
+from edge.outputs.mqtt.embedded import EmbeddedBroker
+from edge.outputs.mqtt.publisher import Publisher
+from edge.outputs.sparkplug.node import EdgeNode
+from edge.outputs.views.meta import describe
+from edge.outputs.views.rig import RigView
 from edge.storage.captures import Captures
 from edge.storage.outbox import Outbox
-from edge.views.meta import describe
-from edge.views.rig import RigView
-
-__all__ = ["run_loop", "serve"]
 
 TICK_S = 0.2
 HEALTH_TICKS = 10
@@ -52,7 +50,7 @@ async def serve(
             await stack.enter_async_context(EmbeddedBroker(config.mqtt, folder).running())
         daemon, url = Daemon(config, outbox), None
         if config.web.enabled:
-            from edge.web.server import serving
+            from edge.outputs.web.server import serving
 
             url = await stack.enter_async_context(serving(config, daemon.view, daemon.operator))
         on_ready(url)
@@ -78,7 +76,9 @@ class Daemon:
         self._recorder: Recorder = Recorder(self._live, self._monitor, outbox, self._captures)
         self._recorder.restore(config.plans.values())
         self._reloads: dict[str, Any] = {"accepted": 0, "refused": 0, "problem": None}
-        self.operator = Operator(config.commands, self._monitor, self._captures, self._now, self._recorder.add_events)
+        self.operator = Operator(
+            config.commands, self._monitor, self._captures.trigger, self._now, self._recorder.add_events
+        )
         self.view = RigView(self._live.engine, self._monitor, self._health, self._captures.listing)
 
         on_command = (lambda payload: self.operator.obey(payload, "MQTT")) if config.commands.mqtt else None

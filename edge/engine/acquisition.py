@@ -5,8 +5,8 @@ import threading
 from collections.abc import Callable
 
 from drivers.base import Block, SourceError
-from edge.backoff import Backoff
 from edge.config.sources import Source
+from edge.engine.backoff import Backoff
 from edge.engine.clock import RunClock
 from edge.engine.feed import Feed
 

@@ -1,10 +1,10 @@
-"""The engine behind both `run` and `analyze`: feeds that hold samples, and stages that turn them into readings."""
+"""Joining the sources and the pipelines of a configuration."""
 
 from typing import Any
 
 from drivers.base import Layout, Row
-from edge.config import Config
 from edge.config.graph import Plan
+from edge.config.rig import Config
 from edge.engine.clock import SampleClock
 from edge.engine.feed import Feed
 from edge.engine.reading import Reading

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from edge.config import Config
+from edge.config.rig import Config
 from edge.engine import Engine
 from edge.engine.acquisition import Acquisition
 from edge.engine.clock import RunClock

@@ -5,12 +5,12 @@ from contextlib import ExitStack
 from datetime import datetime
 
 from drivers.base import Block, SourceError
-from edge.config import SLACK_SAMPLES, Config
+from edge.config.errors import InputError
+from edge.config.rig import SLACK_SAMPLES, Config
 from edge.config.sources import Source
 from edge.engine import Engine
 from edge.engine.feed import Feed
 from edge.engine.reading import Reading
-from edge.errors import InputError
 
 STRIDE_S = 1.0  # all sources advance together, by much less than the rings' slack
 

@@ -1,1 +1,1 @@
-"""Working on recordings: running the pipelines over them, summing up, comparing, training and reporting."""
+"""Running over recordings: analysing, comparing and fitting."""

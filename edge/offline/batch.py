@@ -10,14 +10,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
-from edge.analysis.replays import duration_s, load_for
-from edge.analysis.report import Snapshot
-from edge.analysis.summary import Summary
-from edge.config import Config, Document
+from edge.condition.monitor import Monitor
+from edge.config.document import Document
+from edge.config.errors import InputError
+from edge.config.rig import Config
 from edge.engine import Engine, offline
 from edge.engine.reading import envelope
-from edge.errors import InputError
-from edge.monitor import Monitor
+from edge.offline.replays import duration_s, load_for
+from edge.offline.summary import Summary
+from edge.outputs.reports.analysis import Snapshot
 from edge.storage.store import encode
 
 STREAM = "analyze"

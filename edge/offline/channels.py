@@ -7,7 +7,7 @@ from pathlib import Path
 from drivers.base import Samples, SourceError
 from drivers.recordings import ReadOptions, Recording, Trace, open_recording
 from drivers.units import Conversion, conversion
-from edge.errors import InputError, suggest
+from edge.config.errors import InputError, suggest
 
 LARGEST_SAMPLES = 2**23
 

@@ -8,8 +8,10 @@ from typing import Any
 from drivers.base import Driver, SourceError
 from drivers.recordings import ReadOptions, open_recording
 from drivers.replay import Replay
-from edge.config import Config, Document, load
-from edge.errors import InputError
+from edge.config.document import Document
+from edge.config.errors import InputError
+from edge.config.loading import load
+from edge.config.rig import Config
 
 
 def load_for(

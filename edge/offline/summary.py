@@ -8,7 +8,7 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
-from edge.config import Config
+from edge.config.rig import Config
 from edge.engine.reading import Reading
 
 SHOWN_REASONS = 5

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drivers.recordings.capture import CaptureWriter
+from edge.config.errors import InputError
 from edge.config.tables import Capture
 from edge.engine import Engine
 from edge.engine.clock import RunClock, stamp
 from edge.engine.feed import Feed
 from edge.engine.ring import OverwrittenError
-from edge.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from edge.config.errors import InputError
 from edge.config.tables import History
-from edge.errors import InputError
 from edge.storage import layout
 
 PRUNE_EVERY_S = 10.0

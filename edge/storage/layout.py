@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from edge.errors import InputError
+from edge.config.errors import InputError
 
 FILE_NAME = "store.sqlite"
 FORMAT_VERSION = 1

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
+from edge.config.errors import InputError
 from edge.config.tables import History, Mqtt
-from edge.errors import InputError
 from edge.storage.layout import FILE_NAME
 from edge.storage.store import Body, Store
 

@@ -11,8 +11,8 @@ from pydantic import Field
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, Withheld
 from pipelines.dsp.amplitudes import line_amplitudes
 from pipelines.dsp.motion import Order
-from pipelines.generator import supply
-from pipelines.generator.rotor_lines import RotorLineSettings, require_working_slip, slot, watched
+from pipelines.generator.common import supply
+from pipelines.generator.common.rotor_lines import RotorLineSettings, require_working_slip, slot, watched
 from pipelines.window import Window
 
 LEAST_CYCLES = 25

@@ -6,10 +6,10 @@ import numpy as np
 
 from pipelines.base import Indicator, Input, Machine, Pipeline, Result, SettingError, Signal, Withheld
 from pipelines.dsp.spectrum import power
-from pipelines.generator import supply
-from pipelines.generator.clamps import check_clamps
-from pipelines.generator.phases import MISMATCH, PhaseSettings, sequences
-from pipelines.generator.spectra import PhaseSpectra
+from pipelines.generator.common import supply
+from pipelines.generator.common.clamps import check_clamps
+from pipelines.generator.common.phases import MISMATCH, PhaseSettings, sequences
+from pipelines.generator.common.spectra import PhaseSpectra
 from pipelines.window import Window
 
 HIGHEST_HARMONIC = 40

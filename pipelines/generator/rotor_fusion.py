@@ -10,8 +10,8 @@ from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Si
 from pipelines.baseline import Healthy
 from pipelines.dsp.amplitudes import line_amplitudes
 from pipelines.dsp.motion import Motion, Order
-from pipelines.generator import supply
-from pipelines.generator.rotor_lines import RotorLineSettings, by_formula, require_working_slip, slot, watched
+from pipelines.generator.common import supply
+from pipelines.generator.common.rotor_lines import RotorLineSettings, by_formula, require_working_slip, slot, watched
 from pipelines.window import Trace, Window
 
 Role = Literal["current", "power", "speed", "torque", "vibration"]

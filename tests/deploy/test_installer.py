@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.processes import free_port
 
-PARTS = ("deploy", "drivers", "edge", "pipelines", "requirements", "systemd")
+PARTS = ("deploy", "drivers", "edge", "pipelines", "requirements", "systemd", "windedge")
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def source(checkout, tmp_path):
     """A checkout that the test may change."""
     for part in PARTS:
         shutil.copytree(checkout / part, tmp_path / "source" / part, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "config.toml", "README.md", "LICENSE"):
         shutil.copy(checkout / name, tmp_path / "source")
     return tmp_path / "source"
 

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from benchmarks.processes import MOSQUITTO, QUICK_RIG, Daemon, Mosquitto, Subscriber, connected, free_port, is_listening
-from edge.cli import main
+from edge.commands.cli import main
 
 __all__ = ["QUICK_RIG", "free_port", "is_listening"]
 
@@ -49,5 +49,5 @@ def run_daemon(tmp_path, monkeypatch):
 def windedge(tmp_path, monkeypatch):
     """Run a command in this process, from an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("edge.cli.log_to_stderr", lambda: None)
+    monkeypatch.setattr("edge.commands.cli.log_to_stderr", lambda: None)
     return lambda *arguments: CliRunner().invoke(main, [*map(str, arguments)], catch_exceptions=False)

@@ -4,8 +4,8 @@ from itertools import chain
 
 from drivers.recordings.columns import Column, Opening
 from drivers.recordings.formats import lvm
-from drivers.recordings.text import read_table
 from drivers.recordings.text.decoding import text_chunks
+from drivers.recordings.text.table import read_table
 
 
 def read(opening: Opening) -> list[Column]:

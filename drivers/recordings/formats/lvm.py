@@ -12,11 +12,11 @@ import numpy as np
 from drivers.base import Samples, SourceError
 from drivers.recordings.columns import Column, Opening, check_width
 from drivers.recordings.labels import rate_of, tidy
-from drivers.recordings.text import columns_of, whole_lines
 from drivers.recordings.text.body import Body
 from drivers.recordings.text.header import Field
 from drivers.recordings.text.numbers import to_number
 from drivers.recordings.text.stamps import StampReader
+from drivers.recordings.text.table import columns_of, whole_lines
 
 SIGNATURE = "LabVIEW Measurement"
 _TIME = "X_Value"

@@ -12,8 +12,8 @@ import openpyxl
 
 from drivers.base import SourceError
 from drivers.recordings.columns import Column, Opening, check_loaded_size, check_width
-from drivers.recordings.text import read_table
 from drivers.recordings.text.header import MAX_HEADER_LINES, NoTableError, find_header
+from drivers.recordings.text.table import read_table
 
 _MAX_ROWS = 1_048_576  # Excel's own limit
 _CHUNK_ROWS = 2000

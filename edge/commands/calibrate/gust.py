@@ -6,10 +6,10 @@ import numpy as np
 from rich.table import Table
 
 from drivers.recordings import ReadOptions, Recording
-from edge.analysis.channels import opened, pick, read_in
 from edge.commands.common import PATH, console, refuse_overwriting, warn, write_json
 from edge.commands.quantities import POSITIVE, SECONDS, Quantity
-from edge.errors import InputError
+from edge.config.errors import InputError
+from edge.offline.channels import opened, pick, read_in
 from pipelines.converter.gust_curves import LEAST_POINTS, Curve, Curves, Point, fit_curves
 from pipelines.converter.gust_load import GustLoadSettings
 from pipelines.converter.gusts import DIVISORS, LEAST_SAMPLES, Gusts, smoothed

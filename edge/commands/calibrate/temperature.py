@@ -7,9 +7,9 @@ from numpy.polynomial import Polynomial
 from drivers.base import Samples
 from drivers.recordings import Recording, Trace
 from drivers.units import base_unit
-from edge.analysis.channels import opened, pick, read_in
 from edge.commands.common import PATH, refuse_overwriting, warn, write_json
-from edge.errors import InputError
+from edge.config.errors import InputError
+from edge.offline.channels import opened, pick, read_in
 from pipelines.converter.junction_temperature import Calibration
 
 LEAST_POINTS = 4  # a parabola passes through any three, and would show no error

@@ -4,11 +4,11 @@ from pathlib import Path
 import click
 import numpy as np
 
-from edge.analysis.torque_runs import Run, TorqueMeter
 from edge.commands.common import PATH, config_option, refuse_overwriting, warn, write_json
 from edge.commands.quantities import POSITIVE
-from edge.config import Document
-from edge.errors import InputError
+from edge.config.document import Document
+from edge.config.errors import InputError
+from edge.offline.fitting.torque import Run, TorqueMeter
 from pipelines.shaft import calibration as gum
 from pipelines.shaft.calibration import Calibration, Fit, Tolerances
 from pipelines.shaft.zebra_torque import ZebraSettings

@@ -6,7 +6,7 @@ import click
 
 from edge.commands.common import warn
 from edge.commands.quantities import POSITIVE
-from edge.errors import InputError
+from edge.config.errors import InputError
 from pipelines.shaft.calibration import full_scale_nm
 from pipelines.shaft.edges import SETTLED_S
 from pipelines.shaft.zebra_torque import NEAR_LIMIT

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from edge.alarms.states import LEVELS, Condition
+from edge.condition.alarms.states import LEVELS, Condition
 from edge.config.alarms import AlarmSettings
 from edge.engine.reading import Reading
 

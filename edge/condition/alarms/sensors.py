@@ -1,6 +1,6 @@
 """Judging a source's signals, apart from the machine that they come from."""
 
-from edge.alarms.states import LEVELS, Condition
+from edge.condition.alarms.states import LEVELS, Condition
 
 OFF_DELAY_S = 10.0  # a loose contact is one alarm, not a flood
 

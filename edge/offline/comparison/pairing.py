@@ -2,38 +2,23 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from drivers.base import Samples
 from drivers.recordings import Trace
 from drivers.units import conversion
-from edge.analysis.channels import LARGEST_SAMPLES, read_in
-from edge.analysis.variable_steps import VariableSteps
-from edge.errors import InputError
+from edge.config.errors import InputError
+from edge.offline.channels import LARGEST_SAMPLES, read_in
+from edge.offline.comparison.variable_steps import VariableSteps
 from pipelines import window
 from pipelines.comparison.fsv import LEAST_SAMPLES
+from pipelines.comparison.pair import Pair
 
 ROUNDING_SAMPLES = 1e-3  # time stamps far from zero are this inexact
 LARGEST_VALUE = 1e100
 
 Warn = Callable[[str], None]
-
-
-@dataclass(frozen=True)
-class Pair:
-    """Two series at the same instants and in the same unit."""
-
-    names: tuple[str, str]
-    unit: str
-    rate_hz: float | None  # without one, the times are sample numbers
-    times_s: Samples  # after the first series' start
-    values: Samples  # one row each
-
-    @property
-    def rmse(self) -> float:
-        return float(np.sqrt(np.mean(np.diff(self.values, axis=0) ** 2)))
 
 
 class _Series:

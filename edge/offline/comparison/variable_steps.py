@@ -4,8 +4,8 @@ import numpy as np
 
 from drivers.base import Samples
 from drivers.recordings import Trace
-from edge.analysis.channels import LARGEST_SAMPLES, read_in
-from edge.errors import InputError
+from edge.config.errors import InputError
+from edge.offline.channels import LARGEST_SAMPLES, read_in
 
 GAP_RATIO = 5.0  # a solver lengthens its step by degrees, so one this much longer than those round it is a gap
 

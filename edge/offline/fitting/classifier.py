@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.analysis.replays import load_for
-from edge.config import Document
+from edge.config.document import Document
+from edge.config.errors import InputError
 from edge.engine import offline
-from edge.errors import InputError
-from pipelines.generator.filter_bank import FilterBank, Model
-from pipelines.generator.fisher import fit_discriminant
+from edge.offline.replays import load_for
+from pipelines.generator.filter_bank.fisher import fit_discriminant
+from pipelines.generator.filter_bank.pipeline import FilterBank, Model
 from pipelines.window import Samples
 
 FOLDS = 5

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from drivers.units import canonical
-from edge.analysis.replays import load_for
-from edge.config import Config, Document
+from edge.config.document import Document
+from edge.config.errors import InputError
+from edge.config.rig import Config
 from edge.engine import offline
-from edge.errors import InputError
+from edge.offline.replays import load_for
 from pipelines.shaft.zebra_torque import ZebraSettings
 from pipelines.window import Samples
 

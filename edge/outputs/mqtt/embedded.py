@@ -12,10 +12,10 @@ from collections.abc import AsyncIterator
 from importlib import metadata
 from pathlib import Path
 
-from edge.backoff import Backoff
+from edge.config.errors import InputError
 from edge.config.tables import Mqtt
-from edge.errors import InputError
-from edge.mqtt import guardian
+from edge.engine.backoff import Backoff
+from edge.outputs.mqtt import guardian
 
 log = logging.getLogger(__name__)
 

@@ -11,11 +11,11 @@ from typing import Any
 import aiomqtt
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from edge.backoff import Backoff
 from edge.config.tables import Mqtt, Node
-from edge.mqtt.connection import BrokerError, Connection, DroppedError, connect, identifier_of
-from edge.mqtt.output import Output
-from edge.mqtt.schedule import Parcel, Schedule
+from edge.engine.backoff import Backoff
+from edge.outputs.base import Output
+from edge.outputs.mqtt.connection import BrokerError, Connection, DroppedError, connect, identifier_of
+from edge.outputs.mqtt.schedule import Parcel, Schedule
 from edge.storage.outbox import Outbox
 from edge.storage.store import encode
 

@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from edge.alarms.states import Event
-from edge.config import Config
+from edge.condition.alarms.states import Event
+from edge.condition.monitor import Monitor
+from edge.config.rig import Config
 from edge.config.tables import History
 from edge.engine import Engine
 from edge.engine.clock import stamp
-from edge.monitor import Monitor
+from edge.outputs.views.rig import RigView
+from edge.outputs.views.signals import signal_view
+from edge.outputs.web.assets import STATIC, assets
 from edge.storage.history import HistoryReader
 from edge.storage.store import Body, Store
-from edge.views.rig import RigView
-from edge.views.signals import signal_view
-from edge.web.assets import STATIC, assets
 
 BATCH = 1000
 LOGGED_EVENTS = 1000

@@ -12,8 +12,8 @@ from plotly.offline import get_plotlyjs
 from plotly.subplots import make_subplots
 
 from drivers.base import Samples
-from edge.analysis.pairing import Pair
 from pipelines.comparison.fsv import GRADE_LIMITS, Measures, grade
+from pipelines.comparison.pair import Pair
 
 MOST_POINTS = 4000  # of one line: a few for each pixel
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # apart to colour-blind eyes too

@@ -5,8 +5,8 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from edge.config import Config
-from edge.sparkplug.codec import DataType, Metric
+from edge.config.rig import Config
+from edge.outputs.sparkplug.codec import DataType, Metric
 
 SIMULATED = "Properties/Simulated"
 QUALITY_CODES = {

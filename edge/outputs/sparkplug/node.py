@@ -10,14 +10,14 @@ from typing import Any
 
 import aiomqtt
 
-from edge.backoff import Backoff
-from edge.config import Config
+from edge.config.rig import Config
 from edge.config.tables import Sparkplug
-from edge.mqtt.connection import BrokerError, Connection, UnreachedError, connect, identifier_of
-from edge.mqtt.output import Output
-from edge.sparkplug import codec
-from edge.sparkplug.codec import DataType, Metric
-from edge.sparkplug.metrics import Catalogue
+from edge.engine.backoff import Backoff
+from edge.outputs.base import Output
+from edge.outputs.mqtt.connection import BrokerError, Connection, UnreachedError, connect, identifier_of
+from edge.outputs.sparkplug import codec
+from edge.outputs.sparkplug.codec import DataType, Metric
+from edge.outputs.sparkplug.metrics import Catalogue
 from edge.storage.outbox import Outbox
 from edge.storage.store import Message
 

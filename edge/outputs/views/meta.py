@@ -3,7 +3,7 @@
 from importlib.metadata import version
 from typing import Any
 
-from edge.config import Config
+from edge.config.rig import Config
 
 
 def describe(config: Config, simulated: list[str]) -> dict[str, Any]:

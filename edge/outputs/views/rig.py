@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from edge.alarms.states import LEVELS, Alarm
-from edge.config import Config
+from edge.condition.alarms.states import LEVELS, Alarm
+from edge.condition.monitor import Monitor
+from edge.config.rig import Config
 from edge.engine import Engine
-from edge.monitor import Monitor
 
 
 @dataclass(frozen=True)

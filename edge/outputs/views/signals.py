@@ -9,7 +9,7 @@ import scipy.fft
 from drivers.base import Samples
 from edge.engine.ring import OverwrittenError
 from edge.engine.stage import Tap
-from edge.views.rig import RigView
+from edge.outputs.views.rig import RigView
 from pipelines.base import Line
 from pipelines.dsp.spectrum import Spectrum
 from pipelines.window import Trace

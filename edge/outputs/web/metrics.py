@@ -6,8 +6,8 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from edge.alarms.states import LEVELS
-from edge.views.rig import RigView
+from edge.condition.alarms.states import LEVELS
+from edge.outputs.views.rig import RigView
 
 # The part of `health`, its key, and the metric's name. A name that ends in _total is a counter.
 HEALTH = [

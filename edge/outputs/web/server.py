@@ -10,15 +10,15 @@ from typing import Any
 
 from aiohttp import web
 
-from edge.config import Config
-from edge.daemon.operator import LARGEST_BYTES, Operator
-from edge.errors import InputError
+from edge.condition.operator import LARGEST_BYTES, Operator
+from edge.config.errors import InputError
+from edge.config.rig import Config
+from edge.outputs.views.rig import RigView
+from edge.outputs.views.signals import signal_view
+from edge.outputs.web import metrics
+from edge.outputs.web.assets import STATIC, assets
+from edge.outputs.web.guard import guard
 from edge.storage.history import HistoryReader
-from edge.views.rig import RigView
-from edge.views.signals import signal_view
-from edge.web import metrics
-from edge.web.assets import STATIC, assets
-from edge.web.guard import guard
 
 log = logging.getLogger(__name__)
 

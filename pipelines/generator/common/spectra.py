@@ -4,7 +4,7 @@ import numpy as np
 
 from pipelines.base import Machine
 from pipelines.dsp.spectrum import Spectrum
-from pipelines.generator import supply
+from pipelines.generator.common import supply
 from pipelines.window import Phasors, Samples, Trace
 
 

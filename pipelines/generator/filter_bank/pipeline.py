@@ -24,8 +24,8 @@ from pipelines.base import (
     UnusableError,
 )
 from pipelines.dsp.spectrum import Spectrum
-from pipelines.generator import supply
-from pipelines.generator.clamps import check_clamps
+from pipelines.generator.common import supply
+from pipelines.generator.common.clamps import check_clamps
 from pipelines.tables import FROM_FILE, Table
 from pipelines.window import Window
 

@@ -12,9 +12,10 @@ from pipelines.dsp.lines import NOISE_BINS, LineFit, any_phase, fit_line
 from pipelines.dsp.motion import Motion, cycles
 from pipelines.dsp.shaft import STANDSTILL, shaft_turns
 from pipelines.dsp.spectrum import hann
-from pipelines.generator import severity, supply
-from pipelines.generator.clamps import check_clamps
-from pipelines.generator.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
+from pipelines.generator.common import supply
+from pipelines.generator.common.clamps import check_clamps
+from pipelines.generator.common.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
+from pipelines.generator.rotor_asymmetry import severity
 from pipelines.tables import SignalOrNumber
 from pipelines.window import Phasors, Trace, Window
 

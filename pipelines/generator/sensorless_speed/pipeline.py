@@ -20,10 +20,10 @@ from pipelines.base import (
 )
 from pipelines.dsp.baseband import Baseband, demodulate
 from pipelines.dsp.spectrum import Spectrum
-from pipelines.generator import supply
-from pipelines.generator.phases import PhaseNames
-from pipelines.generator.slot_path import SlotPath, follow
-from pipelines.generator.slot_search import LEAST_BINS
+from pipelines.generator.common import supply
+from pipelines.generator.common.phases import PhaseNames
+from pipelines.generator.sensorless_speed.slot_path import SlotPath, follow
+from pipelines.generator.sensorless_speed.slot_search import LEAST_BINS
 from pipelines.window import Window
 
 LEAST_CYCLES = 25

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipelines.dsp.baseband import Baseband
-from pipelines.generator.slot_search import SlotSearch
+from pipelines.generator.sensorless_speed.slot_search import SlotSearch
 from pipelines.window import Samples
 
 GREATEST_JUMP_BINS = 1.5  # between where two frames put the lines

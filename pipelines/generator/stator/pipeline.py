@@ -10,11 +10,12 @@ from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Se
 from pipelines.dsp.amplitudes import line_amplitudes
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.spectrum import hann, power
-from pipelines.generator import supply, supply_unbalance
-from pipelines.generator.clamps import check_clamps
-from pipelines.generator.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
-from pipelines.generator.rotor_lines import require_working_slip, watched
-from pipelines.generator.spectra import PhaseSpectra
+from pipelines.generator.common import supply
+from pipelines.generator.common.clamps import check_clamps
+from pipelines.generator.common.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
+from pipelines.generator.common.rotor_lines import require_working_slip, watched
+from pipelines.generator.common.spectra import PhaseSpectra
+from pipelines.generator.stator import supply_unbalance
 from pipelines.tables import SignalOrNumber
 from pipelines.window import Phasors, Samples, Trace, Window
 

@@ -1,1 +1,1 @@
-"""The methods of the `tracker` pipeline. Each reads one line's amplitude from the band round it."""
+"""The `tracker` pipeline and its three methods."""

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from pipelines.dsp.amplitudes import Found, Neighbourhood
 from pipelines.dsp.kalman import Observed, Smoothed, smooth
 from pipelines.dsp.spectrum import hann
-from pipelines.generator.tracking.retuning import retuned
+from pipelines.generator.tracker.retuning import retuned
 from pipelines.window import Phasors, Samples
 
 STEPS = 16  # each takes in a block of samples

@@ -23,10 +23,10 @@ from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Found, Neighbo
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.past import Past
 from pipelines.dsp.spectrum import Spectrum
-from pipelines.generator import supply
-from pipelines.generator.rotor_lines import require_working_slip
-from pipelines.generator.tracking import transforms
-from pipelines.generator.tracking.ekf import ekf, wanted_span_s
+from pipelines.generator.common import supply
+from pipelines.generator.common.rotor_lines import require_working_slip
+from pipelines.generator.tracker import transforms
+from pipelines.generator.tracker.ekf import ekf, wanted_span_s
 from pipelines.tables import SignalOrNumber
 from pipelines.window import Trace, Window
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.base import SourceError
-from drivers.dspace import Dspace
+from drivers.dspace.driver import Dspace
 from drivers.dspace.frames import Decoder, Frame
 from drivers.dspace.sequence import Sequencer
 from drivers.emulators.dspace import encode
@@ -145,7 +145,7 @@ def test_an_early_restart_with_the_same_values_shows_by_its_pause():
     ids=["silence", "noise", "order", "count"],
 )
 def test_why_there_are_no_frames_is_named(bridge, monkeypatch, data, words):
-    monkeypatch.setattr("drivers.dspace.SILENCE_S", 0.1)
+    monkeypatch.setattr("drivers.dspace.driver.SILENCE_S", 0.1)
     send, driver = bridge()
     send(data)
     with pytest.raises(SourceError, match=words):

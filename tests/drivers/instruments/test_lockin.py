@@ -9,7 +9,7 @@ from pymeasure.instruments.srs import SR830, SR860
 from drivers.base import SourceError
 from drivers.emulators.lockin import LockInEmulator
 from drivers.emulators.wires import PseudoTerminal
-from drivers.lockin import LockIn
+from drivers.lockin.driver import LockIn
 from tests.support.instruments import build, lockin_at, take
 
 SIGNAL = 3e-5 - 4e-5j
@@ -183,7 +183,7 @@ def test_unplugging_is_an_error_of_the_source(tmp_path):
 def test_a_lock_in_that_is_switched_off_ends_the_conversation(bench, monkeypatch):
     driver = bench(emulator := LockInEmulator(lambda: SIGNAL, "SR860"))
     driver.open()
-    monkeypatch.setattr("drivers.lockin.MOST_FAILURES", 2)
+    monkeypatch.setattr("drivers.lockin.driver.MOST_FAILURES", 2)
     emulator.settings["OUTX"] = 1
     with pytest.raises(SourceError, match="did not reply in time"):
         take(driver, 10**6)

@@ -11,8 +11,9 @@ from benchmarks.nidaq import acquire
 from benchmarks.processes import wait_for
 from drivers.base import SourceError
 from drivers.emulators.nidaq import Device, DeviceServer
-from drivers.nidaq import NiDaq
-from edge.config import Document, load
+from drivers.nidaq.driver import NiDaq
+from edge.config.document import Document
+from edge.config.loading import load
 from edge.engine.live import LiveEngine
 from tests.support.instruments import build, take
 from tests.support.processes import free_port
@@ -121,7 +122,7 @@ def test_short_reads_keep_their_samples_and_channels_apart(daq, device):
 
 
 def test_reads_that_keep_timing_out_end_the_task(daq, device, monkeypatch):
-    monkeypatch.setattr("drivers.nidaq.SILENCE_S", 0.1)
+    monkeypatch.setattr("drivers.nidaq.driver.SILENCE_S", 0.1)
     driver = daq()
     driver.open()
     device.mishaps.extend([("cut", 0)] * 10_000)
@@ -155,7 +156,7 @@ def test_each_error_is_named_and_a_new_task_works(daq, server, device, code, wor
 
 
 def test_samples_that_vanish_without_an_error_are_noticed(daq, device, monkeypatch):
-    monkeypatch.setattr("drivers.nidaq.AUDIT_S", 0)
+    monkeypatch.setattr("drivers.nidaq.driver.AUDIT_S", 0)
     driver = daq()
     driver.open()
     driver.read()

@@ -6,9 +6,9 @@ import time
 import numpy as np
 import pytest
 
-from drivers.dspace import Dspace
-from drivers.lockin import LockIn
-from drivers.nidaq import NiDaq
+from drivers.dspace.driver import Dspace
+from drivers.lockin.driver import LockIn
+from drivers.nidaq.driver import NiDaq
 from tests.support.instruments import build, take
 
 pytestmark = pytest.mark.hardware

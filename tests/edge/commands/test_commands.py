@@ -62,7 +62,7 @@ def test_a_missing_configuration(windedge, arguments):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, edge.cli; edge.cli.main(['--help'], standalone_mode=False); print(*sys.modules)"
+    code = "import sys, edge.commands.cli as cli; cli.main(['--help'], standalone_mode=False); print(*sys.modules)"
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "analyze" in output
     assert not {"numpy", "pydantic", "rich"} & set(output)

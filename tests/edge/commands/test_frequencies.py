@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.fault_matrix import EXAMPLE, FAULTS, example, watch
-from edge.config import load
+from edge.config.loading import load
 
 RIG = """
 [sources.rig]

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from drivers.base import Layout, Row
 from drivers.recordings.capture import CaptureWriter
-from edge import cli
+from edge.commands import cli
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from drivers.emulators.wires import PseudoTerminal, UdpOutlet
 from tests.support.instruments import controller_on, lockin_at
 from tests.support.processes import free_port
 
-EXAMPLES = Path(__file__).parents[2] / "deploy" / "examples"
+EXAMPLES = Path(__file__).parents[3] / "deploy" / "examples"
 SOURCES = ("daq", "lockin", "serial", "udp")
 
 
@@ -119,7 +119,7 @@ def test_check_reports_every_device_together(bench, windedge, monkeypatch):
 def test_check_gives_up_on_a_device_that_hangs(windedge, monkeypatch):
     released = threading.Event()
     monkeypatch.setattr("edge.commands.check.TIME_LIMIT_S", 0.1)
-    monkeypatch.setattr("drivers.lockin.LockIn.open", lambda driver: released.wait())
+    monkeypatch.setattr("drivers.lockin.driver.LockIn.open", lambda driver: released.wait())
     source = '[sources.l]\ndriver = "lockin"\nport = "none"\nchannels.x = {}\n'
     Path("config.toml").write_text(f"{source}{level('x')}[mqtt]\nembedded = true\nport = {free_port()}")
     result = windedge("check", "--connect")

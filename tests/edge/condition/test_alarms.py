@@ -1,9 +1,9 @@
 import pytest
 
 from benchmarks.rig import configure
-from edge.alarms.states import Moment
+from edge.condition.alarms.states import Moment
+from edge.condition.monitor import Monitor
 from edge.engine.reading import Reading
-from edge.monitor import Monitor
 
 BAD, DOUBTED, WITHHELD = ("bad", None), ("uncertain", 99), ("good", None)
 

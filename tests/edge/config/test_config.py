@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from edge.config import Document, load
+from edge.config.document import Document
+from edge.config.errors import InputError
 from edge.config.files import packaged
-from edge.errors import InputError
+from edge.config.loading import load
 
 STARTER = packaged("starter")
 
@@ -163,12 +164,8 @@ def test_a_deadband_that_is_too_wide_is_a_warning(tmp_path, alarm, words):
 def test_another_package_adds_a_pipeline(tmp_path, monkeypatch):
     (tmp_path / "other-1.dist-info").mkdir()
     (tmp_path / "other-1.dist-info/METADATA").write_text("Name: other\nVersion: 1\n")
-    point = "[windedge.pipelines]\nlevels = pipelines.vibration.statistics:Statistics\n"
+    point = "[windedge.pipelines]\nlevels = pipelines.general.statistics:Statistics\n"
     (tmp_path / "other-1.dist-info/entry_points.txt").write_text(point)
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
     (tmp_path / "rig.toml").write_text(STARTER.replace('"statistics"', '"levels"'))
     assert load(Document.find(tmp_path / "rig.toml")).indicator("power.rms").unit == "W"
-
-
-def test_the_checkouts_file_is_the_packaged_one():
-    assert (Path(__file__).parents[3] / "config.toml").read_text("utf-8") == packaged("demonstration")

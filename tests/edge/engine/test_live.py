@@ -10,7 +10,8 @@ import pytest
 
 from benchmarks.processes import wait_for
 from drivers.base import Block, Driver, SourceError
-from edge.config import Document, load
+from edge.config.document import Document
+from edge.config.loading import load
 from edge.engine.live import LiveEngine
 
 RATE_HZ = 1000

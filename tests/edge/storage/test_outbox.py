@@ -5,8 +5,8 @@ import sqlite3
 
 import pytest
 
+from edge.config.errors import InputError
 from edge.config.tables import History, Mqtt
-from edge.errors import InputError
 from edge.storage.outbox import Outbox
 from edge.storage.store import Store
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.rig import analyse, configure
+from edge.config.errors import InputError
 from edge.engine import offline
-from edge.errors import InputError
 from pipelines.converter.rainflow import LONGEST_RESIDUE, close_cycles, turning_points
 from tests.support.signals import noise, sine, times
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.rig import analyse
-from edge.errors import InputError
+from edge.config.errors import InputError
 from tests.support.signals import noise, sine
 
 CURVE = [20.0, 100.0, -20.0]

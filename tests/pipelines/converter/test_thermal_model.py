@@ -3,8 +3,8 @@ import pytest
 
 from benchmarks.rig import analyse, configure
 from benchmarks.thermal_model import CHIPS, SINK, integrated_rises_k, step_error_percent, temperatures
+from edge.config.errors import InputError
 from edge.engine import offline
-from edge.errors import InputError
 from pipelines.converter.ladders import Ladder, Network
 from tests.support.signals import noise, sine, times
 

@@ -4,7 +4,7 @@ import pytest
 from pipelines.base import Machine, UnusableError
 from pipelines.dsp.amplitudes import line_amplitudes
 from pipelines.dsp.motion import Order
-from pipelines.generator import supply
+from pipelines.generator.common import supply
 from pipelines.window import Trace
 from tests.support.signals import noise, sine, times
 

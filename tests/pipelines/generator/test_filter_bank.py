@@ -5,7 +5,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from benchmarks.filter_bank import protocol
 from benchmarks.rig import analyse
-from pipelines.generator.fisher import SHRINKAGE, fit_discriminant
+from pipelines.generator.filter_bank.fisher import SHRINKAGE, fit_discriminant
 from tests.support.signals import noise, sine
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.rig import analyse, configure
-from edge.errors import InputError
+from edge.config.errors import InputError
 from tests.support.signals import noise, sine
 
 WINDOW_S = 2

@@ -3,9 +3,9 @@ import pytest
 
 from benchmarks.rig import ROTOR, analyse, configure, simulate
 from benchmarks.sensorless_speed import PIPELINE, errors_rpm, recorded_errors_rpm
+from edge.config.errors import InputError
 from edge.engine import offline
-from edge.errors import InputError
-from pipelines.generator.slot_path import SlotPath
+from pipelines.generator.sensorless_speed.slot_path import SlotPath
 from tests.support.signals import noise, sine, times
 
 

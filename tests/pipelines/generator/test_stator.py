@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.rig import CURRENTS, VOLTAGES, analyse, simulate
 from benchmarks.stator import STATOR, recorded_percents
-from edge.errors import InputError
+from edge.config.errors import InputError
 from tests.support.signals import named, noise, sine, three_phase
 
 PEAK_V = 325.0

@@ -4,7 +4,7 @@ import pytest
 from benchmarks.rig import analyse, configure, record
 from benchmarks.tracker import RATE_HZ as SIMULATED_HZ
 from benchmarks.tracker import errors_percent, track
-from edge.errors import InputError
+from edge.config.errors import InputError
 from tests.support.signals import noise, sine, times
 
 RATE_HZ = 500

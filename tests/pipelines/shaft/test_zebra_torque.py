@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.rig import Arrays, analyse, configure
 from benchmarks.shaft import rms, zebra_errors
+from edge.config.errors import InputError
 from edge.engine import offline
-from edge.errors import InputError
 from tests.support.signals import times
 from tests.support.tapes import RATE_HZ, STIFFNESS, angle_rad, logic, phases, roughened
 

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.rig import analyse, configure
 from benchmarks.vibration import real_gear
-from edge.errors import InputError
+from edge.config.errors import InputError
 from tests.support.signals import noise, times
 
 RATE_HZ = 12800

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.base import Block, Driver, SourceSettings
-from pipelines.vibration.statistics import Statistics
+from pipelines.general.statistics import Statistics
 
 _wall_clock = time.time
 

@@ -3,7 +3,7 @@ import contextlib
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.sparkplug.codec import DataType, Metric, encode, true_booleans
+from edge.outputs.sparkplug.codec import DataType, Metric, encode, true_booleans
 
 
 def test_a_death_certificate_byte_for_byte():

@@ -16,7 +16,7 @@ from drivers.emulators.lockin import LockInEmulator
 from tests.support.instruments import lockin_at
 from tests.support.processes import QUICK_RIG
 
-CODEC = Path(__file__).parents[2] / "support" / "sparkplug"
+CODEC = Path(__file__).parents[3] / "support" / "sparkplug"
 RIG = QUICK_RIG + '[sparkplug]\ngroup = "farm"\n'
 REBIRTH = "Node Control/Rebirth"
 

@@ -1,0 +1,1 @@
+"""Frames of samples from a dSPACE real-time model."""

@@ -1,0 +1,1 @@
+"""A lock-in amplifier on a serial line."""

@@ -1,0 +1,1 @@
+"""NI DAQ devices, through NI-DAQmx."""

@@ -1,0 +1,1 @@
+"""Rigs that make their signals from physics."""

@@ -1,0 +1,1 @@
+"""What readings mean: alarms, baselines, findings and operators' commands. Nothing here does I/O."""

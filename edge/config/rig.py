@@ -1,0 +1,65 @@
+"""A configuration that has been checked."""
+
+from dataclasses import dataclass
+
+from edge.config.alarms import AlarmSettings, Commands
+from edge.config.graph import Plan
+from edge.config.sources import Source
+from edge.config.tables import Capture, History, Mqtt, Node, Sparkplug, Web
+from pipelines.base import Indicator, Machine
+
+SLACK_S = 5.0  # how far a pipeline may fall behind before it loses a window
+SLACK_SAMPLES = 2_000_000  # the same, for very fast signals
+
+
+@dataclass(frozen=True)
+class Config:
+    node: Node
+    machine: Machine
+    mqtt: Mqtt
+    sparkplug: Sparkplug | None
+    web: Web
+    commands: Commands
+    capture: Capture
+    history: History
+    sources: dict[str, Source]
+    plans: dict[str, Plan]  # each after those that feed it
+    alarms: dict[str, AlarmSettings]
+    left_out: tuple[str, ...]  # pipelines whose sources were withdrawn
+
+    @property
+    def alarm_names(self) -> list[str]:
+        """The configured alarms, and one for each source. The dot keeps those apart from any name a user can choose."""
+        return [*self.alarms, *(f"sensor.{source}" for source in self.sources)]
+
+    @property
+    def is_simulated(self) -> bool:
+        return any(source.layout.simulated for source in self.sources.values())
+
+    @property
+    def indicator_names(self) -> list[str]:
+        return [f"{name}.{value}" for name, plan in self.plans.items() for value in plan.pipeline.indicators]
+
+    def indicator(self, name: str) -> Indicator:
+        pipeline, _, value = name.partition(".")
+        return self.plans[pipeline].pipeline.indicators[value]
+
+    def warnings(self) -> list[str]:
+        """List what is allowed but is probably not meant."""
+        warnings = []
+        for name, alarm in self.alarms.items():
+            pipeline, _, value = alarm.indicator.partition(".")
+            indicator, bins = self.indicator(alarm.indicator), self.plans[pipeline].pipeline.learned_bins
+            if reason := indicator.unavailable:
+                warnings.append(
+                    f"alarms.{name}.indicator: this alarm can never be raised, because {alarm.indicator} {reason}"
+                )
+            learned = [found.indicators[value] for found in bins if value in found.indicators]
+            if doubt := alarm.deadband_doubt(indicator.unit, learned):
+                warnings.append(f"alarms.{name}.deadband: {doubt}")
+        return warnings
+
+    def ring_samples(self, signals: list[str], rate_hz: float) -> int:
+        """Size the ring buffer that holds these signals."""
+        reaches_s = [plan.reach_s for plan in self.plans.values() if not set(plan.inputs).isdisjoint(signals)]
+        return int(max(self.capture.before_s, *reaches_s, 0.0) * rate_hz + min(SLACK_S * rate_hz, SLACK_SAMPLES)) + 16

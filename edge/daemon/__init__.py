@@ -1,0 +1,1 @@
+"""Running live: the engine, the alarms, the store and the outputs on one event loop."""

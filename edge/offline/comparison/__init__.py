@@ -1,0 +1,1 @@
+"""Bringing two recorded channels together, to grade one against the other."""

@@ -1,0 +1,1 @@
+"""Pipelines that serve any signal."""

@@ -1,0 +1,1 @@
+"""The `filter_bank` pipeline and its classifier."""

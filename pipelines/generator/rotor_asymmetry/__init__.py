@@ -1,0 +1,1 @@
+"""The `rotor_asymmetry` pipeline and its estimate of severity."""

@@ -1,0 +1,1 @@
+"""The `sensorless_speed` pipeline and its search for slot lines."""

@@ -1,0 +1,1 @@
+"""The `stator` pipeline and its allowance for the supply's unbalance."""

@@ -1,0 +1,1 @@
+"""windedge from Python."""
