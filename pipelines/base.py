@@ -4,11 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import Field
 
 from pipelines.baseline import Baseline, Bin
+from pipelines.evidence import Evidence
 from pipelines.tables import FROM_FILE, Table
 from pipelines.window import Samples, Window
 
@@ -40,6 +41,12 @@ class Machine(Table):
     """The nominal supply frequency. The real one is measured, from half to one and a half times this."""
     pole_pairs: int = Field(2, ge=1)
     """Half the number of poles."""
+    rotor: Literal["cage", "shorted", "doubly_fed"] | None = None
+    """A `shorted` rotor is wound, with its rings shorted or through resistors. Unset, the signals decide."""
+    rated_voltage_v: float | None = Field(None, gt=0)
+    """Line to line. With it, voltages that are wired or scaled wrongly are noticed."""
+    rated_power_w: float | None = Field(None, gt=0)
+    """For plausibility checks, and for the width of the load bins that diagnosis chooses."""
     stator_resistance_ohm: float | None = Field(None, ge=0)
     """Per phase of the equivalent star. Without it `severity` is biased at light load, and withheld there."""
     iron_loss_w: float = Field(0.0, ge=0)
@@ -107,6 +114,7 @@ class Result:
     doubt: str | None = None  # makes the reading `uncertain`
     # Totals that must outlive the daemon, as JSON. They reach the disk together with this reading.
     state: Mapping[str, Any] | None = None
+    spectra: Mapping[str, Evidence] = field(default_factory=dict)  # those that gave the values, by a short fixed name
 
 
 @dataclass(frozen=True)

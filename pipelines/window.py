@@ -1,13 +1,21 @@
 """What a pipeline is given: the samples of its inputs over one span of time."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.float64]
 Phasors = NDArray[np.complex128]
+
+
+@dataclass(frozen=True, eq=False)
+class Notes:
+    """What pipelines have worked out from one stretch of one signal. See `pipelines.dsp.sharing`."""
+
+    identity: object = field(default_factory=object)
+    answers: dict[Hashable, object] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,12 @@ class Trace:
     rate_hz: float
     start_s: float = 0.0  # the first sample's time after the window's start, with any multiplexer delay
     index: int = 0  # of the first sample since the run began: it shows how windows overlap, and what lay between them
+    notes: Notes | None = field(default=None, init=False, repr=False, compare=False)  # a changed copy has none
+
+    def noted(self, notes: Notes) -> "Trace":
+        """Attach the notes that every trace of these same samples has."""
+        object.__setattr__(self, "notes", notes)
+        return self
 
     @property
     def times_s(self) -> Samples:

@@ -16,6 +16,8 @@ COMMANDS = {
     "init": "Write a commented starter configuration.",
     "check": "Report every fault in a configuration.",
     "analyze": "Run the pipelines over recordings.",
+    "diagnose": "Say what is wrong, from recordings taken over time.",
+    "watch": "Show the running daemon's values and alarms.",
     "inspect": "List the channels of a recording.",
     "simulate": "Record the simulated sources, with their true values.",
     "train": "Fit a classifier to healthy and faulty recordings.",
@@ -25,7 +27,10 @@ COMMANDS = {
     "frequencies": "List the spectral lines that are watched at a speed.",
     "compare": "Grade one recorded channel against another.",
     "export": "Write the daemon's history as CSV.",
-    "emulate": "Stand in for a lock-in amplifier or a dSPACE bridge.",
+    "backup": "Copy the store, while the daemon runs.",
+    "restore": "Put a copy of the store back.",
+    "farm": "Show every node on a broker in one page.",
+    "emulate": "Stand in for an instrument.",
 }
 
 

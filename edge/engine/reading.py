@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from edge.engine.clock import stamp
 from pipelines.baseline import Bin
+from pipelines.evidence import Evidence
 
 Quality = Literal["good", "uncertain", "bad"]
 
@@ -22,6 +23,7 @@ class Reading:
     bin: Bin | None = None  # where the pipeline is binned or has a baseline
     state: Mapping[str, Any] | None = None
     sensor_faults: Mapping[str, str | None] = field(default_factory=dict)  # for each source that it reads directly
+    spectra: Mapping[str, Evidence] = field(default_factory=dict, compare=False)
 
     def body(self, start_utc_s: float) -> dict[str, Any]:
         """Give the fields of its message, for a run that began at this time."""

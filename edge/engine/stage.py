@@ -9,6 +9,7 @@ import numpy as np
 
 from edge.config.graph import Plan
 from edge.engine.feed import Feed
+from edge.engine.notebook import Notebook
 from edge.engine.reading import Quality, Reading
 from edge.engine.ring import OverwrittenError
 from pipelines.base import Result, SensorError, UnusableError, Withheld
@@ -37,11 +38,14 @@ class _Span(NamedTuple):
 class Stage:
     """Windows lie on a fixed grid of sample time, so how the samples arrive never changes a reading."""
 
-    def __init__(self, plan: Plan, inputs: Mapping[str, Tap], outputs: Mapping[str, Feed], now_s: float) -> None:
+    def __init__(
+        self, plan: Plan, inputs: Mapping[str, Tap], outputs: Mapping[str, Feed], notebook: Notebook, now_s: float
+    ) -> None:
         """No window ends before this run time."""
         self.plan = plan
         self.inputs = inputs
         self.outputs = outputs
+        self._notebook = notebook
         self.last: Reading | None = None
         self.gaps = 0  # windows with missing samples
         self.failures = 0
@@ -137,7 +141,7 @@ class Stage:
         if feed.has_gap_since(span.start) and not (present := np.isfinite(samples)).all():
             self.gaps += 1
             raise SensorError(name, f"'{name}' has a gap: {feed.gap_reason(span.start + int(present.argmin()))}")
-        return Trace(name, samples, feed.rate_hz, span.start_s, span.start)
+        return Trace(name, samples, feed.rate_hz, span.start_s, span.start).noted(self._notebook.page(feed, row, span))
 
     def _screen(self, trace: Trace) -> str | None:
         feed = self.inputs[trace.name].feed
@@ -187,5 +191,15 @@ class Stage:
         faults = dict.fromkeys(sources.values()) | {sources[n]: f for n, f in self._faults.items() if n in sources}
         plan = self.plan
         return Reading(
-            plan.name, self.due_s, plan.window_s, quality, reason, values, missing, in_bin, result.state, faults
+            plan.name,
+            self.due_s,
+            plan.window_s,
+            quality,
+            reason,
+            values,
+            missing,
+            in_bin,
+            result.state,
+            faults,
+            result.spectra,
         )
