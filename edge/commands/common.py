@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import pkgutil
+import sys
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -49,6 +50,20 @@ def time_range_options(function: F) -> F:
     return function
 
 
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
+
+def workers_options(function: F) -> F:
+    """Add --jobs and --scheduler, which are the arguments of `Workers`."""
+    jobs = click.option(
+        "--jobs", type=click.IntRange(min=1), help="How many recordings at once. Defaults to one per core."
+    )
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster. Its workers read the files at the same paths."
+    )
+    return jobs(scheduler(function))
+
+
 def group_of(package: str, summary: str) -> click.Group:
     """Make a command whose subcommands are the modules of a package."""
     modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
@@ -72,7 +87,10 @@ def warn(message: str) -> None:
 def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
     """Show a bar, on a terminal only. The caller reports how much of the total is done."""
     terminal = console(stderr=True)
-    with Progress(console=terminal, transient=True, redirect_stdout=False, disable=not terminal.is_terminal) as bar:
+    terminal.soft_wrap = True
+    # What is printed to the same terminal meanwhile goes above the bar.
+    above = sys.stdout.isatty()
+    with Progress(console=terminal, transient=True, redirect_stdout=above, disable=not terminal.is_terminal) as bar:
         task = bar.add_task(title, total=total)
         yield lambda done: bar.update(task, completed=done)
 

@@ -20,6 +20,10 @@ class Document:
     tables: dict[str, Any]
     path: Path | None = None
 
+    def __reduce__(self) -> tuple[type["Document"], tuple[object, ...]]:
+        """Mean the same files in a worker that has another working directory."""
+        return Document, (self.name, self.folder.absolute(), self.tables, self.path and self.path.absolute())
+
     @classmethod
     def find(cls, path: Path | None) -> "Document":
         """Read the given file, or else ./config.toml, or else the packaged demonstration."""
