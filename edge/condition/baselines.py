@@ -1,4 +1,4 @@
-"""Learning a baseline: the mean and spread of every indicator, in each bin."""
+"""Learning a baseline: the mean, spread and skew of every indicator, in each bin."""
 
 import math
 from collections import defaultdict
@@ -6,12 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from edge.config.alarms import UNITS_WITHOUT_A_FLOOR
 from edge.config.document import Document
 from edge.config.graph import Plan
 from edge.config.rig import Config
 from pipelines.baseline import Baseline, Bin, Healthy, Learned
 
 Edges = tuple[float | None, float | None]
+LEAST_SKEW = 0.1
+GREATEST_SKEW = 3.0  # past that of any noise power, so one stray reading cannot put a limit out of reach
 
 
 def for_learning(document: Document) -> Document:
@@ -29,20 +32,40 @@ def for_learning(document: Document) -> Document:
 
 @dataclass
 class _Moments:
-    """Welford's running mean and variance."""
+    """The first three moments, kept up to date by Welford's and Terriberry's recurrences."""
 
     count: int = 0
     mean: float = 0.0
     squares: float = 0.0
+    cubes: float = 0.0
+    least: float = math.inf
 
     def add(self, value: float) -> None:
         self.count += 1
         deviation = value - self.mean
-        self.mean += deviation / self.count
-        self.squares += deviation * (value - self.mean)
+        step = deviation / self.count
+        square = deviation * step * (self.count - 1)
+        self.mean += step
+        self.cubes += step * (square * (self.count - 2) - 3 * self.squares)
+        self.squares += square
+        self.least = min(self.least, value)
 
-    def healthy(self) -> Healthy:
-        return Healthy(count=self.count, mean=self.mean, std=math.sqrt(self.squares / (self.count - 1)))
+    def healthy(self, unit: str) -> Healthy:
+        std = math.sqrt(self.squares / (self.count - 1))
+        skew = self._skew(std, unit) if std > 1e-9 * abs(self.mean) else 0.0
+        return Healthy(count=self.count, mean=self.mean, std=std, skew=skew if abs(skew) >= LEAST_SKEW else 0.0)
+
+    def _skew(self, std: float, unit: str) -> float:
+        """A few readings seldom reach into the tail, so their own skew is used only where it is plainly different.
+
+        Otherwise a size, which cannot be negative, is taken to have the skew of a noise power with its spread.
+        """
+        is_size = self.least >= 0 and unit not in UNITS_WITHOUT_A_FLOOR
+        expected = 2 * std / self.mean if is_size else 0.0
+        error = math.sqrt(6 * (1 + expected**2 / 4) * (1 + 5 * expected**2 / 4) / self.count)
+        measured = self.cubes / self.count / std / std / std
+        skew = measured if abs(measured - expected) > 2.5 * error else expected
+        return max(-GREATEST_SKEW, min(GREATEST_SKEW, skew))
 
 
 class Learner:
@@ -79,11 +102,12 @@ class Learner:
     def baseline(self, least_readings: int) -> Baseline:
         pipelines = {}
         for name, plan in self._plans.items():
-            bins = [
-                Bin(low=low, high=high, indicators=indicators)
-                for (low, high), moments in sorted(self._moments[name].items())
-                if (indicators := {key: m.healthy() for key, m in moments.items() if m.count >= least_readings})
-            ]
+            bins, known = [], plan.pipeline.indicators
+            for (low, high), moments in sorted(self._moments[name].items()):
+                if healthy := {
+                    key: m.healthy(known[key].unit) for key, m in moments.items() if m.count >= least_readings
+                }:
+                    bins.append(Bin(low=low, high=high, indicators=healthy))
             settings = plan.pipeline.settings.model_dump(include={"window_s", "bin_by", "bin_width"})
             pipelines[name] = Learned(kind=plan.kind, bins=bins, **settings)
         return Baseline(simulated=self._is_simulated, pipelines=pipelines)

@@ -11,11 +11,18 @@ from edge.config.rig import Config
 from edge.engine.reading import Reading
 
 RECENT_READINGS = 120
+DELAYS = "delays/"
 
 
 class Monitor:
-    def __init__(self, config: Config, last_events: Mapping[str, Mapping[str, Any]] | None = None) -> None:
-        """`last_events`, by alarm, carry the states over a restart."""
+    def __init__(
+        self,
+        config: Config,
+        last_events: Mapping[str, Mapping[str, Any]] | None = None,
+        saved: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`last_events`, by alarm, carry the states over a restart, and `saved` holds what `unsaved` gave."""
+        self._delays = {key: counts for key, counts in (saved or {}).items() if key.startswith(DELAYS)}
         self._last_events = dict(last_events or {})
         self.recent: dict[str, deque[Reading]] = {}
         self.alarms: dict[str, Alarm] = {}
@@ -38,7 +45,9 @@ class Monitor:
                 continue
             options = {"has_operator": has_operator, "latches": settings.latch}
             alarm = alarms[name] = Alarm(name, "machine", settings.indicator, last.get(name), **options)
-            detectors[name] = LimitDetector(settings, config.indicator(settings.indicator).unit, alarm.level)
+            hop_s = config.plans[settings.indicator.partition(".")[0]].hop_s
+            detectors[name] = LimitDetector(settings, config.indicator(settings.indicator).unit, hop_s, alarm.level)
+            detectors[name].resume(self._delays.get(DELAYS + name))
             alarm.is_outdated = not settings.is_learned and alarm.condition.limit not in settings.limits(None).values()
         for source in config.sources:
             name = f"sensor.{source}"
@@ -48,6 +57,13 @@ class Monitor:
         self.recent = {
             n: self.recent[n] if n in kept_pipelines else deque(maxlen=RECENT_READINGS) for n in config.plans
         }
+
+    def unsaved(self) -> dict[str, Any]:
+        """Give the counts of the delays that have changed since the last call. None stands for one that has ended."""
+        now = dict.fromkeys(self._delays) | {DELAYS + name: d.counts() for name, d in self.detectors.items()}
+        changed = {key: counts for key, counts in now.items() if counts != self._delays.get(key)}
+        self._delays = {key: counts for key, counts in now.items() if counts}
+        return changed
 
     def latest(self, pipeline: str) -> Reading | None:
         return self.recent[pipeline][-1] if self.recent[pipeline] else None

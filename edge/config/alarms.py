@@ -48,7 +48,7 @@ class AlarmSettings(Table):
     alarm: float | None = None
     """The second limit."""
     warning_sigma: float | None = Field(None, gt=0)
-    """In place of `warning`: this many standard deviations from the mean that the pipeline's `baseline` has."""
+    """In place of `warning`: this many standard deviations from the `baseline`'s mean, allowing for skew."""
     alarm_sigma: float | None = Field(None, gt=0)
     """The same, in place of `alarm`."""
     direction: Literal["above", "below"] = "above"
@@ -56,9 +56,9 @@ class AlarmSettings(Table):
     deadband: float = Field(0.0, ge=0)
     """How far back past a limit the value must go to clear it."""
     on_delay_s: float = Field(0.0, ge=0)
-    """How long a limit must stay reached."""
+    """How much longer the value must spend past a limit than back from it, to raise that level."""
     off_delay_s: float = Field(0.0, ge=0)
-    """How long the value must stay clear."""
+    """The same, to clear it."""
     latch: bool = False
     """Hold the level until someone acknowledges it."""
     suppress: Suppress | None = None
@@ -82,8 +82,7 @@ class AlarmSettings(Table):
         """Give each level's limit, or None where it depends on a bin that is not learned."""
         limits = {level: fixed for level, (fixed, _) in self.levels.items()}
         if healthy:
-            spread = max(healthy.std, 1e-6 * abs(healthy.mean), 1e-12)  # a constant must not sit on its own limit
-            limits |= {level: healthy.mean + self.sign * k * spread for level, (_, k) in self.levels.items() if k}
+            limits |= {level: healthy.limit(self.sign * k) for level, (_, k) in self.levels.items() if k}
         return limits
 
     def deadband_doubt(self, unit: str, learned: Sequence[Healthy]) -> str | None:

@@ -98,6 +98,7 @@ class Recorder:
             if reading.state is not None:
                 self._keep({f"pipelines/{reading.pipeline}": reading.state})
             self.add_events(self._monitor.take(reading, start_utc_s))
+        self._keep(self._monitor.unsaved())
 
     def restore(self, plans: Iterable[Plan]) -> None:
         """Give pipelines that are about to start the totals that they had."""

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from benchmarks.rig import configure
@@ -11,11 +13,11 @@ BAD, DOUBTED, WITHHELD = ("bad", None), ("uncertain", 99), ("good", None)
 class Bench:
     """One alarm on p.rms, with an operator, fed a reading a second."""
 
-    def __init__(self, last=None, operator=True, **settings):
+    def __init__(self, last=None, operator=True, saved=None, **settings):
         alarm = {"indicator": "p.rms", "warning": 5, "alarm": 15} | settings
         pipelines = {name: {"kind": "statistics", "signal": "x"} for name in "pq"}
         config = configure({"x": [0]}, pipelines, alarms={"a": alarm}, commands={"web": operator})
-        self.monitor, self.t = Monitor(config, last and {"a": last}), 0
+        self.monitor, self.t = Monitor(config, last and {"a": last}, saved), 0
         self.alarm = self.monitor.alarms["a"]
 
     @property
@@ -50,19 +52,50 @@ def levels(values, **settings):
         ([0, 5, 15, 14.9, 4.9], {}, "nwawn"),
         ([0, 20, 0], {}, "nan"),
         ([20, 14, 12.9, 4, 2.9, 4], {"deadband": 2}, "aawwnn"),
-        ([9, 9, 0, 9, 9, 9], {"on_delay_s": 2}, "nnnnnw"),
+        ([9, 9, 0, 9, 9, 9], {"on_delay_s": 2}, "nnnnww"),
         ([9, 20, 9, 20, 20, 20], {"on_delay_s": 2}, "nnwwwa"),
-        ([20, 0, 0, 20, 0, 0, 0], {"off_delay_s": 2}, "aaaaaan"),
+        ([20, 0, 0, 20, 0, 0, 0], {"off_delay_s": 2}, "aaaaann"),
         ([9, 5, 1, 1.5, 2.1, 7], {"direction": "below", "alarm": 1, "deadband": 1}, "nwaawn"),
         ([9, 20], {"warning": None}, "na"),
         ([9, 20], {"alarm": None}, "ww"),
         ([0, BAD, DOUBTED, WITHHELD], {}, "nnnn"),
         ([20, BAD, ("uncertain", 0), WITHHELD], {}, "aaaa"),
-        ([20, 20, BAD, 20, 20, 20], {"on_delay_s": 2}, "nnnnna"),
+        ([20, 20, BAD, 20, 20, 20], {"on_delay_s": 2}, "nnnaaa"),
     ],
 )
 def test_levels(values, settings, expected):
     assert levels(values, **settings) == expected
+
+
+@pytest.mark.parametrize("interruption", [0, BAD, DOUBTED, WITHHELD])
+def test_an_interruption_costs_only_its_own_time(interruption):
+    """With one in every 20, a blind reading adds nothing, and a low one also takes one away."""
+    net_per_round = 18 if interruption == 0 else 19
+    rounds, rest = divmod(60, net_per_round)
+    assert levels(([9] * 19 + [interruption]) * 5, on_delay_s=60).index("w") == 20 * rounds + rest
+
+
+@pytest.mark.parametrize("values", [[9, 0, 0, 0, 0] * 100, [9, 0] * 200, ([9] * 50 + [0] * 60) * 4, [9, *[BAD] * 200]])
+def test_thin_evidence_raises_nothing(values):
+    assert set(levels(values, on_delay_s=60)) == {"n"}
+
+
+def test_clearing_weighs_evidence_too():
+    raised = events([9])[0]
+    cleared = events([0] * 30 + [9] + [0] * 10 + [BAD] * 50 + [0] * 30, raised, off_delay_s=60)
+    assert [n for n, event in enumerate(cleared) if event and event["level"] == "normal"] == [60 + 2 + 50]
+
+
+@pytest.mark.parametrize(("limit", "still_needed"), [(5, 20), (6, 61)])
+def test_a_running_delay_survives_a_restart_unless_its_limit_has_changed(limit, still_needed):
+    first = Bench(on_delay_s=60)
+    last, *_ = [first.read(9) for _ in range(41)]
+    second = Bench(last, saved=json.loads(json.dumps(first.monitor.unsaved())), on_delay_s=60, warning=limit)
+    assert first.monitor.unsaved() == {}
+    for _ in range(still_needed):
+        assert second.alarm.level == "normal"
+        second.read(9)
+    assert (second.alarm.level, second.monitor.unsaved()) == ("warning", {"delays/a": None})
 
 
 def test_only_changes_are_events():
