@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DECODER := tests/support/sparkplug
 
-.PHONY: run test test-install lint bench lock docs
+.PHONY: run test test-install lint bench bench-quick lock docs
 
 run: .venv/run.done
 	$(BIN)/windedge run
@@ -23,6 +23,9 @@ lint: .venv/dev.done
 
 bench: .venv/bench.done
 	$(BIN)/python -m benchmarks $(ONLY)
+
+bench-quick: .venv/bench.done
+	$(BIN)/python -m benchmarks --quick $(ONLY)
 
 docs: .venv/dev.done
 	PYTHONUTF8=1 $(BIN)/python -m edge.config.reference > docs/configuration-reference.md

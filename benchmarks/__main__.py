@@ -1,22 +1,28 @@
-"""Run the named benchmarks, or all of them. Exit with status 1 if a target is missed."""
+"""Run the named benchmarks, or all of them, whole or with --quick. Exit with status 1 if a target is missed."""
 
 import importlib
 import os
-import pkgutil
 import subprocess
 import sys
+import time
+from pathlib import Path
 
-import benchmarks
+from benchmarks.figures import QUICK
 
-HELPERS = ("__main__", "figures", "processes", "rig")
+
+def _everything() -> list[str]:
+    """A benchmark is a module with a `measure`. Reading the text avoids importing them all."""
+    modules = sorted(Path(__file__).parent.glob("*.py"))
+    return [module.stem for module in modules if "\ndef measure(" in module.read_text("utf-8")]
 
 
 def _run_here(name: str) -> bool:
     print(f"== {name}", flush=True)
-    is_met = True
+    is_met, start_s = True, time.monotonic()
     for figure in importlib.import_module(f"benchmarks.{name}").measure():
         print(figure, flush=True)
         is_met &= figure.is_met
+    print(f"({name} took {time.monotonic() - start_s:.0f} s)", flush=True)
     return is_met
 
 
@@ -27,10 +33,17 @@ def _run_apart(name: str) -> bool:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the windedge command does
-    everything = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name not in HELPERS]
-    names = sys.argv[1:] or everything
-    are_met = [_run_apart(name) for name in names] if len(names) > 1 else [_run_here(names[0])]
-    sys.exit(0 if all(are_met) else 1)
+    if "--quick" in sys.argv:
+        os.environ[QUICK] = "1"
+    known = _everything()
+    names = [name for name in sys.argv[1:] if name != "--quick"] or known
+    if unknown := [name for name in names if name not in known]:
+        sys.exit(f"there is no benchmark '{unknown[0]}'; choose from {', '.join(known)}")
+    if len(names) == 1:
+        sys.exit(0 if _run_here(names[0]) else 1)
+    missed = [name for name in names if not _run_apart(name)]
+    print(f"Missed a target, or failed: {', '.join(missed)}" if missed else "Every target is met.")
+    sys.exit(1 if missed else 0)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,18 @@
 """What a benchmark reports."""
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
+
+T = TypeVar("T")
+QUICK = "WINDEDGE_BENCH_QUICK"
+
+
+def sized(whole: T, *, quick: T) -> T:
+    """Choose the size of a sweep. The quick tier checks the same targets on less data."""
+    return quick if os.environ.get(QUICK) else whole
 
 
 @dataclass(frozen=True)
