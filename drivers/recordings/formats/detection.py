@@ -26,7 +26,7 @@ _REFUSED = {
 
 
 def read_columns(opening: Opening) -> list[Column]:
-    columns: list[Column] = importlib.import_module(f"{__name__}.{_format_of(opening.path)}").read(opening)
+    columns: list[Column] = importlib.import_module(f"{__package__}.{_format_of(opening.path)}").read(opening)
     return columns
 
 
