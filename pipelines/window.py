@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from pipelines.timing import EXACT, Timing
+
 Samples = NDArray[np.float64]
 Phasors = NDArray[np.complex128]
 
@@ -27,6 +29,7 @@ class Trace:
     rate_hz: float
     start_s: float = 0.0  # the first sample's time after the window's start, with any multiplexer delay
     index: int = 0  # of the first sample since the run began: it shows how windows overlap, and what lay between them
+    timing: Timing = EXACT
     notes: Notes | None = field(default=None, init=False, repr=False, compare=False)  # a changed copy has none
 
     def noted(self, notes: Notes) -> "Trace":
@@ -48,7 +51,7 @@ class Trace:
         u = position - i
         outer = u * (u - 1) * ((u + 1) * x[i + 2] - (u - 2) * x[i - 1]) / 6
         inner = (u + 1) * (u - 2) * ((u - 1) * x[i] - u * x[i + 1]) / 2
-        return Trace(self.name, outer + inner, other.rate_hz, other.start_s, other.index)
+        return Trace(self.name, outer + inner, other.rate_hz, other.start_s, other.index, self.timing)
 
 
 Window = Mapping[str, Trace]
