@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
@@ -11,6 +11,7 @@ from pydantic import Field
 from pipelines.baseline import Baseline, Bin
 from pipelines.evidence import Evidence
 from pipelines.tables import FROM_FILE, Table
+from pipelines.timing import EXACT, PhaseNeed, Timing
 from pipelines.window import Samples, Window
 
 
@@ -86,6 +87,7 @@ class Signal:
 
     unit: str
     rate_hz: float
+    timing: Timing = EXACT  # the daemon fills it in; a derived signal has that of its pipeline's first input
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,7 @@ class Pipeline(ABC, Generic[S]):
 
     Settings: ClassVar[type[PipelineSettings]]
     inputs: ClassVar[Mapping[str, Input]]  # by setting; windows are cut on the first signal named
+    phase_needs: Sequence[PhaseNeed] = ()  # a constructor names here what depends on the phase between inputs
 
     def __init__(self, settings: S, machine: Machine, signals: Mapping[str, Signal]) -> None:
         self.settings = settings
