@@ -1,56 +1,59 @@
 """A recording as a source."""
 
 import logging
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field, field_validator
 
-from drivers.base import Block, Channel, ConfigPath, Driver, Layout, Samples, SourceError, SourceSettings
+from drivers.base import Block, Channel, ConfigPath, Driver, Layout, Row, SourceError, SourceSettings
 from drivers.recordings import ReadOptions, Recording, Trace, open_recording
 from drivers.recordings.axes import same_rate
 from drivers.recordings.matching import find_stand_ins, find_trace, row_for
+from drivers.recordings.pulse_times import PulseSpeed
+from drivers.recordings.tape import Pulsed, Sampled, Tape, pulse_speed
+from drivers.units import conversion
 
 log = logging.getLogger(__name__)
 
-_SEAM_SAMPLES = 256  # on each side of the seam
-_SEAM_RATIO = 2.0  # a bend this much sharper than its neighbours is a jump
+_LATEST_PULSE_S = 86_400.0
+
+
+class ReplayChannel(Channel):
+    """One signal of a recording."""
+
+    address: str | int | None = None
+    """Its name or column number, or a pattern such as "X*_DE_time" that matches one name. Defaults to its own name."""
+    pulse_times_per_rev: int | None = Field(default=None, gt=0)
+    """Says that it holds the times of tachometer pulses in seconds, this many to a turn. It plays as rpm."""
+
+    @classmethod
+    def of(cls, channel: Channel) -> "ReplayChannel":
+        """Take over the channel of any kind of source."""
+        return cls(**channel.model_dump(include=set(cls.model_fields), exclude_unset=True))
 
 
 class ReplaySettings(SourceSettings, ReadOptions):
     """A source that plays a file."""
 
+    channels: Mapping[str, ReplayChannel] = Field(min_length=1)
+    """The signals to take, by the names that pipelines use."""
     path: ConfigPath
     """The recording, in any format that `windedge inspect` opens."""
     loop: bool = False
     """Start again at the end."""
 
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _of_any_source(cls, channels: object) -> object:
+        if not isinstance(channels, Mapping):
+            return channels
+        return {name: ReplayChannel.of(c) if isinstance(c, Channel) else c for name, c in channels.items()}
 
-@dataclass(frozen=True)
-class _Tape:
-    """The chosen channels of a recording, side by side."""
-
-    layout: Layout
-    traces: list[Trace]
-    leads: list[int]  # by how many samples each starts after the earliest
-    samples: int
-    block_samples: int
-
-    def read(self, start: int, stop: int) -> Samples:
-        return np.array([t.read(start - lead, stop - lead) for t, lead in zip(self.traces, self.leads, strict=True)])
-
-    def joins_smoothly(self) -> bool:
-        """Compare the second differences across the seam of a loop with those on either side."""
-        side = min(_SEAM_SAMPLES, self.samples)
-        if side < 3:
-            return False
-        joined = np.hstack([self.read(self.samples - side, self.samples), self.read(0, side)])
-        bends = np.nan_to_num(np.abs(np.diff(joined, n=2)))
-        across = [side - 2, side - 1]
-        usual = np.quantile(np.delete(bends, across, axis=1), 0.95, axis=1)
-        rounding = 1e-9 * np.nan_to_num(np.abs(joined)).max(axis=1)
-        return bool((bends[:, across].max(axis=1) <= _SEAM_RATIO * usual + rounding).all())
+    def pulse_addresses(self) -> list[str | int]:
+        return [at for name, at in self.addresses().items() if self.channels[name].pulse_times_per_rev]
 
 
 class Replay(Driver[ReplaySettings]):
@@ -66,7 +69,7 @@ class Replay(Driver[ReplaySettings]):
         self._raw_units: Mapping[str, str] = {}  # of the source that it stands in for
         self._fallback_rate_hz: float | None = None
         self._recording: Recording | None = None
-        self._tape: _Tape | None = None
+        self._tape: Tape | None = None
         self._position = 0
         self._warned: set[str] = set()
 
@@ -81,13 +84,14 @@ class Replay(Driver[ReplaySettings]):
         progress: Callable[[float], None] = lambda fraction: None,
     ) -> "Replay | None":
         """Play a file in place of another source, with those of its channels that the file holds, if any."""
-        recording = open_recording(path, options, progress)
+        read_options = options.model_dump(include=set(ReadOptions.model_fields))
+        settings = ReplaySettings(path=path, channels=channels, **read_options)
+        recording = open_recording(path, options, progress, events=settings.pulse_addresses())
         held = find_stand_ins(recording, channels, lambda sentence: None)
         if not held:
             recording.close()
             return None
-        read_options = options.model_dump(include=set(ReadOptions.model_fields))
-        replay = cls(ReplaySettings(path=path, channels={name: channels[name] for name in held}, **read_options))
+        replay = cls(settings.model_copy(update={"channels": {name: settings.channels[name] for name in held}}))
         replay._stands_in, replay._fallback_rate_hz, replay._recording = True, fallback_rate_hz, recording
         replay._raw_units = raw_units
         return replay
@@ -107,7 +111,7 @@ class Replay(Driver[ReplaySettings]):
         start = 0 if at_seam else self._position
         if at_seam and not tape.joins_smoothly():
             self._position = 1
-            return Block(np.full((len(tape.traces), 1), np.nan), "the recording jumps back to its start")
+            return Block(np.full((len(tape.tracks), 1), np.nan), "the recording jumps back to its start")
         self._position = min(start + tape.block_samples, tape.samples)
         samples = tape.read(start, self._position)
         return Block(samples, "the recording has a gap" if np.isnan(samples).any() else "")
@@ -117,43 +121,93 @@ class Replay(Driver[ReplaySettings]):
             self._recording.close()
         self._recording = self._tape = None
 
-    def _load(self) -> _Tape:
+    def _load(self) -> Tape:
         if self._tape is None:
-            self._recording = self._recording or open_recording(self.settings.path, self.settings, self._progress)
+            self._recording = self._recording or open_recording(
+                self.settings.path, self.settings, self._progress, events=self.settings.pulse_addresses()
+            )
             for sentence in self._recording.warnings:
                 self._warn(sentence)
             self._tape = self._choose_channels(self._recording)
         return self._tape
 
-    def _choose_channels(self, recording: Recording) -> _Tape:
+    def _choose_channels(self, recording: Recording) -> Tape:
         channels = self.settings.channels
         stand_ins = find_stand_ins(recording, channels, self._warn) if self._stands_in else {}
-        traces, rows, faults = [], [], []
+        traces, speeds, rows, faults = {}, {}, [], []
         for name, channel in channels.items():
             try:
-                traces.append(trace := stand_ins.get(name) or find_trace(recording, name, channels))
-                raw_unit = self._raw_units.get(name, "")
+                trace = stand_ins.get(name) or find_trace(recording, name, channels)
+                if channel.pulse_times_per_rev and not recording.is_capture:  # a capture holds the speed itself
+                    with self._blaming_pulses(name):
+                        speeds[name] = pulse_speed(trace, channel.pulse_times_per_rev)
+                    rows.append(self._speed_row(name, channel))
+                    continue
+                traces[name], raw_unit = trace, self._raw_units.get(name, "")
                 rows.append(
                     row_for(recording, name, channel, trace, self._warn, stands_in=self._stands_in, raw_unit=raw_unit)
                 )
             except SourceError as fault:
                 faults.append(fault)
         try:
-            rate_hz = self._rate_hz(traces) if traces else 0.0
+            rate_hz = self._rate_hz(list(traces.values())) if traces else 0.0
         except SourceError as fault:
             faults.append(fault)
         if faults:
             raise faults[0] if len(faults) == 1 else ExceptionGroup(f"{recording.path.name} does not fit", faults)
+        if not traces:
+            return self._tape_of_pulses(recording, speeds, tuple(rows))
+        return self._tape_of(recording, traces, speeds, tuple(rows), rate_hz)
 
-        leads = self._leads(traces, rate_hz)
-        ends = [lead + trace.samples for lead, trace in zip(leads, traces, strict=True)]
+    def _tape_of(
+        self,
+        recording: Recording,
+        traces: dict[str, Trace],
+        speeds: dict[str, PulseSpeed],
+        rows: tuple[Row, ...],
+        rate_hz: float,
+    ) -> Tape:
+        leads = self._leads(list(traces.values()), rate_hz)
+        sampled = {name: Sampled(trace, lead) for (name, trace), lead in zip(traces.items(), leads, strict=True)}
+        ends = [track.lead + track.trace.samples for track in sampled.values()]
         if any(leads) or min(ends) != max(ends):
             self._warn("its channels do not start and end together; where one has no samples, it has a gap")
-        first, duration_s = traces[leads.index(0)], max(ends) / rate_hz
-        layout = Layout(
-            rate_hz, tuple(rows), recording.simulated, first.timeline.start, duration_s, first.column.first_index
-        )
-        return _Tape(layout, traces, leads, max(ends), recording.block_samples)
+        first, samples = list(traces.values())[leads.index(0)], max(ends)
+        tracks: dict[str, Sampled | Pulsed] = dict(sampled)
+        for name, speed in speeds.items():
+            with self._blaming_pulses(name):
+                tracks[name] = Pulsed.of(speed, first.timeline.first_s, rate_hz, samples)
+        start = first.timeline.start or recording.named_start
+        layout = Layout(rate_hz, rows, recording.simulated, start, samples / rate_hz, first.column.first_index)
+        return Tape(layout, [tracks[row.name] for row in rows], samples, recording.block_samples)
+
+    def _tape_of_pulses(self, recording: Recording, speeds: dict[str, PulseSpeed], rows: tuple[Row, ...]) -> Tape:
+        """A source with pulses alone starts with the file's longest signal, and lasts as long as they give a speed."""
+        longest = max(recording.channels, key=lambda trace: trace.samples)
+        if not (rate_hz := self.settings.rate_hz or longest.rate_hz):
+            raise self._error("the times of pulses have no sample rate; set `rate_hz`", "rate_hz")
+        end_s = min(speed.end_s for speed in speeds.values())
+        first_s = longest.timeline.first_s or 0.0
+        first_s = first_s if first_s < end_s else 0.0
+        if min(speed.times_s[0] for speed in speeds.values()) - first_s > _LATEST_PULSE_S:
+            raise self._error("the times of its pulses do not count from the start of the recording", "channels")
+        samples = max(1, int((end_s - first_s) * rate_hz))
+        last_s = first_s + (samples - 1) / rate_hz
+        tracks = [Pulsed(speed.reaching(first_s, last_s), first_s, rate_hz) for speed in speeds.values()]
+        layout = Layout(rate_hz, rows, recording.simulated, recording.start, samples / rate_hz)
+        return Tape(layout, list(tracks), samples, recording.block_samples)
+
+    def _speed_row(self, name: str, channel: Channel) -> Row:
+        if (convert := conversion("rpm", unit := channel.unit or "rpm")) is None:
+            raise self._error(f"the times of pulses give a speed, but '{name}' is in {unit}", f"channels.{name}.unit")
+        return Row(name, unit, convert.scale * channel.scale, channel.offset)
+
+    @contextmanager
+    def _blaming_pulses(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except SourceError as error:
+            raise self._error(f"channel '{name}': {error}", f"channels.{name}.pulse_times_per_rev") from None
 
     def _rate_hz(self, traces: list[Trace]) -> float:
         if fault := next((trace.timeline.fault for trace in traces if trace.timeline.fault), None):

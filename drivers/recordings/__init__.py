@@ -4,15 +4,16 @@ A format gives columns (`columns.py`). The time columns among them are found (`a
 grid (`timeline.py`), and the rest become the channels of a `Recording`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from drivers.recordings.columns import Opening
 from drivers.recordings.formats.detection import read_columns
+from drivers.recordings.name_times import time_in_name
 from drivers.recordings.options import ReadOptions
 from drivers.recordings.recording import Recording, Trace, blaming
 
-__all__ = ["ReadOptions", "Recording", "Trace", "open_recording"]
+__all__ = ["ReadOptions", "Recording", "Trace", "open_recording", "time_in_name"]
 
 
 def open_recording(
@@ -21,11 +22,13 @@ def open_recording(
     progress: Callable[[float], None] = lambda fraction: None,
     *,
     variable_steps: bool = False,
+    events: Sequence[str | int] = (),
 ) -> Recording:
     """Open a recording of any known format, or raise `SourceError`. `progress` follows the parsing of text.
 
     With `variable_steps`, a channel whose times follow no grid has no fault, but gives them as `timeline.row_times_s`.
+    The columns at the addresses in `events` hold times, such as those of pulses, but are channels and time no others.
     """
     opening = Opening(path, options, progress, variable_steps)
     with blaming(path), opening.resources:
-        return Recording(read_columns(opening), opening)
+        return Recording(read_columns(opening), opening, events)

@@ -41,7 +41,7 @@ def time_signals(columns: list[Column], opening: Opening) -> list[tuple[Column, 
         return [(column, Timeline()) for column in columns]
     axes = {place: axis for place in range(len(columns)) if (axis := _as_axis(place, columns, opening))}
     return [
-        (column, _timeline(column, _nearest(place, column, axes), opening))
+        (column, Timeline() if column.role == "events" else _timeline(column, _nearest(place, column, axes), opening))
         for place, column in enumerate(columns)
         if place not in axes
     ]
@@ -56,12 +56,12 @@ def _word(column: Column) -> str:
 
 
 def _is_surely_time(column: Column) -> bool:
-    return column.role == "time" or (column.role != "signal" and labels.is_time(_word(column)))
+    return column.role == "time" or (column.role not in ("signal", "events") and labels.is_time(_word(column)))
 
 
 def _as_axis(place: int, columns: list[Column], opening: Opening) -> _Axis | None:
     column, chosen = columns[place], opening.options.time_column
-    if column.role == "signal" or (chosen is not None and not _is_called(column, chosen)):
+    if column.role in ("signal", "events") or (chosen is not None and not _is_called(column, chosen)):
         return None
     word = _word(column)
     certain = chosen is not None or _is_surely_time(column)

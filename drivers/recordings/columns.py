@@ -31,7 +31,8 @@ class Column:
     unit: str = ""
     aliases: tuple[str, ...] = ()  # other addresses; the first that is unique replaces a name that is not
     number: int | None = None  # where it is not the place in the list
-    role: Literal["time", "signal", "unlabelled", "unknown"] = "unknown"  # "unlabelled" leads a table without names
+    # "unlabelled" leads a table without names, and "events" are times that belong to no grid.
+    role: Literal["time", "signal", "events", "unlabelled", "unknown"] = "unknown"
     scope: tuple[str, ...] = ()  # a time column serves the columns of its length in and below its scope
     rate_hz: float | None = None  # as a header declares it
     rate_error: float = 0.0  # relative, where the header rounds it

@@ -31,6 +31,8 @@ def find_stand_ins(recording: Recording, channels: Mapping[str, Channel], warn: 
     traces = {}
     for name, channel in channels.items():
         found, address = named[name], channel.address
+        if getattr(channel, "pulse_times_per_rev", None) and address is not None and not recording.is_capture:
+            found = []  # a channel with its name would be a speed, not the pulses
         is_position = str(address).isdecimal()
         if len(found) != 1 and address is not None and not (is_position and recording.is_capture):
             found = [trace for trace in recording.matches(address) if not (is_position and trace in taken)] or found

@@ -1,10 +1,13 @@
 """An open recording and its channels, the same for every format."""
 
+import re
 import weakref
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import datetime
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Self
 
@@ -14,10 +17,13 @@ from drivers.base import Samples, SourceError
 from drivers.recordings.axes import same_rate, time_signals
 from drivers.recordings.columns import Column, Opening, check_width
 from drivers.recordings.labels import tidy
+from drivers.recordings.name_times import time_in_name
 from drivers.recordings.timeline import Timeline
 from drivers.units import canonical
 
 _BLOCK_VALUES = 2**20
+# Instruments mark an overload with 9.9E37 or infinity, netCDF a gap with 9.97E36, and loggers with the greatest float.
+OVERLOAD = 9e36
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,30 +51,43 @@ class Trace:
 
     def read(self, start: int = 0, stop: int | None = None) -> Samples:
         """Give the samples from `start` up to `stop`, with NaN in gaps and beyond either end."""
-        stop = self.samples if stop is None else stop
-        if len(self.timeline.run_rows) == 1 and 0 <= start < stop <= self.column.rows:
-            return self._stored(start, stop)
-        rows = self.timeline.rows_of(np.arange(start, stop), self.column.rows)
-        samples = np.full(len(rows), np.nan)
-        if len(held := rows[rows >= 0]):
-            samples[rows >= 0] = self._stored(int(held[0]), int(held[-1]) + 1)[held - held[0]]
+        samples = np.empty(max(0, (self.samples if stop is None else stop) - start))
+        self.read_into(samples, start)
         return samples
 
-    def _stored(self, start: int, stop: int) -> Samples:
+    def read_into(self, out: Samples, start: int) -> None:
+        """Fill an array with the samples from `start` on."""
+        stop = start + len(out)
+        if len(self.timeline.run_rows) == 1 and 0 <= start < stop <= self.column.rows:
+            self._copy_rows(out, start)
+            return
+        rows = self.timeline.rows_of(np.arange(start, stop), self.column.rows)
+        out[:] = np.nan
+        if len(held := rows[rows >= 0]):
+            stored = np.empty(held[-1] + 1 - held[0])
+            self._copy_rows(stored, int(held[0]))
+            out[rows >= 0] = stored[held - held[0]]
+
+    def _copy_rows(self, out: Samples, start: int) -> None:
         with blaming(self.path):
-            values = np.array(self.column.read(start, stop), np.float64)
-            if values.shape != (stop - start,):
+            values = self.column.read(start, start + len(out))
+            if np.shape(values) != out.shape:
                 raise SourceError(f"'{self.name}' holds fewer samples than the file announced")
-        values[np.isinf(values)] = np.nan  # instruments write infinity for an overload
-        return values
+            out[:] = values
+            if not np.dot(out, out) < OVERLOAD**2:  # one quick pass clears nearly every block
+                out[np.abs(out) >= OVERLOAD] = np.nan
 
 
 class Recording:
     """The channels of one file. It holds the file open until it is closed."""
 
-    def __init__(self, columns: list[Column], opening: Opening) -> None:
+    def __init__(self, columns: list[Column], opening: Opening, events: Sequence[str | int] = ()) -> None:
         check_width(len(columns))
         columns = [_tidied(column, place) for place, column in enumerate(columns) if column.rows]
+        columns = [
+            replace(column, role="events") if any(_is_at(column, str(address)) for address in events) else column
+            for column in columns
+        ]
         signals = time_signals(columns, opening)
         if not signals:
             raise SourceError("; ".join(["it holds no signals", *opening.warnings[:3]]))
@@ -79,6 +98,7 @@ class Recording:
             Trace(name, column, timeline, opening.path)
             for name, (column, _), timeline in zip(names, signals, timelines, strict=True)
         )
+        self.named_start = time_in_name(opening.path.name, opening.options.date_order)
         self.warnings = opening.warnings
         self.simulated = opening.simulated
         self.is_capture = opening.is_capture  # written by `CaptureWriter`, so already scaled
@@ -86,8 +106,13 @@ class Recording:
         self.block_samples = min(65_536, _BLOCK_VALUES // len(columns))
         self._release = weakref.finalize(self, opening.resources.pop_all().close)
 
+    @property
+    def start(self) -> datetime | None:
+        """When it began, by its contents or else by its name."""
+        return min((c.timeline.start for c in self.channels if c.timeline.start), default=self.named_start)
+
     def find(self, address: str | int) -> Trace | None:
-        """Give the one channel with this name, path or column number."""
+        """Give the one channel with this name, path, pattern or column number."""
         found = self.matches(address)
         return found[0] if len(found) == 1 else None
 
@@ -99,7 +124,12 @@ class Recording:
                 c for c in self.channels if wanted and wanted in (c.column.name, *c.column.aliases)
             ]
             if found or not wanted.isdecimal():
-                return found or [c for c in self.channels if c.name.casefold() == wanted.casefold()]
+                return (
+                    found
+                    or [c for c in self.channels if c.name.casefold() == wanted.casefold()]
+                    or [c for c in self.channels if _fits(c.name, wanted)]
+                    or [c for c in self.channels if _is_at(c.column, wanted)]
+                )
         return [c for c in self.channels if c.column.number == int(address)]
 
     def close(self) -> None:
@@ -125,6 +155,17 @@ def blaming(path: Path) -> Iterator[None]:
     except Exception as error:  # given a damaged file, the format libraries raise anything at all
         cause = getattr(error, "strerror", None) or f"it is damaged or of an unknown kind ({tidy(str(error))[:200]})"
         raise SourceError(f"{path.name}: cannot be read: {cause}", "path") from error
+
+
+def _fits(name: str, pattern: str) -> bool:
+    """Square brackets may be a set of characters, or a unit's own."""
+    is_pattern = "*" in pattern or "?" in pattern or re.search(r"\[\w-\w\]", pattern)
+    return bool(is_pattern) and (fnmatchcase(name, pattern) or fnmatchcase(name, pattern.replace("[", "[[]")))
+
+
+def _is_at(column: Column, address: str) -> bool:
+    names = filter(None, (column.name, *column.aliases))
+    return address == str(column.number) or any(name == address or _fits(name, address) for name in names)
 
 
 def _tidied(column: Column, place: int) -> Column:
