@@ -10,6 +10,7 @@ from pydantic import Field
 
 from pipelines.baseline import Baseline, Bin
 from pipelines.evidence import Evidence
+from pipelines.faults import Fault
 from pipelines.tables import FROM_FILE, Table
 from pipelines.timing import EXACT, PhaseNeed, Timing
 from pipelines.window import Samples, Window
@@ -141,6 +142,7 @@ class Pipeline(ABC, Generic[S]):
     Settings: ClassVar[type[PipelineSettings]]
     inputs: ClassVar[Mapping[str, Input]]  # by setting; windows are cut on the first signal named
     phase_needs: Sequence[PhaseNeed] = ()  # a constructor names here what depends on the phase between inputs
+    faults: tuple[Fault, ...] = ()  # what diagnosis may conclude from the indicators; a constructor may set it
 
     def __init__(self, settings: S, machine: Machine, signals: Mapping[str, Signal]) -> None:
         self.settings = settings
