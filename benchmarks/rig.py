@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from drivers.base import Block, Driver, Layout, Samples, SourceSettings
-from drivers.simulated.driver import rig_class
+from drivers.base import Block, Channel, Driver, Layout, Samples, SourceSettings
+from drivers.simulated.driver import Simulated, rig_class
 from edge.config.document import Document
 from edge.config.loading import load
 from edge.config.rig import Config
@@ -70,14 +70,15 @@ def analyse(signals: Mapping[str, Samples], pipeline: Mapping[str, Any], **optio
 
 
 def record(model: str, duration_s: float, **settings: Any) -> dict[str, Samples]:
-    """Give every signal of a simulated rig."""
-    kind = rig_class(model)
-    rig = kind(kind.Settings(model=model, **settings))
-    blocks, wanted, count = [], round(duration_s * rig.settings.rate_hz), 0
+    """Give every signal of a simulated rig. Its `sensors` go by address."""
+    chosen = rig_class(model).Settings(model=model, **settings)
+    channels = {address: Channel() for address in Simulated(chosen).units}
+    driver = Simulated(chosen.model_copy(update={"channels": channels}))
+    blocks, wanted, count = [], round(duration_s * driver.open().rate_hz), 0
     while count < wanted:
-        blocks.append(rig.next_block())
-        count += len(next(iter(blocks[-1].values())))
-    return {name: np.concatenate([block[name] for block in blocks])[:wanted] for name in blocks[0]}
+        blocks.append(driver.read().samples)
+        count += blocks[-1].shape[1]
+    return {name: np.concatenate([block[row] for block in blocks])[:wanted] for row, name in enumerate(channels)}
 
 
 def simulate(

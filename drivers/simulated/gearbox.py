@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 
 from drivers.base import Samples
 from drivers.simulated.housing import SIGNALS, HousingRig, HousingSettings, Mode, Running
-from drivers.simulated.rig import Step, scheduled_percent
+from drivers.simulated.rig import RigSettings, Step, scheduled_percent
 
 CASING = (Mode(420, 0.06, 120), Mode(900, 0.08, 150), Mode(7400, 0.06, 900))
 RATED_FORCE_N = 3000.0  # between the teeth
@@ -24,7 +24,7 @@ POINTS_PER_TOOTH = 512
 RUMBLE_N = 3.0
 
 
-class GearboxSettings(HousingSettings):
+class ToothSettings(RigSettings):
     teeth: int = Field(58, ge=6, le=400)
     """Of the gear on the shaft whose speed is given."""
     tooth_damage: list[Step] = Field(default_factory=list)
@@ -38,6 +38,10 @@ class GearboxSettings(HousingSettings):
         return steps
 
 
+class GearboxSettings(HousingSettings, ToothSettings):
+    pass
+
+
 class GearboxRig(HousingRig[GearboxSettings]):
     Settings = GearboxSettings
     signals = {**SIGNALS, "true_tooth_damage": "%"}
@@ -49,16 +53,22 @@ class GearboxRig(HousingRig[GearboxSettings]):
 
     def excite(self, running: Running) -> tuple[Samples, dict[str, Samples]]:
         damage_percent = scheduled_percent(self.settings.tooth_damage, running.times_s)
-        force = np.empty_like(running.turns)
-        for percent in np.unique(damage_percent):
-            bending, errors = _transmission_error(self.settings.teeth, float(percent) / 100, self._top_order)
-            now = damage_percent == percent
-            position = running.turns[now] % 1 * (len(bending) - 1)
-            force[now] = running.load[now] * _between(bending, position) + _between(errors, position)
+        force = mesh_force(running, self.settings.teeth, damage_percent, self._top_order)
         force_n = RATED_FORCE_N * force * (running.rpm > 0) + RUMBLE_N * running.rpm / 1500 * self.rng.normal(
             size=len(force)
         )
         return force_n[:-1], {"true_tooth_damage": damage_percent}
+
+
+def mesh_force(running: Running, teeth: int, damage_percent: Samples, top_order: int) -> Samples:
+    """Give the changing part of the force between the teeth, over the rated force, up to this order of the shaft."""
+    force = np.empty_like(running.turns)
+    for percent in np.unique(damage_percent):
+        bending, errors = _transmission_error(teeth, float(percent) / 100, top_order)
+        now = damage_percent == percent
+        position = running.turns[now] % 1 * (len(bending) - 1)
+        force[now] = running.load[now] * _between(bending, position) + _between(errors, position)
+    return force
 
 
 def _between(table: Samples, position: Samples) -> Samples:

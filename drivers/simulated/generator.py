@@ -3,7 +3,8 @@
 import numpy as np
 from pydantic import Field
 
-from drivers.simulated.machine_rig import Conditions, MachineRig, MachineSettings, Response, percent_at
+from drivers.simulated.bench import BenchRig, BenchSettings
+from drivers.simulated.machine_rig import Conditions, Response, percent_at
 from drivers.simulated.mechanics import GRAVITY_M_S2, DriveTrain, Shaft
 from drivers.simulated.rig import Step
 from drivers.simulated.trapezoid import turned_rad
@@ -12,16 +13,16 @@ RUN_IN_S = 1.0  # with the speed imposed, for the currents to settle
 FREE_RUN_IN_S = 2.0  # after that, for a shaft with an inertia to settle
 
 
-class GeneratorSettings(MachineSettings):
+class GeneratorSettings(BenchSettings):
     mass_unbalance: list[Step] = Field(default_factory=list)
     """A mass off the axis, as a share of `drive_train.unbalance_kg_m`. It reaches the power only through an inertia."""
     drive_train: DriveTrain = DriveTrain()
     """What turns the generator."""
 
 
-class GeneratorRig(MachineRig[GeneratorSettings]):
+class GeneratorRig(BenchRig[GeneratorSettings]):
     Settings = GeneratorSettings
-    signals = {**MachineRig.signals, "true_mass_unbalance": "%"}
+    signals = {**BenchRig.signals, "true_mass_unbalance": "%"}
 
     def __init__(self, settings: GeneratorSettings) -> None:
         super().__init__(settings, (step.at_s for step in settings.mass_unbalance))

@@ -52,19 +52,32 @@ class Running(NamedTuple):
 S = TypeVar("S", bound=HousingSettings)
 
 
-class HousingRig(Rig[S]):
+class Housing:
     """A force from inside, heard through the housing's modes and an anti-alias filter."""
+
+    def __init__(self, modes: Sequence[Mode], rate_hz: float) -> None:
+        self.count = math.ceil(BLOCK_S * rate_hz)  # of the samples in a block
+        self._length = 2 ** math.ceil(math.log2((BLOCK_S + 2 * RING_S) * rate_hz))
+        self._response = _accelerance(modes, self._length, rate_hz)
+        self._ringing = np.zeros(self._length)
+
+    def acceleration_m_s2(self, force_n: Samples) -> Samples:
+        """Give the response during the next block. The force may run a little past it."""
+        ringing = self._ringing + np.fft.irfft(np.fft.rfft(force_n, self._length) * self._response)
+        self._ringing = np.pad(ringing[self.count :], (0, self.count))
+        return ringing[: self.count]
+
+
+class HousingRig(Rig[S]):
+    """One part in its housing, on a bench."""
 
     def __init__(self, settings: S, modes: Sequence[Mode], stream: int) -> None:
         """`stream` keeps this rig's noise apart from that of others with the same seed."""
         super().__init__(settings)
         self.rng = np.random.default_rng([settings.seed, stream])
         self._wind = Wind(settings.seed)
-        self._count = math.ceil(BLOCK_S * settings.rate_hz)
-        self._length = 2 ** math.ceil(math.log2((BLOCK_S + 2 * RING_S) * settings.rate_hz))
-        self._response = _accelerance(modes, self._length, settings.rate_hz)
-        self._ringing = np.zeros(self._length)
-        self._sample, self._turns = -RUN_IN_BLOCKS * self._count, 0.0
+        self._housing = Housing(modes, settings.rate_hz)
+        self._sample, self._turns = -RUN_IN_BLOCKS * self._housing.count, 0.0
 
     @abstractmethod
     def excite(self, running: Running) -> tuple[Samples, dict[str, Samples]]:
@@ -76,7 +89,7 @@ class HousingRig(Rig[S]):
         return self._advance()
 
     def _advance(self) -> dict[str, Samples]:
-        settings, count = self.settings, self._count
+        settings, count = self.settings, self._housing.count
         times_s = (self._sample + np.arange(count + 1, dtype=np.float64)) / settings.rate_hz
         gust_rpm = settings.turbulence_rpm * self._wind.at(times_s)
         rpm = np.maximum(settings.speed_rpm + gust_rpm, 0)
@@ -85,10 +98,8 @@ class HousingRig(Rig[S]):
         self._sample, self._turns = self._sample + count, turns[-1]
 
         force_n, truths = self.excite(Running(times_s, turns, rpm, load_percent / 100))
-        ringing = self._ringing + np.fft.irfft(np.fft.rfft(force_n, self._length) * self._response)
-        self._ringing = np.pad(ringing[count:], (0, count))
         signals = {
-            "vibration": ringing[:count] + self.rng.normal(0, settings.noise_m_s2, count),
+            "vibration": self._housing.acceleration_m_s2(force_n) + self.rng.normal(0, settings.noise_m_s2, count),
             "speed": rpm[:count] + self.rng.normal(0, settings.noise_rpm, count),
             "load": load_percent,
             "true_speed": rpm,

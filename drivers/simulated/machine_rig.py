@@ -1,4 +1,4 @@
-"""What both generator rigs share: the machine on an imperfect grid, its scheduled faults, and its sensors."""
+"""What the generator rigs share: the machine on an imperfect grid, its scheduled faults, and its sensors."""
 
 import math
 from abc import abstractmethod
@@ -14,7 +14,7 @@ from drivers.simulated.air_gap import Windings
 from drivers.simulated.grid import Grid, Supply
 from drivers.simulated.machine import Faults, Phasors, WoundRotorMachine
 from drivers.simulated.mechanics import Frame, Sway
-from drivers.simulated.rig import Rig, RigSettings, Step, Wind, scheduled_percent
+from drivers.simulated.rig import Rig, RigSettings, Step, scheduled_percent
 from drivers.simulated.trapezoid import turned_rad
 
 LEAST_STEP_RATE_HZ = 4000  # keeps the trapezoidal rule's error at the fundamental below 0.1 %
@@ -46,10 +46,6 @@ class MachineSettings(RigSettings):
     """Defaults to that of `[machine]`."""
     pole_pairs: int = Field(2, ge=1, le=200)
     """Defaults to that of `[machine]`."""
-    speed_rpm: float | None = Field(None, ge=0)
-    """The mean speed. Defaults to 4 % above synchronous."""
-    turbulence_rpm: float = Field(0.0, ge=0)
-    """The wind moves the speed by up to this much either way."""
     rotor_asymmetry: list[Step] = Field(default_factory=list)
     """Extra resistance in one rotor phase, such as `[{ at_s = 20, percent = 23 }]`."""
     open_winding: list[Step] = Field(default_factory=list)
@@ -62,6 +58,8 @@ class MachineSettings(RigSettings):
     """The machine."""
     grid: Grid = Grid()
     """Its supply."""
+    capacitor_bank_var: float = Field(0.0, ge=0)
+    """Capacitors at the terminals, whose current the stator's sensors measure along with the machine's."""
     frame: Frame = Frame()
     """What vibrates."""
     noise: Noise = Noise()
@@ -73,10 +71,6 @@ class MachineSettings(RigSettings):
         if any(step.percent > (greatest := GREATEST_PERCENT[str(info.field_name)]) for step in steps):
             raise ValueError(f"should be at most {greatest} percent")
         return steps
-
-    @property
-    def mean_rpm(self) -> float:
-        return 1.04 * 60 * self.supply_hz / self.pole_pairs if self.speed_rpm is None else self.speed_rpm
 
 
 @dataclass(frozen=True)
@@ -111,12 +105,13 @@ class MachineRig(Rig[M]):
 
     signals = {
         **{"ia": "A", "ib": "A", "ic": "A", "va": "V", "vb": "V", "vc": "V", "ira": "A", "irb": "A", "irc": "A"},
+        **{"vab": "V", "vbc": "V", "vca": "V"},
         **{"speed": "rpm", "torque": "Nm", "vibration": "m/s^2", "active_power": "W", "reactive_power": "var"},
         **{"true_speed": "rpm", "true_frequency": "Hz", "true_asymmetry": "%"},
         **{"true_open_winding": "%", "true_shorted_turns": "%", "true_eccentricity": "%"},
     }
 
-    def __init__(self, settings: M, other_changes_s: Iterable[float]) -> None:
+    def __init__(self, settings: M, other_changes_s: Iterable[float], greatest_rpm: float) -> None:
         super().__init__(settings)
         self._substeps = math.ceil(LEAST_STEP_RATE_HZ / settings.rate_hz)
         self._step_s = 1 / (settings.rate_hz * self._substeps)
@@ -129,19 +124,22 @@ class MachineRig(Rig[M]):
         highest_hz = settings.rate_hz / 2
         self._rng = np.random.default_rng([settings.seed, 1])
         self._supply = Supply(settings.grid, settings.supply_hz, highest_hz, self._rng)
-        belts_hz = 6 * settings.pole_pairs * max(settings.mean_rpm + settings.turbulence_rpm, 1) / 60
+        belts_hz = 6 * settings.pole_pairs * max(greatest_rpm, 1) / 60
         highest = 1 + 6 * int(max(highest_hz - settings.supply_hz, 0) / belts_hz)
         windings = settings.windings
         self._windings = windings.model_copy(
             update={"highest_space_harmonic": min(highest, windings.highest_space_harmonic)}
         )
 
-        self._wind = Wind(settings.seed)
         self._sway = Sway(settings.frame, self._step_s)
         self._machine = WoundRotorMachine(self._windings, settings.pole_pairs, Faults())
         self._shaft_rad = self._rng.uniform(0, 2 * np.pi)
         stator_a = self._supply.starting_flux_wb()[:2] / (windings.magnetising_h + windings.stator_leakage_h)
         self._loops_a = np.append(stator_a, [0.0, 0.0])
+
+    @abstractmethod
+    def _drive(self, times_s: Samples) -> Samples:
+        """Give the speed in rpm at which the shaft is driven during the next block."""
 
     @abstractmethod
     def _respond(self, conditions: Conditions) -> Response:
@@ -173,7 +171,7 @@ class MachineRig(Rig[M]):
         settings, first = self.settings, self._sample
         self._sample = min([first + math.ceil(BLOCK_S * settings.rate_hz), *(n for n in self._changes if n > first)])
         times_s = np.arange(first * self._substeps, self._sample * self._substeps + 1.0) * self._step_s
-        speed_rpm = settings.mean_rpm + settings.turbulence_rpm * self._wind.at(times_s)
+        speed_rpm = self._drive(times_s)
         shaft_rad = turned_rad(self._shaft_rad, speed_rpm / 60, self._step_s)
         time_s = (first + 1e-6) / settings.rate_hz
         return Conditions(time_s, *self._supply.advance(times_s, self._step_s), speed_rpm, shaft_rad)
@@ -182,11 +180,14 @@ class MachineRig(Rig[M]):
         machine, noise = self._machine, self.settings.noise
         torque_nm, pull_n = machine.forces(response.position, response.loops_a)
         stator_a = self._noisy(machine.stator @ response.loops_a.T, noise.current_a)
+        if bank_var := self.settings.capacitor_bank_var:
+            stator_a += self._supply.capacitors_a(bank_var, conditions.supply_rad)
         stator_v = self._noisy(conditions.stator_v, noise.voltage_v)
         rotor_a = self._noisy(machine.rotor @ response.loops_a.T, noise.current_a)
         vibration_m_s2 = self._sway.acceleration_m_s2(torque_nm, pull_n + response.force_n)
-        phases = ("ia", "ib", "ic", "va", "vb", "vc", "ira", "irb", "irc")
-        return dict(zip(phases, [*stator_a, *stator_v, *rotor_a], strict=True)) | {
+        lines_v = stator_v - np.roll(stator_v, -1, axis=0)
+        phases = ("ia", "ib", "ic", "va", "vb", "vc", "ira", "irb", "irc", "vab", "vbc", "vca")
+        return dict(zip(phases, [*stator_a, *stator_v, *rotor_a, *lines_v], strict=True)) | {
             "speed": self._noisy(response.speed_rpm, noise.speed_rpm),
             "torque": self._noisy(torque_nm, noise.torque_nm),
             "vibration": self._noisy(vibration_m_s2, noise.vibration_m_s2),

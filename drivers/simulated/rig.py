@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from drivers.base import Channel, Samples, SourceSettings, Table
 from drivers.simulated.fluctuation import Fluctuation
+from drivers.simulated.sensor import SensorSettings
 
 
 class RigSettings(SourceSettings):
@@ -20,12 +21,21 @@ class RigSettings(SourceSettings):
     """The same seed gives the same samples, and the same wind in every rig."""
     channels: Mapping[str, Channel] = Field(default_factory=dict, min_length=1)
     """The signals to take, by the names that pipelines use."""
+    sensors: Mapping[str, SensorSettings] = Field(default_factory=dict)
+    """What is wrong with a channel's sensor, by the channel's name."""
+    clock_error_percent: float = Field(0.0, ge=-20, le=20)
+    """How much faster than `rate_hz` the samples are really taken."""
 
     @model_validator(mode="before")
     @classmethod
     def _follow_the_machine(cls, table: dict[str, object], info: ValidationInfo) -> dict[str, object]:
         machine = (info.context or {}).get("machine", {})
-        return {key: machine[key] for key in machine.keys() & cls.model_fields.keys()} | table
+        return {key: value for key, value in machine.items() if key in cls.model_fields and value is not None} | table
+
+    @property
+    def signals_lacking(self) -> Mapping[str, str]:
+        """Say why these settings leave out some of the model's addresses."""
+        return {}
 
     def check_files(self) -> None:
         """Raise `SourceError` if a file that these settings name cannot serve."""
