@@ -93,7 +93,7 @@ class Sensor:
         if pickup.shape == "spike":
             return pickup.peak * pulse((cycles - np.round(cycles)) * self._rate_hz / pickup.hz)
         is_in_band = pickup.hz < self._rate_hz / 2
-        return is_in_band * pickup.peak * np.sin(2 * np.pi * cycles)
+        return np.asarray(is_in_band * pickup.peak * np.sin(2 * np.pi * cycles))
 
     def _wandering_bias(self, overload: Overload, count: int) -> Samples:
         decay = np.exp(-np.arange(1, count + 1) / (overload.recovery_s * self._rate_hz))
