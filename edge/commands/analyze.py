@@ -11,7 +11,7 @@ import click
 from edge.commands.common import PATH, as_text, config_option, console, progress, refuse_overwriting, warn, writing
 from edge.config.document import Document
 from edge.config.errors import InputError
-from edge.offline.batch import Job, Outcome, analyse_all
+from edge.offline.analysis.job import Job, Outcome, analyse_all
 from edge.outputs.reports.analysis import page
 
 COLUMNS = ["recording", "pipeline", "time", "t", "quality", "reason"]

@@ -16,8 +16,8 @@ from edge.config.errors import InputError
 from edge.config.rig import Config
 from edge.engine import Engine, offline
 from edge.engine.reading import envelope
+from edge.offline.analysis.summary import Summary
 from edge.offline.replays import duration_s, load_for
-from edge.offline.summary import Summary
 from edge.outputs.reports.analysis import Snapshot
 from edge.storage.store import encode
 
