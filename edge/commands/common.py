@@ -4,24 +4,26 @@ import contextlib
 import importlib
 import pkgutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import click
 from pydantic import BaseModel
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.progress import Progress
 
 from edge.config.errors import InputError
+from edge.offline.fitting.saving import keep_old
+from edge.outputs.spreadsheets import as_text as as_text
 
 F = TypeVar("F", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
 
 
 def _or_the_one_before_the_command(ctx: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
-    earlier = ctx.parent.params.get("config") if ctx.parent else None
+    earlier = ctx.find_root().params.get("config")
     return path or (Path(earlier) if earlier else None)
 
 
@@ -48,6 +50,24 @@ def time_range_options(function: F) -> F:
         words = f"The {end} time to take, in ISO 8601. UTC unless it names a zone; a bare date is its midnight."
         function = click.option(flag, name, metavar="TIME", callback=_moment, help=words)(function)
     return function
+
+
+class _Renamed(click.Option):
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        return self._by_first_name().get_help_record(ctx)
+
+    def get_error_hint(self, ctx: click.Context | None) -> str:
+        return self._by_first_name().get_error_hint(ctx)
+
+    def _by_first_name(self) -> click.Option:
+        shown: click.Option = object.__new__(click.Option)
+        vars(shown).update(vars(self), opts=self.opts[:1])
+        return shown
+
+
+def renamed_option(flag: str, former_flag: str, **settings: Any) -> Callable[[F], F]:
+    """Make an option that also answers to a former spelling, which the help leaves out."""
+    return click.option(flag, former_flag, cls=_Renamed, **settings)
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
@@ -79,6 +99,13 @@ def console(*, stderr: bool = False) -> Console:
     return result
 
 
+def echo_rich(renderable: RenderableType) -> None:
+    """Print as `click.echo` does, which keeps clear of a progress bar."""
+    with (terminal := console()).capture() as captured:
+        terminal.print(renderable)
+    click.echo(captured.get().encode(terminal.encoding, "backslashreplace").decode(terminal.encoding), nl=False)
+
+
 def warn(message: str) -> None:
     click.echo(f"warning: {message}", err=True)
 
@@ -104,16 +131,24 @@ def writing(path: Path) -> Iterator[None]:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def write_json(path: Path, model: BaseModel) -> None:
-    with writing(path):
-        path.write_text(model.model_dump_json(indent=2) + "\n", "utf-8")
+def check_outputs(outputs: Sequence[Path], inputs: Iterable[Path]) -> None:
+    """Find out before the work, which may take hours, that its results could not be written or would destroy a file."""
+    taken = dict.fromkeys((path.resolve() for path in inputs), "is an input, and would be overwritten")
+    for out in outputs:
+        if fault := taken.get(out.resolve()):
+            raise InputError(f"{out} {fault}")
+        if out.is_dir() or not out.parent.is_dir():
+            raise InputError(f"cannot write {out}: {'it is a folder' if out.is_dir() else 'there is no such folder'}")
+        taken[out.resolve()] = "is named for two outputs"
 
 
 def refuse_overwriting(out: Path, *inputs: Path) -> None:
-    if any(out.resolve() == path.resolve() for path in inputs):
-        raise InputError(f"{out} is an input, and would be overwritten")
+    check_outputs([out], inputs)
 
 
-def as_text(cell: object) -> object:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+def write_json(path: Path, model: BaseModel) -> None:
+    """Write a model, baseline or calibration. One that was there is kept beside it."""
+    with writing(path):
+        if old := keep_old(path):
+            warn(f"{path} is replaced; the old file is kept as {old}")
+        path.write_text(model.model_dump_json(indent=2) + "\n", "utf-8")

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 
 
-class InputError(Exception):
+class InputError(ValueError):
     """Bad configuration or input. A command prints one line per fault and exits with status 2."""
 
     def __init__(self, *faults: str) -> None:

@@ -12,6 +12,9 @@ from edge.config.document import Document
 from edge.config.errors import InputError
 from edge.config.loading import load
 from edge.config.rig import Config
+from edge.offline.workers import Progress, Task
+
+PARSING_SHARE = 0.5  # of the progress bar, for a text file
 
 
 def load_for(
@@ -60,6 +63,26 @@ def load_for(
     except SourceError as error:
         raise InputError(str(error)) from None
     return config
+
+
+def load_with_progress(document: Document, task: Task) -> tuple[Config, Progress]:
+    """Load a task's recording. Also give a function that moves its progress on, given the seconds that are analysed."""
+    parsed = 0.0
+
+    def show_parsing(fraction: float) -> None:
+        nonlocal parsed
+        task.show(parsed := max(parsed, PARSING_SHARE * fraction))  # each source parses afresh
+
+    config = load_for(document, task.path, show_parsing)
+    length_s = duration_s(config)
+    return config, lambda done_s: task.show(parsed + (1 - parsed) * done_s / max(done_s, length_s))
+
+
+def replayed(document: Document) -> list[Path]:
+    """List the files that the configuration's own sources play."""
+    sources = document.tables.get("sources")
+    tables = sources.values() if isinstance(sources, dict) else ()
+    return [document.folder / str(table["path"]) for table in tables if isinstance(table, dict) and "path" in table]
 
 
 def _once_through(progress: Callable[[float], None], driver: Driver[Any]) -> Replay | None:

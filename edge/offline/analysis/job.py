@@ -1,14 +1,11 @@
-"""Analysing many recordings, each on its own and several at once."""
+"""Running the pipelines and alarms over one recording. The command line and Python both come through here."""
 
-import multiprocessing
-import signal
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+import tempfile
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from edge.condition.monitor import Monitor
 from edge.config.document import Document
@@ -16,95 +13,85 @@ from edge.config.errors import InputError
 from edge.config.rig import Config
 from edge.engine import Engine, offline
 from edge.engine.reading import envelope
+from edge.offline.analysis.derived import Stretch, Tapping
 from edge.offline.analysis.summary import Summary
-from edge.offline.replays import duration_s, load_for
+from edge.offline.replays import duration_s, load_with_progress
+from edge.offline.workers import Progress, Task, no_progress
 from edge.outputs.reports.analysis import Snapshot
-from edge.storage.store import encode
 
 STREAM = "analyze"
-PARSING_SHARE = 0.5  # of the progress bar, for a text file
 
 
 @dataclass(frozen=True)
-class Job:
-    document: Document
-    recording: Path | None  # None for the document's own `replay` sources
-    lines: Path  # for one reading a line; a file, because a recording may give more readings than fit in memory
-    wants_report: bool
-
-    @property
-    def title(self) -> str:
-        return str(self.recording or self.document.name)
-
-
-@dataclass
 class Outcome:
-    job: Job
-    summary: Summary | None = None
-    answers: dict[str, Any] | None = None  # for the report
-    warnings: list[str] = field(default_factory=list)
-    faults: tuple[str, ...] = ()
+    """What a recording came to."""
+
+    summary: Summary
+    start_utc_s: float
+    simulated: bool
+    warnings: list[str]
+    slow_alarms: dict[str, float]  # the delays that the recording is too short for
+    answers: dict[str, Any] | None  # for the report
 
 
-def analyse_all(jobs: Sequence[Job], at_once: int, show: Callable[[float], None]) -> Iterator[Outcome]:
-    """Give the outcomes in the order of the jobs. `show` is told how many are done."""
-    if min(at_once, len(jobs)) == 1:
-        for done, job in enumerate(jobs):
-            yield _analyse(job, partial(lambda whole, fraction: show(whole + fraction), done))
-        return
-    with ProcessPoolExecutor(min(at_once, len(jobs)), multiprocessing.get_context("spawn")) as pool:
-        # Workers inherit the deafness, so Ctrl+C is answered once, here.
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        outcomes = pool.map(_analyse, jobs)
-        signal.signal(signal.SIGINT, handler)
-        try:
-            for done, outcome in enumerate(outcomes, start=1):
-                show(done)
-                yield outcome
-        except KeyboardInterrupt:
-            for worker in multiprocessing.active_children():
-                worker.terminate()
-            raise
+Item = dict[str, Any] | Stretch | Outcome
 
 
-def _analyse(job: Job, show: Callable[[float], None] = lambda fraction: None) -> Outcome:
-    outcome, parsed = Outcome(job), 0.0
+@dataclass(frozen=True)
+class Analysis:
+    """A job that gives each reading as it would be published, the derived signals if wanted, and last the outcome."""
 
-    def show_parsing(fraction: float) -> None:
-        nonlocal parsed
-        show(parsed := max(parsed, PARSING_SHARE * fraction))  # each source parses afresh
+    document: Document
+    wants_report: bool = False
+    wants_signals: bool = False
 
-    with job.lines.open("w", encoding="utf-8") as lines:
-        try:
-            config = load_for(job.document, job.recording, show_parsing)
-            _run(config, outcome, lines, lambda fraction: show(parsed + (1 - parsed) * fraction))
-        except InputError as error:
-            outcome.faults = error.faults
-    return outcome
+    def __call__(self, task: Task) -> Iterator[Item]:
+        config, show = load_with_progress(self.document, task)
+        origin = {"recording": task.name} if task.path else {}
+        for item in self.run(config, task.name or self.document.name, show):
+            yield item | origin if isinstance(item, dict) else item
+
+    def run(self, config: Config, title: str, show_s: Progress = no_progress) -> Iterator[Item]:
+        engine, monitor, summary = Engine(config), Monitor(config), Summary(title, config)
+        tapping = Tapping.of_derived(engine) if self.wants_signals else None
+        start = offline.start_of(config)
+        start_utc_s, length_s = start.timestamp() if start else 0.0, duration_s(config)
+        with ExitStack() as stack:
+            snapshot = None
+            if self.wants_report:
+                scratch = stack.enter_context(tempfile.TemporaryDirectory())
+                snapshot = stack.enter_context(closing(Snapshot(Path(scratch, "report.db"))))
+            for seq, reading in enumerate(offline.readings(config, show_s, engine), start=1):
+                body, events = reading.body(start_utc_s), monitor.take(reading, start_utc_s)
+                summary.add(reading, events)
+                if snapshot:
+                    snapshot.add(body, events)
+                yield envelope(STREAM, seq, body)
+                yield from tapping.take() if tapping else ()
+
+            warnings = _unfilled_windows(config, summary, title)
+            if not summary.windows.total():
+                raise InputError(*warnings)
+            left_out = [f"{title}: has no signals for pipeline '{name}', which is left out" for name in config.left_out]
+            span_s = start_utc_s, start_utc_s + length_s
+            answers = snapshot.answers(config, engine, monitor, span_s) if snapshot else None
+        slow_alarms = _slow_alarms(config, summary)
+        yield Outcome(summary, start_utc_s, config.is_simulated, left_out + warnings, slow_alarms, answers)
 
 
-def _run(config: Config, outcome: Outcome, lines: TextIO, show: Callable[[float], None]) -> None:
-    job, engine, monitor = outcome.job, Engine(config), Monitor(config)
-    summary, origin = Summary(job.title, config), {"recording": job.title} if job.recording else {}
-    start = offline.start_of(config)
-    start_utc_s, length_s = start.timestamp() if start else 0.0, duration_s(config)
-    with ExitStack() as stack:
-        snapshot = stack.enter_context(closing(Snapshot(job.lines.with_suffix(".db")))) if job.wants_report else None
-        for seq, reading in enumerate(offline.readings(config, lambda s: show(s / max(s, length_s)), engine), start=1):
-            body, events = reading.body(start_utc_s), monitor.take(reading, start_utc_s)
-            print(encode(envelope(STREAM, seq, body) | origin), file=lines)
-            summary.add(reading, events)
-            if snapshot:
-                snapshot.add(body, events)
+def _unfilled_windows(config: Config, summary: Summary, title: str) -> list[str]:
+    return [
+        f"{title}: its {duration_s(config):.3g} s do not fill pipelines.{name}.window_s = {plan.window_s:g}"
+        for name, plan in config.plans.items()
+        if not summary.windows[name]
+    ]
 
-        too_short = [
-            f"{job.title}: its {length_s:.3g} s do not fill pipelines.{name}.window_s = {config.plans[name].window_s:g}"
-            for name, count in summary.windows.items()
-            if count == 0
-        ]
-        if not summary.windows.total():
-            raise InputError(*too_short)
-        left_out = [f"{job.title}: has no signals for pipeline '{name}', which is left out" for name in config.left_out]
-        outcome.summary, outcome.warnings = summary, left_out + too_short
-        if snapshot:
-            outcome.answers = snapshot.answers(config, engine, monitor, (start_utc_s, start_utc_s + length_s))
+
+def _slow_alarms(config: Config, summary: Summary) -> dict[str, float]:
+    """A delay runs from the first reading, so a recording must hold it as well as a window."""
+    slow = {}
+    for name, alarm in config.alarms.items():
+        plan = config.plans[alarm.indicator.partition(".")[0]]
+        if 0 <= (summary.windows[plan.name] - 1) * plan.hop_s < 0.998 * alarm.on_delay_s:
+            slow[name] = alarm.on_delay_s
+    return slow

@@ -5,8 +5,9 @@ from collections import Counter, deque
 from dataclasses import dataclass
 from typing import Any
 
-from rich.console import Console
+from rich.console import Group
 from rich.table import Table
+from rich.text import Text
 
 from edge.config.rig import Config
 from edge.engine.reading import Reading
@@ -70,7 +71,7 @@ class Summary:
     def _count_reason(self, reason: str) -> None:
         self._reasons[reason if reason in self._reasons or len(self._reasons) < KEPT_REASONS else "other reasons"] += 1
 
-    def print(self, console: Console) -> None:
+    def __rich__(self) -> Group:
         table = Table("indicator", "unit", box=None, pad_edge=False)
         for heading in ("mean", "min", "max", "good windows"):
             table.add_column(heading, justify="right")
@@ -78,10 +79,5 @@ class Summary:
             table.add_row(
                 f"{pipeline}.{name}", spread.unit, *spread.cells(), f"{spread.count}/{self.windows[pipeline]}"
             )
-        console.print(self.title, style="bold")
-        console.print(table)
-        for reason, count in self._reasons.most_common(SHOWN_REASONS):
-            console.print(f"{count} x {reason}")
-        for event in self._events:
-            console.print(event)
-        console.print()
+        reasons = [f"{count} x {reason}" for reason, count in self._reasons.most_common(SHOWN_REASONS)]
+        return Group(Text(self.title, "bold"), table, *reasons, *self._events, "")

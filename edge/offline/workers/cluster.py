@@ -1,19 +1,25 @@
 """Workers of a Dask cluster. They share with us only the recordings' paths, so results come back over its wire."""
 
+import contextlib
+import functools
+import hashlib
 import importlib.metadata
 import io
 import logging
+import pickle
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
+from concurrent.futures import CancelledError
+from pathlib import Path
 from typing import Any, TypeVar
 
+from edge.config.errors import InputError
 from edge.offline.workers.tasks import Job, Task, WorkersError, pack, unpack
 
 T = TypeVar("T")
 CONNECT_S = 10.0
 NO_WORKERS_S = 60.0  # long enough for a lost worker to be started again
-LOOK_S = 2.0  # between looks at who works for the scheduler
+LOOK_S = 2.0  # between counts of the workers
 
 
 class Cluster:
@@ -23,27 +29,99 @@ class Cluster:
         except ImportError:
             raise WorkersError("--scheduler needs Dask: pip install 'windedge[cluster]'") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # what matters reaches us as an exception
-        self._address, self._version = address, importlib.metadata.version("windedge")
-        self._threads, self._looked_s, self._staffed_s = 0, -LOOK_S, time.monotonic()
+        self._address, self._entry = address, _entry()
+        self._threads, self._counted_s, self._staffed_s = 0, -LOOK_S, time.monotonic()
         try:
-            self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            self._client: Any = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call, unused-ignore]
+        except Exception as error:  # noqa: BLE001 (what listens there may be anything, and so may its answer)
             raise WorkersError(f"--scheduler: cannot reach a Dask scheduler at '{address}': {error}") from None
 
     @property
     def size(self) -> int:
+        with self._connected():
+            self._count_workers()
         return max(1, self._threads)
 
     def start(self, job: Job[T], task: Task) -> Callable[[], Iterator[T]]:
-        return partial(self._collect, self._client.submit(_work, job, task, pure=False))
+        order = pickle.dumps((job, task))
+        return functools.partial(self._collect, task, order, self._submit(order))
 
     def close(self) -> None:
         self._client.close()
 
-    def _collect(self, future: Any) -> Iterator[Any]:
-        yield from unpack(io.BytesIO(future.result()))
+    def _submit(self, order: bytes) -> Any:
+        with self._connected():
+            return self._client.submit(self._entry, build(), order, pure=False)
+
+    def _collect(self, task: Task, order: bytes, future: Any) -> Iterator[Any]:
+        from distributed import KilledWorker
+
+        try:
+            packed = self._wait_for(future)
+        except KilledWorker:  # it may only have stood in line behind the recording that did it
+            try:
+                packed = self._wait_for(self._submit(order))
+            except KilledWorker:
+                raise InputError(f"{task.name}: every worker that took it died, perhaps for want of memory") from None
+        if isinstance(packed, str):
+            raise WorkersError(f"--scheduler: {packed}, but this is {build()}: install the same on every worker")
+        yield from unpack(io.BytesIO(packed))
+
+    def _wait_for(self, future: Any) -> bytes | str:
+        with self._connected():
+            while True:
+                with contextlib.suppress(TimeoutError):
+                    answer: bytes | str = future.result(LOOK_S)
+                    return answer
+                self._count_workers()
+
+    def _count_workers(self) -> None:
+        if (now_s := time.monotonic()) - self._counted_s < LOOK_S:
+            return
+        had_workers, self._counted_s = self._threads > 0, now_s
+        self._threads = sum(self._client.nthreads().values())
+        if had_workers or self._threads:
+            self._staffed_s = now_s
+        elif now_s - self._staffed_s > NO_WORKERS_S:
+            raise WorkersError(f"--scheduler: {self._address} has had no worker for {NO_WORKERS_S:g} s")
+
+    @contextlib.contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, CancelledError | ConnectionError):
+                raise
+            raise WorkersError(f"--scheduler: lost the Dask scheduler at {self._address}") from None
 
 
-def _work(job: Job[Any], task: Task) -> bytes:
+@functools.cache
+def build() -> str:
+    """Name this version and its very code, since only the same code is sure to give the same numbers."""
+    root, digest = Path(__file__).parents[3], hashlib.sha256()
+    for package in ("drivers", "edge", "pipelines"):
+        for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_text("utf-8").encode())  # as text, so that line endings do not count
+    return f"windedge version {importlib.metadata.version('windedge')} (code {digest.hexdigest()[:8]})"
+
+
+def work(order: bytes) -> bytes:
+    job, task = pickle.loads(order)
     pack(job, task, file := io.BytesIO())
     return file.getvalue()
+
+
+def _entry() -> Callable[[str, bytes], bytes | str]:
+    """An inner function travels whole, so it can complain on a worker that has another windedge, or none."""
+
+    def windedge(wanted: str, order: bytes) -> bytes | str:
+        import socket
+
+        worker = f"a worker on {socket.gethostname()}"
+        try:
+            from edge.offline.workers import cluster
+        except ImportError:
+            return f"{worker} has an older version of windedge, or none"
+        return cluster.work(order) if cluster.build() == wanted else f"{worker} has {cluster.build()}"
+
+    return windedge

@@ -1,11 +1,14 @@
 """What a worker is given, and how its results travel back."""
 
 import gzip
+import logging
 import pickle
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, Protocol, TypeVar
+from typing import IO, Any, NamedTuple, Protocol, TypeVar
 
 from edge.config.errors import InputError
 
@@ -53,14 +56,35 @@ class Crew(Protocol):
     def close(self) -> None: ...
 
 
+class _Logged(NamedTuple):
+    logger: str
+    level: int
+    text: str
+
+
+class _Forwarder(logging.Handler):
+    """Takes what this thread logs, which nobody would see on a worker."""
+
+    def __init__(self, send: Callable[[_Logged], None]) -> None:
+        super().__init__(logging.WARNING)
+        self._send, self._thread = send, threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:
+            self._send(_Logged(record.name, record.levelno, self.format(record)))
+
+
 def pack(job: Job[Any], task: Task, file: IO[bytes]) -> None:
-    """Run a job, and write its items as they come. A fault of the input is the last of them."""
+    """Run a job, and write its items as they come. Its warnings go among them, and a fault of the input is the last."""
     with gzip.open(file, "wb", compresslevel=1) as stream:
+        logging.getLogger().addHandler(forwarder := _Forwarder(partial(pickle.dump, file=stream)))
         try:
             for item in job(task):
                 pickle.dump(item, stream)
         except InputError as error:
             pickle.dump(error, stream)
+        finally:
+            logging.getLogger().removeHandler(forwarder)
 
 
 def unpack(file: IO[bytes]) -> Iterator[Any]:
@@ -69,4 +93,7 @@ def unpack(file: IO[bytes]) -> Iterator[Any]:
         while stream.peek(1):
             if isinstance(item := pickle.load(stream), InputError):
                 raise item
-            yield item
+            if isinstance(item, _Logged):
+                logging.getLogger(item.logger).log(item.level, "%s", item.text)
+            else:
+                yield item

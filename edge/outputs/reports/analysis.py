@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -58,14 +58,16 @@ class Snapshot:
         self._bodies = []
 
 
-def page(recordings: Sequence[dict[str, Any]]) -> Iterator[str]:
+def page(recordings: Iterable[dict[str, Any]]) -> Iterator[str]:
     """Give the lines of the report. Each recording has a `title` and its `answers`."""
     files = assets()
     for line in (STATIC / "index.html").read_text("utf-8").splitlines(keepends=True):
         name = line.partition('"static/')[2].partition('"')[0]
         if name == "page.js":
-            # With no '<' in the data, no name can close the element.
-            data = json.dumps(recordings, separators=(",", ":")).replace("<", "\\u003c")
-            yield f'<script id="report" type="application/json">{data}</script>\n'
+            yield '<script id="report" type="application/json">['
+            for number, recording in enumerate(recordings):
+                # With no '<' in the data, no name can close the element.
+                yield "," * bool(number) + json.dumps(recording, separators=(",", ":")).replace("<", "\\u003c")
+            yield "]</script>\n"
         tag = "style" if name.endswith(".css") else "script"
         yield f"<{tag}>{files[name].read_text('utf-8')}</{tag}>\n" if name else line
