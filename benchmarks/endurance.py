@@ -1,19 +1,18 @@
-"""The engine's memory over a day of the reference rig, at full speed. WINDEDGE_ENDURANCE_HOURS shortens it."""
+"""The engine's memory over a day of the reference rig, at full speed."""
 
-import os
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import psutil
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.reference_rig import PIPELINES, Player, signals
 
 LOOP_S = 30
 
 
 def measure() -> list[Figure]:
-    hours = float(os.environ.get("WINDEDGE_ENDURANCE_HOURS", 24))
+    hours = sized(24, quick=0.2)
     with ProcessPoolExecutor(1) as elsewhere:  # or what the simulator leaves on the heap would count as the engine's
         player = Player(elsewhere.submit(signals, LOOP_S, speed_rpm=1560).result(), LOOP_S, PIPELINES)
     process, resident_mb = psutil.Process(), []
@@ -25,6 +24,6 @@ def measure() -> list[Figure]:
     looped_mb = sum(samples.nbytes for samples in player.samples.values()) / 1e6
     return [
         Figure(f"readings in {hours:g} h of signal", player.readings, ""),
-        Figure("greatest resident memory, less the looped signals", max(tenths_mb) - looped_mb, "MB", at_most=250),
+        Figure("greatest resident memory, less the looped signals", max(tenths_mb) - looped_mb, "MB", at_most=180),
         Figure("its growth from the first tenth to the last", tenths_mb[-1] - tenths_mb[0], "MB", at_most=5),
     ]

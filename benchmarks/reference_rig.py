@@ -1,19 +1,32 @@
-"""What the reference rig's processing costs, against one real FFT over every sample."""
+"""What `analyze` costs on the reference rig's files, against one real FFT of each second of each channel."""
 
+import contextlib
+import io
+import json
+import tempfile
 import time
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from nptdms import ChannelObject, TdmsWriter
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES, configure, record
 from drivers.base import Samples
-from edge.engine import Engine
+from edge.commands.cli import main
+from edge.config.document import Document
+from edge.config.loading import load
+from edge.engine import Engine, offline
+from pipelines.base import Result
+from pipelines.window import Window
 
 BLOCK_S = 0.025
-DURATION_S, SETTLED_S = 40, 12  # by then the longest window is full
-ROUNDS = 15
-FFT = "one real FFT over every sample"
+SHORT_S, LONG_S = 12, sized(72, quick=42)
+ROUNDS = sized(9, quick=3)
 WIND = {"speed_rpm": 1560, "turbulence_rpm": 40}
 MACHINE = {"stator_resistance_ohm": 0.09}
 PHASES = {"currents": CURRENTS, "voltages": VOLTAGES}
@@ -57,60 +70,97 @@ class Player:
         config = configure({name: np.empty(0) for name in samples}, pipelines, rates_hz, machine=MACHINE)
         self.engine, self._duration_s = Engine(config), duration_s
         self.samples = {n: np.array([samples[row.name] for row in f.layout.rows]) for n, f in self.engine.feeds.items()}
-        self.good = self.readings = 0
+        self.readings = 0
 
     def second(self, number: int) -> list[Samples]:
         start_s = number % self._duration_s
         feeds = self.engine.feeds.items()
         return [self.samples[n][:, round(start_s * f.rate_hz) : round((start_s + 1) * f.rate_hz)] for n, f in feeds]
 
-    def play(self, number: int) -> dict[str, float]:
-        """Give the CPU time that each part took for this second."""
-        pieces = [np.array_split(samples, round(1 / BLOCK_S), axis=1) for samples in self.second(number)]
-        start_s = time.thread_time()
-        for feed, blocks in zip(self.engine.feeds.values(), pieces, strict=True):
-            for block in blocks:
+    def play(self, number: int) -> None:
+        for feed, samples in zip(self.engine.feeds.values(), self.second(number), strict=True):
+            for block in np.array_split(samples, round(1 / BLOCK_S), axis=1):
                 feed.append(block)
-        costs_s = {"ring buffers": time.thread_time() - start_s}
-        for name, stage in self.engine.stages.items():
-            start_s = time.thread_time()
-            for reading in iter(stage.step, None):
-                self.readings += 1
-                self.good += reading.quality == "good"
-            costs_s[name] = time.thread_time() - start_s
-        return costs_s
+        self.readings += len(self.engine.drain())
 
 
-def _fft_s(sources: list[Samples]) -> float:
-    start_s = time.thread_time()
-    for samples in sources:
-        for row in samples:
-            np.fft.rfft(row)
-    return time.thread_time() - start_s
+def write_rig(folder: Path, samples: dict[str, Samples], duration_s: int) -> Path:
+    """Write one TDMS file for each rate, in single precision like a capture, and the configuration that reads them."""
+    sources: dict[str, Any] = {}
+    for rate_hz in {len(x) // duration_s for x in samples.values()}:
+        rows = {name: x.astype(np.float32) for name, x in samples.items() if len(x) == rate_hz * duration_s}
+        with TdmsWriter(folder / f"{rate_hz}.tdms") as file:
+            for start in range(0, rate_hz * duration_s, rate_hz):
+                file.write_segment([ChannelObject("rig", name, x[start : start + rate_hz]) for name, x in rows.items()])
+        source = {"driver": "replay", "path": f"{rate_hz}.tdms", "rate_hz": rate_hz}
+        sources[f"at{rate_hz}"] = source | {"channels": {name: {} for name in rows}}
+    tables = {"machine": MACHINE, "sources": sources, "pipelines": PIPELINES}
+    (path := folder / "config.toml").write_text(as_toml(tables), "utf-8")
+    return path
 
 
-def _round_ms(samples: dict[str, Samples]) -> dict[str, float]:
-    """Give each part's cost for a second of signal, and then the FFT's."""
-    player = Player(samples, DURATION_S, PIPELINES)
-    seconds = [player.play(n) for n in range(DURATION_S)][SETTLED_S:]
-    if player.good < player.readings:
+def as_toml(tables: dict[str, Any]) -> str:
+    def inline(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{ " + ", ".join(f"{key} = {inline(item)}" for key, item in value.items()) + " }"
+        return json.dumps(value)
+
+    return "".join(f"{name} = {inline(table)}\n" for name, table in tables.items())
+
+
+def _analyze_s(config: Path) -> float:
+    """Give the CPU time of `windedge analyze` in this process."""
+    start_s = time.process_time()
+    with contextlib.redirect_stdout(io.StringIO()) as lines:
+        main(["analyze", "--config", str(config), "--jsonl"], standalone_mode=False)
+    taken_s = time.process_time() - start_s
+    if any(json.loads(line)["quality"] != "good" for line in lines.getvalue().splitlines()):
         raise RuntimeError("a reading was not good, so some of the work was left out")
-    costs_ms = {name: 1e3 * float(np.mean([second[name] for second in seconds])) for name in seconds[0]}
-    return costs_ms | {FFT: 1e3 * _fft_s(list(player.samples.values())) / DURATION_S}
+    return taken_s
+
+
+def _fft_s(samples: dict[str, Samples], duration_s: int) -> float:
+    start_s = time.process_time()
+    for x in samples.values():
+        for second in x.reshape(duration_s, -1):
+            np.fft.rfft(second)
+    return time.process_time() - start_s
+
+
+def _parts_ms(config: Path) -> dict[str, float]:
+    """Give each pipeline's CPU time. What several share counts for the first that asks."""
+    rig = load(Document.find(config))
+    costs_s = dict.fromkeys(rig.plans, 0.0)
+
+    def timed(name: str, process: Callable[[Window], Result], window: Window) -> Result:
+        start_s = time.process_time()
+        result = process(window)
+        costs_s[name] += time.process_time() - start_s
+        return result
+
+    for name, plan in rig.plans.items():
+        vars(plan.pipeline)["process"] = partial(timed, name, plan.pipeline.process)
+    counts = Counter(reading.pipeline for reading in offline.readings(rig))
+    return {name: 1e3 * cost_s / counts[name] for name, cost_s in costs_s.items()}
 
 
 def measure() -> list[Figure]:
-    samples = signals(DURATION_S, **WIND)
-    rounds = [_round_ms(samples) for _ in range(ROUNDS)]
-    ffts_ms = np.array([costs_ms.pop(FFT) for costs_ms in rounds])
-    totals_ms = np.array([sum(costs_ms.values()) for costs_ms in rounds])
-    pieces = [x[: len(x) // DURATION_S][None] for x in samples.values()]
-    short_ms = 1e3 * np.median([_fft_s(pieces) for _ in range(100)])
+    samples = signals(LONG_S, **WIND)
+    beginning = {name: x[: len(x) * SHORT_S // LONG_S] for name, x in samples.items()}
+    with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
+        short, long = write_rig(Path(first), beginning, SHORT_S), write_rig(Path(second), samples, LONG_S)
+        _analyze_s(short)  # imports
+        # The difference leaves out start-up, and the first seconds, in which the longest windows are not yet full.
+        rounds = [
+            ((_analyze_s(long) - _analyze_s(short)) / (LONG_S - SHORT_S), _fft_s(samples, LONG_S) / LONG_S)
+            for _ in range(ROUNDS)
+        ]
+        parts_ms = _parts_ms(long)
+    ours_s, fft_s = np.transpose(rounds)
     return [
-        *(Figure(name, np.median([costs_ms[name] for costs_ms in rounds]), "ms per second") for name in rounds[0]),
-        Figure(FFT, np.median(ffts_ms), "ms per second"),
-        Figure("all processing", 1e3 / np.median(totals_ms), "times real time"),
-        Figure(f"against that FFT, median of {ROUNDS} rounds", np.median(totals_ms / ffts_ms), "times", at_most=3),
-        Figure("the same, from the quickest round of each", totals_ms.min() / ffts_ms.min(), "times", at_most=3),
-        Figure("against FFTs of one second, which stay in the cache", np.median(totals_ms) / short_ms, "times"),
+        *(Figure(name, cost_ms, "ms per second") for name, cost_ms in parts_ms.items()),
+        Figure("all of analyze", 1e3 * np.median(ours_s), "ms per second"),
+        Figure("the same", 1 / np.median(ours_s), "times real time"),
+        Figure("one real FFT of each second of each channel", 1e3 * np.median(fft_s), "ms per second"),
+        Figure(f"analyze against that, median of {ROUNDS} rounds", np.median(ours_s / fft_s), "times", at_most=3),
     ]
