@@ -25,6 +25,7 @@ from pipelines.dsp.arrays import slope, unwrapped_turns
 from pipelines.dsp.baseband import Baseband, demodulate, filter_span_s
 from pipelines.dsp.spectrum import Spectrum
 from pipelines.screening import sensor_fault
+from pipelines.timing import PhaseNeed
 from pipelines.window import Phasors, Samples, Trace, Window
 
 SEARCH_SAMPLES = 4096
@@ -32,6 +33,7 @@ PASS_SHARE, STOP_SHARE = 0.2, 0.8  # of the room beside the carrier
 LOST_SHARE = 0.5  # a signal that sinks to this much of its peak is lost
 LEAST_RATIO = 0.02
 GREATEST_DISTORTION = 0.1
+IN_STEP_S = 1e-6  # 3.6° of a 10 kHz carrier
 LEAST_SWEEP_RAD = np.pi / 2  # shows each winding at 70 % of its peak or more
 
 
@@ -62,8 +64,6 @@ class Resolver(Pipeline[ResolverSettings]):
         names = (settings.excitation, settings.sine, settings.cosine)
         if len(set(names)) < 3:
             raise SettingError("cosine", "excitation, sine and cosine should be three different signals")
-        if len({signals[name].rate_hz for name in names}) > 1:
-            raise SettingError("excitation", "must be sampled together with both windings, by one source")
         if settings.window_s * signals[settings.excitation].rate_hz < 64:
             raise SettingError("window_s", "holds too few samples to find the carrier; it needs 64")
         self._gains = np.full(2, settings.ratio) if settings.ratio else None  # of cosine and sine, as last measured
@@ -74,8 +74,12 @@ class Resolver(Pipeline[ResolverSettings]):
             "imbalance": Indicator("%", "Difference of the two windings' peak voltages, against the greater"),
         }
         self.signals = {"angle": Signal("°", settings.signal_rate_hz), "speed": Signal("rpm", settings.signal_rate_hz)}
+        self._in_step = PhaseNeed(names, IN_STEP_S, {*self.indicators, *self.signals})
+        self.phase_needs = [self._in_step]
 
     def process(self, window: Window) -> Result:
+        if self._in_step.unmet(window):
+            return Result({})
         settings = self.settings
         excitation, windings = window[settings.excitation], [window[settings.cosine], window[settings.sine]]
         times_s, couplings = _couplings(excitation, windings)
@@ -120,7 +124,8 @@ def _couplings(excitation: Trace, windings: list[Trace]) -> tuple[Samples, Sampl
     spectrum = Spectrum(replace(excitation, samples=beginning - beginning.mean()), excitation.rate_hz / 2)
     carrier_hz = spectrum.strongest_hz(0, spectrum.nyquist_hz)
     # The filter must reject an offset, and the carrier's alias. Rounding lets every window share one design.
-    room_hz = float(f"{min(carrier_hz, excitation.rate_hz - 2 * carrier_hz):.2g}")
+    slowest_hz = min(trace.rate_hz for trace in (excitation, *windings))
+    room_hz = float(f"{min(carrier_hz, slowest_hz - 2 * carrier_hz):.2g}")
     band_hz = (PASS_SHARE * room_hz, STOP_SHARE * room_hz)
     if room_hz <= 0 or 3 * filter_span_s(*band_hz) > len(excitation.samples) / excitation.rate_hz:
         found = f"its strongest line, at {carrier_hz:.0f} Hz, is too near 0 Hz or half the sample rate"
@@ -142,6 +147,11 @@ def _at(times_s: Samples, winding: Baseband) -> Phasors:
     """Undo a multiplexer's delay, which `demodulate` has allowed for in the carrier's phase only."""
     envelope: Phasors = winding.envelopes[0]
     late_s = winding.times_s[0] - times_s[0]
+    if len(envelope) != len(times_s) or abs(winding.times_s[-1] - times_s[-1] - late_s) > 1e-9:  # another rate
+        rate_hz = 1 / (winding.times_s[1] - winding.times_s[0])
+        cosine, sine = (Trace("", part, rate_hz, late_s) for part in (envelope.real, envelope.imag))
+        grid = Trace("", times_s, 1 / (times_s[1] - times_s[0]))
+        return cosine.aligned_with(grid).samples + 1j * sine.aligned_with(grid).samples
     return envelope - late_s * slope(envelope, times_s[1] - times_s[0]) if late_s else envelope
 
 

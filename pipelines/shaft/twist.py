@@ -7,6 +7,7 @@ import numpy as np
 
 from pipelines.base import UnusableError
 from pipelines.dsp.arrays import median
+from pipelines.shaft.edges import Indices
 from pipelines.shaft.pulses import Pulses, Speed
 from pipelines.shaft.series import strays, turn_means, turn_pattern
 from pipelines.window import Samples
@@ -24,6 +25,7 @@ class Twist:
     times_s: Samples
     angle_rad: Samples
     doubt: str | None = None
+    flaws_rad: Samples | None = None  # how much each pair of stripes' middles lags more than the rest, over a turn
 
 
 def measure_twist(first: Pulses, second: Pulses, speed: Speed, per_turn: int, method: Method) -> Twist:
@@ -33,6 +35,7 @@ def measure_twist(first: Pulses, second: Pulses, speed: Speed, per_turn: int, me
     offset = round(float(median(np.interp(first.times_s, second.times_s, second.marks) - first.marks)))
     marks, ones, twos = np.intersect1d(first.marks, second.marks - offset, assume_unique=True, return_indices=True)
     first_s, second_s = first.times_s[ones], second.times_s[twos]
+    flaws_rad = _flaws(marks, _middles_s(first, first_s), _middles_s(second, second_s), speed, per_turn)
     if method == "correlation":
         pitch_s = 2 * np.pi / per_turn / speed.rad_s(first_s)
         first_s, second_s = _correlated_s(first, first_s, pitch_s), _correlated_s(second, second_s, pitch_s)
@@ -53,7 +56,21 @@ def measure_twist(first: Pulses, second: Pulses, speed: Speed, per_turn: int, me
     lag_rad -= pattern_rad
     kept = np.flatnonzero(np.isfinite(lag_rad))
     kept = kept[~strays(lag_rad[kept], speed.rpm.max() * np.pi / 30 / first.edges.trace.rate_hz)]
-    return Twist(times_s[kept], lag_rad[kept], doubt)
+    return Twist(times_s[kept], lag_rad[kept], doubt, flaws_rad)
+
+
+def _middles_s(pulses: Pulses, rising_s: Samples) -> Samples:
+    falling_s = pulses.edges.falling_s
+    return (rising_s + np.append(falling_s, np.nan)[np.searchsorted(falling_s, rising_s)]) / 2
+
+
+def _flaws(marks: Indices, first_s: Samples, second_s: Samples, speed: Speed, per_turn: int) -> Samples | None:
+    """A stripe's middle is the same place whichever way the shaft turns, as its rising edge is not."""
+    if len(marks) <= 3 * per_turn:
+        return None
+    lag_rad = np.full(marks[-1] - marks[0] + 1, np.nan)
+    lag_rad[marks - marks[0]] = (second_s - first_s) * speed.rad_s(first_s)
+    return np.nan_to_num(turn_pattern(lag_rad, per_turn)[:per_turn])
 
 
 def _turn_by_turn(times_s: Samples, lag_rad: Samples, per_turn: int) -> Twist:
@@ -71,8 +88,8 @@ def _correlated_s(pulses: Pulses, rising_s: Samples, pitch_s: Samples) -> Sample
     frequency. The edges say only where to cut the pitch out.
     """
     edges, trace = pulses.edges, pulses.edges.trace
-    falling_s = np.append(edges.falling_s, np.nan)[np.searchsorted(edges.falling_s, rising_s)]
-    centres_s = np.where(falling_s - rising_s < pitch_s, (rising_s + falling_s) / 2, np.nan)
+    centres_s = _middles_s(pulses, rising_s)
+    centres_s[centres_s - rising_s >= pitch_s / 2] = np.nan
     bounds = np.linspace(-0.5, 0.5, CELLS + 1)
     positions = (centres_s[:, None] + pitch_s[:, None] * bounds - trace.start_s) * trace.rate_hz + 0.5
     is_inside = (positions[:, 0] >= 0) & (positions[:, -1] < len(trace.samples))

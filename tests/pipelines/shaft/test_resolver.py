@@ -124,3 +124,11 @@ def test_emulation_distorts_as_its_rate_nears_the_carrier():
 
     for update_hz in (10_000, 25_000, 55_000):  # a hold leaves sinc² of the power at the carrier
         assert distortion(update_hz) == pytest.approx(1 - np.sinc(6000 / update_hz) ** 2, rel=0.02)
+
+
+def test_recorded_windings_may_have_another_rate_than_the_excitation():
+    slow = times(1, 48_000)
+    signals = windings(reversal_deg(slow), slow) | {"excitation": windings(0)["excitation"]}
+    rates_hz = {"excitation": RATE_HZ, "sine": 48_000, "cosine": 48_000}
+    readings = analyse(signals, RESOLVER | {"window_s": 0.1}, rate_hz=rates_hz)
+    assert rms(wrapped([r.values["angle"] for r in readings] - reversal_deg(np.arange(1, 11) / 10))) < 0.1

@@ -182,3 +182,35 @@ def test_the_simulated_rig_meets_the_targets(method, output):
     torque_nm, speed_rpm = zebra_errors(2, method, probes={"output": output}, overload=[{"at_s": 1, "percent": 200}])
     assert rms(torque_nm) < 0.1
     assert rms(speed_rpm) < 0.2
+
+
+def stop_and_go(sign):
+    """Two seconds at 1,703 rpm, with a stop of 0.2 s in the middle, after which the shaft turns either way."""
+    return np.interp(times(2, RATE_HZ), [0.6, 0.9, 1.1, 1.4], [1703, 0, 0, sign * 1703])
+
+
+@pytest.mark.parametrize(
+    ("tape", "zero_rad", "torques_nm"),
+    [({}, 0, (10, 4)), ({}, 0.2, (0, 5)), (FLAWS, 0, (10, -10)), (FLAWS, 0, (0, 8)), (FLAWS, 0.1, (5, 5))],
+)
+def test_a_shaft_that_sets_off_backwards_is_noticed_and_one_that_goes_on_is_not(tape, zero_rad, torques_nm):
+    torque_nm = np.repeat(torques_nm, RATE_HZ)
+    onwards, backwards = (
+        measure(map(logic, phases(stop_and_go(sign), torque_nm, zero_rad, **tape)), zero_rad=zero_rad)
+        for sign in (1, -1)
+    )
+    assert values(onwards[-2:], "torque") == pytest.approx(torques_nm[1], abs=0.1)
+    assert [(r.quality, "turned round" in r.reason) for r in backwards[-2:]] == [("uncertain", True)] * 2
+
+
+@both_methods
+def test_with_a_direction_the_torque_is_right_backwards(method):
+    first, second = phases(-STEADY, 7, 0.2, **FLAWS)
+    # Stripes of unequal widths, so that timing the wrong end of them would show.
+    signals = {"a": logic(first), "b": 5.0 * (second % 1 < 0.4), "encoder": -STEADY}
+    zero_rad = 0.2 if method == "edges" else 0.2 - 0.05 * 2 * np.pi / 8
+    pipeline = ZEBRA | {"direction": "encoder", "method": method, "zero_rad": zero_rad}
+    readings = analyse(signals, pipeline, rate_hz=RATE_HZ)
+    assert values(readings, "torque") == pytest.approx(7, abs=0.1)
+    assert values(readings, "speed") == pytest.approx(-1703, abs=0.5)
+    assert values(readings, "power") == pytest.approx(-7 * 1703 * np.pi / 30, rel=0.02)
