@@ -80,6 +80,9 @@ class Row:
     scale: float = 1.0
     offset: float = 0.0
     delay_s: float = 0.0  # how long after its nominal time a multiplexer takes each sample
+    clock: str = ""  # rows with the same clock are in step. The daemon names it; a driver marks only the exceptions
+    uncertainty_s: float = 0.0  # of its timing against any other clock
+    may_rest: bool = False  # a tag or a temperature can truly hold one value, where a waveform would have failed
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,16 @@ class Block:
 
     samples: Samples
     reason: str = ""  # why samples are NaN, where the driver knows
+    is_settling: bool = False  # they are NaN because sensors have just been switched on, which is no fault
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One of the few users that some hardware can have at a time."""
+
+    resource: str
+    most: int
+    explanation: str  # of the limit, and what to do about it
 
 
 S = TypeVar("S", bound=SourceSettings)
@@ -117,6 +130,8 @@ class Driver(ABC, Generic[S]):
     Settings: ClassVar[type[SourceSettings]]
     # A device hands out samples as they happen. Any other source gives them at once and the daemon paces it.
     has_clock: ClassVar[bool] = True
+    # Its samples are asked for one by one, by the PC's clock, and each is handed over as soon as it is taken.
+    is_polled: ClassVar[bool] = False
 
     def __init__(self, settings: S) -> None:
         self.settings = settings
@@ -130,6 +145,10 @@ class Driver(ABC, Generic[S]):
     def describe(self) -> Layout:
         """Say what `open` is expected to give, without touching a device. By default `rate_hz` is a setting."""
         return Layout.of(self.settings, self.settings.model_dump()["rate_hz"])
+
+    def claims(self) -> list[Claim]:
+        """List what it needs of hardware that other sources may want too."""
+        return []
 
     @abstractmethod
     def open(self) -> Layout:

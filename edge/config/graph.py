@@ -2,9 +2,10 @@
 
 import graphlib
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from drivers.base import Row
 from drivers.units import canonical
 from edge.config import registry
 from edge.config.errors import suggest
@@ -13,8 +14,10 @@ from edge.config.sources import Source
 from pipelines import PIPELINES
 from pipelines.base import Input, Machine, Pipeline, PipelineSettings, SettingError, Signal
 from pipelines.baseline import Bin
+from pipelines.timing import Timing, out_of_step
 
 LEAST_SAMPLES = 4
+SLOW_HZ = 20.0  # a signal this slow may have fewer in a window, unless it is a waveform
 LARGEST_WINDOW_SAMPLES = 2**25  # of one signal, whatever node.buffer_limit_mb allows
 
 
@@ -28,12 +31,17 @@ class Plan:
     inputs: tuple[str, ...]  # windows are cut on the first
     window_s: float
     hop_s: float
-    reach_s: float  # how far back from the newest sample a window starts, after waiting for derived inputs
+    reach_s: float  # how far back from the newest sample a window starts, after waiting for derived or slow inputs
+    withheld: dict[str, str]  # why some outputs can never be given, as the inputs' clocks are too far apart
 
     def is_like(self, other: "Plan | None") -> bool:
         if other is None or other.kind != self.kind:
             return False
         return (other.pipeline.settings, other.pipeline.machine) == (self.pipeline.settings, self.pipeline.machine)
+
+
+def timing_of(row: Row) -> Timing:
+    return Timing(row.clock, row.uncertainty_s)
 
 
 class Graph:
@@ -43,7 +51,9 @@ class Graph:
     """
 
     def __init__(self, sources: Iterable[Source], channels: Collection[str], machine: Machine, faults: Faults) -> None:
-        self.signals = {row.name: Signal(row.unit, s.layout.rate_hz) for s in sources for row in s.layout.rows}
+        rows = [(row, source.layout.rate_hz) for source in sources for row in source.layout.rows]
+        self.signals = {row.name: Signal(row.unit, rate_hz, timing_of(row)) for row, rate_hz in rows}
+        self._resting = {row.name for row, _ in rows if row.may_rest}
         self.plans: dict[str, Plan] = {}
         self._channels = channels
         self._machine = machine
@@ -93,17 +103,28 @@ class Graph:
             return
         inputs = tuple(dict.fromkeys(signal for _, signal, _ in wires))
         try:
-            self._check_window(settings.window_s, inputs)
+            self._check_window(settings.window_s, [n for n in inputs if self.signals[n].rate_hz > SLOW_HZ])
             pipeline = kind(settings, self._machine, self.signals)
+            pipeline.waveforms -= self._resting
+            self._check_window(settings.window_s, [n for n in inputs if n in pipeline.waveforms])
             pipeline.learned_bins = _learned_bins(name, kind_name, settings)
         except SettingError as error:
             self._faults.add(f"{key}.{error.key}", str(error))
             return
+        self.plans[name] = self._plan(name, kind_name, pipeline, inputs)
+        timing = self.signals[inputs[0]].timing
+        self.signals |= {f"{name}.{signal}": replace(info, timing=timing) for signal, info in pipeline.signals.items()}
+
+    def _plan(self, name: str, kind: str, pipeline: Pipeline[Any], inputs: tuple[str, ...]) -> Plan:
+        lead_s, *periods_s = (1 / self.signals[signal].rate_hz for signal in inputs)
+        window_s, hop_s = pipeline.settings.window_s, pipeline.settings.hop_s or pipeline.settings.window_s
+        if window_s < LEAST_SAMPLES * lead_s:  # a slow tag gives at most one reading for each of its samples
+            window_s, hop_s = max(window_s, lead_s), max(hop_s, lead_s)
         feeders = [self.plans[producer] for producer in map(self._producer, inputs) if producer]
-        wait_s = max((plan.reach_s + plan.hop_s for plan in feeders), default=0.0)
-        window_s, hop_s = settings.window_s, settings.hop_s or settings.window_s
-        self.plans[name] = Plan(name, kind_name, pipeline, inputs, window_s, hop_s, window_s + wait_s)
-        self.signals |= {f"{name}.{signal}": info for signal, info in pipeline.signals.items()}
+        waits_s = [plan.reach_s + plan.hop_s for plan in feeders] + [s for s in periods_s if s >= 1 / SLOW_HZ]
+        withheld = out_of_step(pipeline.phase_needs, self.signals)
+        withheld = {n: withheld[n] for n in (*pipeline.indicators, *pipeline.signals) if n in withheld}
+        return Plan(name, kind, pipeline, inputs, window_s, hop_s, window_s + max(waits_s, default=0.0), withheld)
 
     def _connect(self, key: str, name: str, need: Input) -> bool:
         if (signal := self.signals.get(name)) is None:
@@ -116,7 +137,7 @@ class Graph:
             self._faults.add(key, message)
         return True
 
-    def _check_window(self, window_s: float, inputs: tuple[str, ...]) -> None:
+    def _check_window(self, window_s: float, inputs: list[str]) -> None:
         for name in inputs:
             rate_hz = self.signals[name].rate_hz
             count = window_s * rate_hz

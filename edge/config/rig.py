@@ -1,10 +1,11 @@
 """A configuration that has been checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edge.config.alarms import AlarmSettings, Commands
+from edge.config.diagnosis import DiagnosisSettings
 from edge.config.graph import Plan
-from edge.config.sources import Source
+from edge.config.sources import Source, clashes
 from edge.config.tables import Capture, History, Mqtt, Node, Sparkplug, Web
 from pipelines.base import Indicator, Machine
 
@@ -26,6 +27,7 @@ class Config:
     plans: dict[str, Plan]  # each after those that feed it
     alarms: dict[str, AlarmSettings]
     left_out: tuple[str, ...]  # pipelines whose sources were withdrawn
+    diagnosis: DiagnosisSettings = field(default_factory=DiagnosisSettings)
 
     @property
     def alarm_names(self) -> list[str]:
@@ -46,11 +48,15 @@ class Config:
 
     def warnings(self) -> list[str]:
         """List what is allowed but is probably not meant."""
-        warnings = []
+        warnings = clashes(self.sources.values())
+        for name, plan in self.plans.items():
+            for why in dict.fromkeys(plan.withheld.values()):
+                outputs = ", ".join(output for output in plan.withheld if plan.withheld[output] == why)
+                warnings.append(f"pipelines.{name}: will withhold {outputs}, for which it {why}")
         for name, alarm in self.alarms.items():
             pipeline, _, value = alarm.indicator.partition(".")
             indicator, bins = self.indicator(alarm.indicator), self.plans[pipeline].pipeline.learned_bins
-            if reason := indicator.unavailable:
+            if reason := indicator.unavailable or self.plans[pipeline].withheld.get(value):
                 warnings.append(
                     f"alarms.{name}.indicator: this alarm can never be raised, because {alarm.indicator} {reason}"
                 )

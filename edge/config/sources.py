@@ -1,12 +1,16 @@
 """Turning `[sources]` tables into drivers."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from drivers import DRIVERS
-from drivers.base import Driver, Layout, SourceError
+from drivers.base import Claim, Driver, Layout, SourceError
 from edge.config import registry
 from edge.config.faults import Faults
+
+ARRIVAL_S = 0.02  # how well the arrival of a block tells when it was taken, through a USB adapter or a network
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,37 @@ class Source:
         )
 
 
+def timed(name: str, driver: Driver[Any], layout: Layout) -> Layout:
+    """Give each row of a device its clock. A recording or a simulator keeps the timing that it states."""
+    if not driver.has_clock:
+        return layout
+    # A block is taken to end when it arrives, so a poll's one sample belongs at the end of its period.
+    period_s = 1 / layout.rate_hz if driver.is_polled else 0.0
+    rows = [
+        replace(
+            row,
+            clock=f"source '{name}'" + (f" ({row.clock})" if row.clock else ""),
+            uncertainty_s=row.uncertainty_s + ARRIVAL_S + period_s,
+            delay_s=row.delay_s + period_s,
+        )
+        for row in layout.rows
+    ]
+    return replace(layout, rows=tuple(rows))
+
+
+def clashes(sources: Iterable[Source]) -> list[str]:
+    """Explain where the sources together ask more of some hardware than it has."""
+    users: defaultdict[Claim, list[str]] = defaultdict(list)
+    for source in sources:
+        for claim in source.driver.claims():
+            users[claim].append(source.name)
+    return [
+        f"sources.{names[-1]}: {len(names)} sources ({', '.join(names)}) use {claim.resource}, but {claim.explanation}"
+        for claim, names in users.items()
+        if len(names) > claim.most
+    ]
+
+
 def build_driver(name: str, table: dict[str, Any], faults: Faults) -> Driver[Any] | None:
     table, key = dict(table), f"sources.{name}"
     if kind := registry.find(table.pop("driver", None), DRIVERS, "windedge.drivers", f"{key}.driver", faults):
@@ -38,7 +73,7 @@ def build_driver(name: str, table: dict[str, Any], faults: Faults) -> Driver[Any
 def describe(name: str, driver: Driver[Any], faults: Faults) -> Source | None:
     source = None
     try:
-        source = Source(name, driver, driver.describe())
+        source = Source(name, driver, timed(name, driver, driver.describe()))
     except* SourceError as group:
         for error in group.exceptions:
             faults.add(f"sources.{name}.{getattr(error, 'key', '')}", str(error))

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 
 from drivers.base import Block, SourceError
-from edge.config.sources import Source
+from edge.config.sources import Source, timed
 from edge.engine.backoff import Backoff
 from edge.engine.clock import RunClock
 from edge.engine.feed import Feed
@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 BLOCK_S = 0.025
 SILENCE_S = 2.0  # after this long without a block, a source's samples count as lost
+OPENING_S = 5.0  # the same, for its first block: a chassis takes seconds to start
 STEADY_S = 5.0  # a source that ran this long has recovered, so its back-off starts again
 
 
@@ -39,7 +40,7 @@ class Acquisition:
         """Extend the gap of a source that gives nothing, so that its pipelines say so and do not fall silent."""
         with self._lock:
             now_s = self._clock.now_s()
-            patience_s = max(SILENCE_S, 3 / self.feed.rate_hz)
+            patience_s = max(OPENING_S if self.state == "starting" else SILENCE_S, 3 / self.feed.rate_hz)
             if self.state in ("starting", "running") and now_s - self._heard_s > patience_s:
                 self._enter("lost", f"no samples for {patience_s:g} s")
             if self.state in ("lost", "ended"):
@@ -69,7 +70,7 @@ class Acquisition:
         try:
             layout = driver.open()
             with self._lock:
-                self.feed.adopt(layout)
+                self.feed.adopt(timed(self.source.name, driver, layout))
             while not self._stopping.is_set():
                 if (block := driver.read()) is None:
                     return "ended", "the recording has ended"
@@ -99,7 +100,7 @@ class Acquisition:
             self._store(Block(piece, block.reason))
 
     def _store(self, block: Block) -> None:
-        feed, count, has_clock = self.feed, block.samples.shape[1], self.source.driver.has_clock
+        feed, count, driver = self.feed, block.samples.shape[1], self.source.driver
         if count == 0:
             return
         with self._lock:
@@ -109,14 +110,14 @@ class Acquisition:
                     # At least one sample is lost, so that no good window spans the break.
                     self._skip_to(max(feed.ring.head + 1, self._index_at(now_s) - count))
                 self._next = feed.ring.head
-                if has_clock:
+                if driver.has_clock:
                     feed.clock.anchor((self._next + count) / feed.rate_hz, now_s)
             written_off = feed.ring.head - self._next
             self._next += count
             if written_off < count:
-                feed.append(block.samples[:, written_off:], block.reason)
+                feed.append(block.samples[:, written_off:], block.reason, is_settling=block.is_settling)
             self._enter("running", None)
-            if has_clock:
+            if driver.has_clock and not driver.is_polled:
                 feed.clock.observe(self._next / feed.rate_hz, now_s)
         self._on_samples()
 

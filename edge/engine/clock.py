@@ -83,13 +83,13 @@ class RunClock:
     """Run time, and its place in UTC as the PC's clock now has it."""
 
     def __init__(self) -> None:
-        self._zero_s = time.monotonic()
+        self._zero_s = time.perf_counter()  # on Windows, `monotonic` ticks only every 16 ms before Python 3.13
         self._start_utc_s = time.time()
         self.steps = 0
         self.last_step_s = 0.0
 
     def now_s(self) -> float:
-        return time.monotonic() - self._zero_s
+        return time.perf_counter() - self._zero_s
 
     def utc_s(self, run_s: float) -> float:
         return self._start_utc_s + run_s

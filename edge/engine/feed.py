@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.base import Layout, Samples
+from edge.config.graph import timing_of
 from edge.engine.clock import SampleClock
 from edge.engine.ring import Ring
 
@@ -17,6 +18,7 @@ class Gap(NamedTuple):
     start: int
     stop: int
     reason: str
+    is_fault: bool = True
 
 
 class Feed:
@@ -49,6 +51,7 @@ class Feed:
             self.ring = Ring(len(layout.rows), round(self.ring.capacity * ratio), round(self.ring.head * ratio))
             self._recent.append(Gap(0, self.ring.head, "the source had not started at this rate"))
         self.layout = layout
+        self.timings = [timing_of(row) for row in layout.rows]
         self._is_scaled = any((row.scale, row.offset) != (1, 0) for row in layout.rows)
         self._scales = np.array([[row.scale] for row in layout.rows])
         self._offsets = np.array([[row.offset] for row in layout.rows])
@@ -67,7 +70,7 @@ class Feed:
         self.first = index
         self.ring.skip(index)
 
-    def append(self, raw: Samples, reason: str = "") -> None:
+    def append(self, raw: Samples, reason: str = "", *, is_settling: bool = False) -> None:
         """Scale and store the next samples. `reason` explains any that are NaN."""
         samples = raw
         if self._is_scaled:
@@ -75,7 +78,7 @@ class Feed:
                 samples = raw * self._scales + self._offsets
         if np.count_nonzero(present := np.isfinite(samples)) < samples.size:
             missing = np.flatnonzero(~present.all(axis=0)) + self.ring.head
-            self._record(Gap(int(missing[0]), int(missing[-1]) + 1, reason), missing.size)
+            self._record(Gap(int(missing[0]), int(missing[-1]) + 1, reason, not is_settling), missing.size)
             self.gaps += int(np.count_nonzero(np.diff(missing) > 1))
         with self._resizing:
             self.ring.write(samples)
@@ -90,16 +93,16 @@ class Feed:
     def has_gap_since(self, index: int) -> bool:
         return bool(self._recent) and self._recent[-1].stop > index
 
-    def gap_reason(self, index: int) -> str:
+    def gap_at(self, index: int) -> Gap:
         """Say why a sample is missing."""
-        known = (gap.reason for gap in self._recent.copy() if gap.start <= index < gap.stop)
-        return next(known, "") or "samples are missing or not a number (NaN)"
+        known = (gap for gap in self._recent.copy() if gap.start <= index < gap.stop and gap.reason)
+        return next(known, Gap(index, index + 1, "samples are missing or not a number (NaN)"))
 
     def _record(self, gap: Gap, count: int) -> None:
-        self.lost_samples += count
+        self.lost_samples += count * gap.is_fault
         last = self._recent[-1] if self._recent else None
         if last and last.stop == gap.start and last.reason == gap.reason:
             self._recent[-1] = last._replace(stop=gap.stop)
         else:
-            self.gaps += not last or last.stop != gap.start
+            self.gaps += gap.is_fault and not (last and last.is_fault and last.stop == gap.start)
             self._recent.append(gap)

@@ -3,11 +3,12 @@
 import logging
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from edge.config.graph import Plan
+from edge.config.graph import LEAST_SAMPLES, Plan
 from edge.engine.feed import Feed
 from edge.engine.notebook import Notebook
 from edge.engine.reading import Quality, Reading
@@ -15,11 +16,13 @@ from edge.engine.ring import OverwrittenError
 from pipelines.base import Result, SensorError, UnusableError, Withheld
 from pipelines.baseline import Bin
 from pipelines.screening import has_frozen, is_noisy, sensor_fault
+from pipelines.timing import out_of_step
 from pipelines.window import Trace
 
 log = logging.getLogger(__name__)
 
 NO_VALUE = Withheld("the pipeline gave no value")
+FILLED_SAMPLES = 8  # across a window that holds too few of a slow signal's own
 
 
 class Tap(NamedTuple):
@@ -33,6 +36,18 @@ class _Span(NamedTuple):
     start: int
     stop: int
     start_s: float  # of the first sample, after the window's start
+    is_sparse: bool = False  # it runs from the last sample before the window to the last within it
+
+
+def _without(result: Result, withheld: Mapping[str, str]) -> Result:
+    if not withheld:
+        return result
+    return replace(
+        result,
+        values={**result.values, **{name: Withheld(reason) for name, reason in withheld.items()}},
+        signals={name: signal for name, signal in result.signals.items() if name not in withheld},
+        spectra={name: spectrum for name, spectrum in result.spectra.items() if name not in withheld},
+    )
 
 
 class Stage:
@@ -56,6 +71,9 @@ class Stage:
             0, math.ceil((self._lead.clock.sample_s(now_s) - plan.window_s) / plan.hop_s)
         )  # windows so far
         self._faults: dict[str, str] = {}  # of the latest window, by signal
+        self._conditions: dict[str, float] = {}
+        named = {key: getattr(plan.pipeline.settings, key, None) for key in ("speed", "bin_by")}
+        self._operating = {key: name for key, name in named.items() if isinstance(name, str) and name in inputs}
 
     @property
     def due_s(self) -> float:
@@ -99,24 +117,31 @@ class Stage:
         spans = {}
         for name, (feed, row) in self.inputs.items():
             own_start_s = start_s if feed.clock is lead.clock else feed.clock.sample_s(lead.clock.run_s(start_s))
-            start = round(own_start_s * feed.rate_hz)
-            stop = start + round(window_s * feed.rate_hz)
+            rate_hz, delay_s = feed.rate_hz, feed.layout.rows[row].delay_s
+            if is_sparse := window_s * rate_hz < LEAST_SAMPLES and feed is not lead:
+                start = math.floor((own_start_s - delay_s) * rate_hz + 1e-6)
+                stop = max(start + 1, math.ceil((own_start_s - delay_s + window_s) * rate_hz - 1e-6))
+            else:
+                start = round(own_start_s * rate_hz)
+                stop = start + round(window_s * rate_hz)
             if stop > feed.ring.head:
                 return None
-            spans[name] = _Span(start, stop, start / feed.rate_hz - own_start_s + feed.layout.rows[row].delay_s)
+            spans[name] = _Span(start, stop, start / rate_hz - own_start_s + delay_s, is_sparse)
         return spans
 
     def _evaluate(self, spans: dict[str, _Span]) -> Reading:
         pipeline, doubt = self.plan.pipeline, None
-        self._faults = {}
+        self._faults, self._conditions = {}, {}
         try:
             window = {name: self._trace(name, span) for name, span in spans.items()}
             with np.errstate(all="ignore"):  # what is not finite is withheld, with a reason
+                self._conditions = {key: float(window[name].samples.mean()) for key, name in self._operating.items()}
                 self._faults = {name: fault for name, trace in window.items() if (fault := self._screen(trace))}
                 doubt = next(iter(self._faults.values()), None)
                 result = pipeline.process(window)
-            doubt = doubt or result.doubt
-            self._derive(result, doubt)
+            withheld = out_of_step(pipeline.phase_needs, window)
+            result, doubt = _without(result, withheld), doubt or result.doubt
+            self._derive(result, doubt, withheld)
             in_bin = pipeline.bin_of(window) if pipeline.settings.bin_by or pipeline.settings.baseline else None
             return self._reading("uncertain" if doubt else "good", doubt, result, in_bin)
         except UnusableError as error:
@@ -132,27 +157,42 @@ class Stage:
                 log.exception("pipeline '%s' failed; later failures are only counted", self.plan.name)
             reason = doubt or f"the pipeline failed: {error!r:.200}"
         result = Result(dict.fromkeys(pipeline.indicators, Withheld(reason)))
-        self._derive(result, reason)
+        self._derive(result, reason, {})
         return self._reading("bad", reason, result, None)
 
     def _trace(self, name: str, span: _Span) -> Trace:
         feed, row = self.inputs[name]
         samples = feed.ring.read(row, span.start, span.stop)
         if feed.has_gap_since(span.start) and not (present := np.isfinite(samples)).all():
+            gap = feed.gap_at(span.start + int(present.argmin()))
+            if not gap.is_fault:
+                raise UnusableError(f"'{name}' is not trusted yet: {gap.reason}")
             self.gaps += 1
-            raise SensorError(name, f"'{name}' has a gap: {feed.gap_reason(span.start + int(present.argmin()))}")
-        return Trace(name, samples, feed.rate_hz, span.start_s, span.start).noted(self._notebook.page(feed, row, span))
+            raise SensorError(name, f"'{name}' has a gap: {gap.reason}")
+        trace = Trace(name, samples, feed.rate_hz, span.start_s, span.start, feed.timings[row])
+        if span.is_sparse:
+            return self._filled(trace).noted(self._notebook.page(feed, row, (span, self.plan.window_s)))
+        return trace.noted(self._notebook.page(feed, row, span))
+
+    def _filled(self, trace: Trace) -> Trace:
+        """Join a slow signal's samples by lines, and hold the last, so that no window waits for the next."""
+        rate_hz = FILLED_SAMPLES / self.plan.window_s
+        times_s = (np.arange(FILLED_SAMPLES) + 0.5) / rate_hz
+        samples = np.interp(times_s, trace.times_s, trace.samples)
+        return Trace(trace.name, samples, rate_hz, 0.5 / rate_hz, round(self._start_s * rate_hz), trace.timing)
 
     def _screen(self, trace: Trace) -> str | None:
-        feed = self.inputs[trace.name].feed
+        feed, row = self.inputs[trace.name]
         if feed.clock.pace != 1:
             return f"'{trace.name}' arrives at about {feed.clock.pace * feed.rate_hz:.3g} Hz, not {feed.rate_hz:g} Hz"
-        if feed.source and trace.name == getattr(self.plan.pipeline.settings, "speed", None):
+        if not feed.source or feed.layout.rows[row].may_rest:
+            return None
+        if trace.name == self._operating.get("speed"):
             # A speed may be constant, but not one that had noise on it. A stale one would hide every line.
             self._has_noisy_speed = self._has_noisy_speed or is_noisy(trace)
             if self._has_noisy_speed and has_frozen(trace):
                 return f"'{trace.name}' has frozen at {trace.samples[-1]:g}"
-        return sensor_fault(trace) if feed.source and trace.name in self.plan.pipeline.waveforms else None
+        return sensor_fault(trace) if trace.name in self.plan.pipeline.waveforms else None
 
     def _catch_up(self) -> str:
         """Give up every window that is already complete, and report them as one."""
@@ -163,14 +203,15 @@ class Stage:
         self.lost_windows += skipped
         return f"the pipeline fell behind and lost {skipped} windows"
 
-    def _derive(self, result: Result, doubt: str | None) -> None:
+    def _derive(self, result: Result, doubt: str | None, withheld: Mapping[str, str]) -> None:
         """Extend each derived signal to the window's end. Only a good window gives samples."""
         for name, feed in self.outputs.items():
             stop = round(self._end_s * feed.rate_hz)
+            feed.timings = [self._lead.timings[self.inputs[self.plan.inputs[0]].row]]
             if self.last is None:
                 feed.begin_at(round(self._start_s * feed.rate_hz))
             if doubt or name not in result.signals:
-                feed.skip_to(stop, doubt or f"pipeline '{self.plan.name}' could not give it")
+                feed.skip_to(stop, doubt or f"pipeline '{self.plan.name}' {withheld.get(name, 'could not give it')}")
                 continue
             if self.plan.hop_s > self.plan.window_s:
                 feed.skip_to(round(self._start_s * feed.rate_hz), f"the windows of '{self.plan.name}' do not touch")
@@ -202,4 +243,5 @@ class Stage:
             result.state,
             faults,
             result.spectra,
+            self._conditions,
         )
