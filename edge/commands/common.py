@@ -54,15 +54,9 @@ def time_range_options(function: F) -> F:
 
 class _Renamed(click.Option):
     def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
-        return self._by_first_name().get_help_record(ctx)
-
-    def get_error_hint(self, ctx: click.Context | None) -> str:
-        return self._by_first_name().get_error_hint(ctx)
-
-    def _by_first_name(self) -> click.Option:
         shown: click.Option = object.__new__(click.Option)
         vars(shown).update(vars(self), opts=self.opts[:1])
-        return shown
+        return shown.get_help_record(ctx)
 
 
 def renamed_option(flag: str, former_flag: str, **settings: Any) -> Callable[[F], F]:

@@ -1,15 +1,13 @@
 import json
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import click
 
-from drivers.recordings import ReadOptions, Recording
-from edge.commands.common import PATH, refuse_overwriting, warn, writing
+from edge.commands.common import PATH, json_option, refuse_overwriting, warn, writing
 from edge.commands.read_options import in_flags, read_option_flags, read_options
 from edge.config.errors import InputError
-from edge.offline.channels import opened, pick
+from edge.offline.channels import opened_for_comparing, pick
 from edge.offline.comparison.pairing import Pair, pair_up
 from pipelines.comparison.fsv import Measures, grade
 from pipelines.comparison.transients import METHODS
@@ -26,7 +24,7 @@ BAR_WIDTH = 40
 @click.option("--channel-b", metavar="NAME", help="The channel of B.")
 @click.option("--method", type=click.Choice(list(METHODS)), default="standard", show_default=True)
 @click.option("--align", type=click.Choice(["time", "start"]), default="time", help="By their times, or their starts.")
-@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@json_option
 @click.option("--report", type=PATH, metavar="FILE.html", help="Also plot the series and the measures.")
 @read_option_flags(rate_hz="The sample rate of a file that does not tell it.")
 def command(
@@ -46,7 +44,7 @@ def command(
     if report:
         refuse_overwriting(report, a, b)
     try:
-        with _opened(a, options) as first, _opened(b, options) as second:
+        with opened_for_comparing(a, options) as first, opened_for_comparing(b, options) as second:
             traces = pick(first, channel_a or channel, "--channel-a"), pick(second, channel_b or channel, "--channel-b")
             for recording in (first, second):
                 for warning in recording.warnings:
@@ -69,16 +67,6 @@ def command(
         click.echo(json.dumps(result | {"histogram": measures.histogram()}, allow_nan=False))
     else:
         _show(pair, method, measures)
-
-
-def _opened(path: Path, options: ReadOptions) -> AbstractContextManager[Recording]:
-    """Give the stated rate only to a file that lacks one, as the other may well differ."""
-    if options.rate_hz:
-        without_rate = options.model_copy(update={"rate_hz": None})
-        with opened(path, without_rate, variable_steps=True) as recording:
-            if all(trace.rate_hz for trace in recording.channels):
-                options = without_rate
-    return opened(path, options, variable_steps=True)
 
 
 def _show(pair: Pair, method: str, measures: Measures) -> None:

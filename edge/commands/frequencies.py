@@ -1,98 +1,41 @@
 import json
-import math
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from itertools import combinations
+from dataclasses import asdict
 from pathlib import Path
 
 import click
 from rich.table import Table
 
-from edge.commands.common import config_option, console, warn
+from edge.commands.common import config_option, console, json_option, renamed_option, warn
 from edge.commands.quantities import Quantity
 from edge.config.document import Document
 from edge.config.loading import load
-from edge.config.rig import Config
-
-RESOLUTION_BINS = 2.0  # half the width of a line under the Hann window
-# Two names mean one line if they still agree when the supply and the shaft have moved by these unrelated factors.
-SUPPLY_NUDGE, SHAFT_NUDGE = 1 + 1e-6 * math.pi, 1 - 1e-6 * math.e
-
-
-@dataclass(frozen=True)
-class Watched:
-    pipeline: str
-    name: str
-    signal: str
-    in_envelope: bool
-    frequency_hz: float
-    resolution_hz: float
-    nudged_hz: float
-
-    @property
-    def place(self) -> str:
-        return f"the envelope of '{self.signal}'" if self.in_envelope else f"'{self.signal}'"
-
-    def __str__(self) -> str:
-        return f"{self.pipeline}: {self.name} at {self.frequency_hz:.2f} Hz"
+from edge.config.watched import Watched, survey
 
 
 @click.command("frequencies")
 @config_option
-@click.option("--rpm", type=Quantity(0, 1e6), required=True, help="The speed of the generator's shaft.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
-def command(config_path: Path | None, rpm: float, as_json: bool) -> None:
+@renamed_option(
+    "--speed-rpm", "--rpm", type=Quantity(0, 1e6), required=True, help="The speed of the generator's shaft."
+)
+@json_option
+def command(config_path: Path | None, speed_rpm: float, as_json: bool) -> None:
     """List every spectral line that the pipelines watch at a speed, and warn where two collide."""
     config = load(Document.find(config_path).offline().without("alarms"))
-    lines = sorted(_watched(config, rpm), key=lambda line: (line.signal, line.in_envelope, line.frequency_hz))
-    warnings = [*_collisions(lines), *_beyond_the_rate(config, lines)]
+    lines, warnings = survey(config, speed_rpm)
     if as_json:
         rows = [{key: value for key, value in asdict(line).items() if key != "nudged_hz"} for line in lines]
-        click.echo(json.dumps({"rpm": rpm, "lines": rows, "warnings": warnings}))
+        click.echo(json.dumps({"rpm": speed_rpm, "lines": rows, "warnings": warnings}))
     elif lines:
         machine = config.machine
-        slip = 1 - machine.pole_pairs * rpm / 60 / machine.supply_hz
-        click.echo(f"At {rpm:g} rpm: shaft {rpm / 60:.4g} Hz, supply {machine.supply_hz:g} Hz, slip {slip:.4f}")
+        slip = 1 - machine.pole_pairs * speed_rpm / 60 / machine.supply_hz
+        click.echo(
+            f"At {speed_rpm:g} rpm: shaft {speed_rpm / 60:.4g} Hz, supply {machine.supply_hz:g} Hz, slip {slip:.4f}"
+        )
         console().print(_table(lines))
     else:
         click.echo("No pipeline in this configuration watches a spectral line.")
     for warning in warnings:
         warn(warning)
-
-
-def _watched(config: Config, rpm: float) -> Iterator[Watched]:
-    supply_hz, shaft_hz = config.machine.supply_hz, rpm / 60
-    for name, plan in config.plans.items():
-        moved = plan.pipeline.lines(SUPPLY_NUDGE * supply_hz, SHAFT_NUDGE * shaft_hz + 1e-6)
-        nudged_hz = {(line.name, line.signal, line.in_envelope): line.frequency_hz for line in moved}
-        for line in plan.pipeline.lines(supply_hz, shaft_hz):
-            key = line.name, line.signal, line.in_envelope
-            resolution_hz = RESOLUTION_BINS / plan.window_s
-            yield Watched(name, *key, line.frequency_hz, resolution_hz, nudged_hz.get(key, line.frequency_hz))
-
-
-def _is_same(a: Watched, b: Watched) -> bool:
-    return a.place == b.place and math.isclose(a.nudged_hz, b.nudged_hz, rel_tol=1e-12, abs_tol=1e-10)
-
-
-def _collisions(lines: list[Watched]) -> Iterator[str]:
-    """Warn once of each pair of lines, however many pipelines watch them. The shortest window speaks for them all."""
-    distinct: list[Watched] = []
-    for line in sorted(lines, key=lambda line: -line.resolution_hz):
-        if not any(_is_same(line, other) for other in distinct):
-            distinct.append(line)
-    for a, b in combinations(distinct, 2):
-        if a.place == b.place and abs(a.frequency_hz - b.frequency_hz) < a.resolution_hz:
-            yield f"in {a.place}, {a} collides with {b}; '{a.pipeline}' resolves only {a.resolution_hz:.2f} Hz"
-
-
-def _beyond_the_rate(config: Config, lines: list[Watched]) -> Iterator[str]:
-    rates_hz = {row.name: source.layout.rate_hz for source in config.sources.values() for row in source.layout.rows}
-    for name, plan in config.plans.items():
-        rates_hz |= {f"{name}.{derived}": signal.rate_hz for derived, signal in plan.pipeline.signals.items()}
-    for line in lines:
-        if line.frequency_hz >= (nyquist_hz := rates_hz[line.signal] / 2):
-            yield f"{line} lies past the {nyquist_hz:g} Hz that '{line.signal}' holds"
 
 
 def _table(lines: list[Watched]) -> Table:

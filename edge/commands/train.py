@@ -1,8 +1,9 @@
+from collections import Counter
 from pathlib import Path
 
 import click
 
-from edge.commands.common import PATH, config_option, progress, warn, write_json
+from edge.commands.common import PATH, check_outputs, config_option, progress, warn, write_json
 from edge.config.document import Document
 from edge.config.errors import InputError
 from edge.offline.fitting.classifier import Confusion, for_training, read_example, train
@@ -38,9 +39,9 @@ def command(
     """Fit a classifier to healthy and faulty recordings, and say how it does on held-out ones."""
     document = for_training(Document.find(config_path), pipeline)
     paths = healthy + faulty
-    resolved = [path.resolve() for path in (*paths, out)]
-    if repeated := [path for path in paths if resolved.count(path.resolve()) > 1]:
-        raise InputError(f"{repeated[0]} is named twice")
+    check_outputs([out], paths)
+    if repeated := [path for path, count in Counter(path.resolve() for path in paths).items() if count > 1]:
+        raise InputError(f"{repeated[0].name} is named twice")
     examples = []
     with progress("Reading", len(paths)) as show:
         for path in paths:
@@ -49,22 +50,24 @@ def command(
             if example.refused:
                 warn(f"{path}: {example.refused} windows were not good, and are left out")
 
-    model, confusion = train(examples[: len(healthy)], examples[len(healthy) :])
-    write_json(out, model)
-    _report(confusion, has_held_out_files=min(len(healthy), len(faulty)) > 1)
-    origin = "simulated data" if model.simulated else "all the files"
+    trained = train(examples[: len(healthy)], examples[len(healthy) :], warn)
+    write_json(out, trained.model)
+    if trained.is_validated:
+        _report(trained.confusion)
+    else:
+        click.echo("Not validated: no recording could be held out.")
+        warn("figures from its own files would flatter the model: give two or more different recordings of each kind")
+    if trained.confusion.accuracy < WEAK_ACCURACY:
+        warn("the bands hardly tell these files apart: check that range_rpm, or shift_hz and width_hz, fit the speed")
+    origin = "simulated data" if trained.model.simulated else "the recordings"
     click.echo(f"Wrote {out}, fitted to {origin}. Name it as `model` in [pipelines.{pipeline}].")
 
 
-def _report(confusion: Confusion, *, has_held_out_files: bool) -> None:
-    click.echo(f"Cross-validated on held-out {'files' if has_held_out_files else 'stretches of the files'}:")
+def _report(confusion: Confusion) -> None:
+    click.echo("Cross-validated on held-out files:")
     click.echo(f"  accuracy                              {confusion.accuracy:6.1%}")
     click.echo(f"  false alarms, of all healthy windows  {confusion.false_alarm_rate:6.1%}")
     click.echo(f"  false alarms, of all alarms           {confusion.false_share_of_alarms:6.1%}")
     click.echo("  confusion matrix   called healthy  called faulty")
     click.echo(f"  healthy            {confusion.quiet:14}  {confusion.false_alarms:13}")
     click.echo(f"  faulty             {confusion.missed:14}  {confusion.caught:13}")
-    if not has_held_out_files:
-        warn("stretches of one file are alike, so these figures flatter the model: give two or more files of each kind")
-    if confusion.accuracy < WEAK_ACCURACY:
-        warn("the bands hardly tell these files apart: check that range_rpm, or shift_hz and width_hz, fit the speed")

@@ -27,6 +27,16 @@ def opened(
         raise InputError(str(error)) from None
 
 
+def opened_for_comparing(path: Path, options: ReadOptions) -> contextlib.AbstractContextManager[Recording]:
+    """Give the stated rate only to a file that lacks one, as the other may well differ."""
+    if options.rate_hz:
+        without_rate = options.model_copy(update={"rate_hz": None})
+        with opened(path, without_rate, variable_steps=True) as recording:
+            if all(trace.rate_hz for trace in recording.channels):
+                options = without_rate
+    return opened(path, options, variable_steps=True)
+
+
 def pick(recording: Recording, address: str | None, option: str) -> Trace:
     """Find the channel that an option names or, if it names none, the only one."""
     found = list(recording.channels) if address is None else recording.matches(address)

@@ -2,16 +2,14 @@ import math
 from pathlib import Path
 
 import click
-import numpy as np
 
 from edge.commands.common import PATH, config_option, refuse_overwriting, warn, write_json
 from edge.commands.quantities import POSITIVE
 from edge.config.document import Document
 from edge.config.errors import InputError
-from edge.offline.fitting.torque import Run, TorqueMeter
+from edge.offline.fitting.torque import Fitting, TorqueMeter, calibrate
 from pipelines.shaft import calibration as gum
-from pipelines.shaft.calibration import Calibration, Fit, Tolerances
-from pipelines.shaft.zebra_torque import ZebraSettings
+from pipelines.shaft.calibration import Calibration, Tolerances
 
 WEAK_R_SQUARED = 0.99
 
@@ -54,58 +52,12 @@ def command(
     refuse_overwriting(out, *(path for _, path in known))
 
     meter = TorqueMeter(Document.find(config_path), pipeline)
-    settings = meter.find_zero(no_load)
-    runs = [meter.measure(path, torque) for torque, path in known]
-    for run, (_, path) in zip(runs, known, strict=True):
-        if run.refused:
-            warn(f"{path}: {run.refused} windows were not good, and are left out")
-    fields = settings.model_dump(include={"pulses_per_rev", "method"})
-    fields |= {"zero_rad": meter.zero_rad, "simulated": any(run.simulated for run in runs)}
-    if stiffness:
-        fields["stiffness_nm_per_rad"] = stiffness
-    else:
-        fit = _fit(runs, 2 if quadratic else 1)
-        fields |= _judged(fit, runs, settings, diameter_mm, Tolerances(movement_m=movement_um * 1e-6))
-
-    calibration = Calibration(**fields)
+    method = stiffness or Fitting(2 if quadratic else 1, diameter_mm, Tolerances(movement_m=movement_um * 1e-6))
+    calibration = calibrate(meter, known, method, warn)
     write_json(out, calibration)
     _report(calibration)
     origin = ", from simulated data" if calibration.simulated else ""
     click.echo(f"Wrote {out}{origin}. Name it as `calibration` in [pipelines.{pipeline}].")
-
-
-def _fit(runs: list[Run], degree: int) -> Fit:
-    twist_rad, torque_nm = np.hstack([(run.twist_rad, run.torque_nm) for run in runs])
-    if len(np.unique(torque_nm[torque_nm != 0])) < degree:
-        raise InputError(f"a {('line', 'parabola')[degree - 1]} needs runs at {degree} or more torques besides 0")
-    if len(torque_nm) < degree + 2:
-        raise InputError(f"{len(torque_nm)} windows are too few to judge a fit by: record for longer")
-    fit = gum.fit_curve(twist_rad, torque_nm, degree)
-    if fit.r_squared < 0.5:
-        raise InputError(f"the twist does not follow the torque (R² is {fit.r_squared:.2f}): check the files' order")
-    return fit
-
-
-def _judged(
-    fit: Fit, runs: list[Run], settings: ZebraSettings, diameter_mm: float | None, tolerances: Tolerances
-) -> dict[str, object]:
-    stiffness = fit.curve.stiffness_nm_per_rad
-    percent = 100 / gum.full_scale_nm(stiffness, settings.pulses_per_rev)
-    torque_nm = np.concatenate([run.torque_nm for run in runs])
-    fields = fit.curve.model_dump() | {
-        "fitted_nm": (torque_nm.min(), torque_nm.max()),
-        "r_squared": fit.r_squared,
-        "type_a_percent": percent * gum.COVERAGE * fit.scatter_nm,
-    }
-    if diameter_mm:  # at the greatest torque, as in the paper
-        run = max(runs, key=lambda run: np.abs(run.torque_nm).max())
-        peak = np.abs(run.torque_nm).argmax()
-        rpm, rpm_error = run.rpm[peak], np.diff(run.rpm).std() / 2**0.5 if len(run.rpm) > 2 else 0.0
-        delay_s = run.twist_rad[peak] / (rpm * np.pi / 30)
-        error_s = gum.delay_error_s(tolerances, diameter_mm / 2000, rpm, run.rate_hz, settings.pulses_per_rev)
-        inputs = (stiffness, fit.stiffness_error_nm_per_rad), (rpm, rpm_error), (delay_s, error_s)
-        fields["type_b_percent"] = percent * gum.type_b_nm(*inputs)
-    return fields
 
 
 def _report(calibration: Calibration) -> None:

@@ -1,15 +1,14 @@
 import json
-import math
 from dataclasses import asdict
 
 import click
 
 from drivers.simulated.air_gap import Windings
+from drivers.simulated.tuning import separation_doubt
 from drivers.simulated.vector_control import Control, Gains
-from edge.commands.common import warn
+from edge.commands.common import json_option, warn
 from edge.commands.quantities import POSITIVE
 
-LEAST_SEPARATION = 5  # between the speeds of the two loops
 MACHINE, CONTROL = Windings(rotor_resistance_ohm=0.066), Control()
 
 
@@ -22,7 +21,7 @@ MACHINE, CONTROL = Windings(rotor_resistance_ohm=0.066), Control()
 @click.option("--time-constant-s", type=POSITIVE, default=CONTROL.time_constant_s, help="Of the power loops.")
 @click.option("--bandwidth-hz", type=POSITIVE, default=CONTROL.bandwidth_hz, help="Of the current loops.")
 @click.option("--damping", type=POSITIVE, default=CONTROL.damping, help="Of the current loops.")
-@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+@json_option
 def command(
     line_voltage_v: float, time_constant_s: float, bandwidth_hz: float, damping: float, as_json: bool, **circuit: float
 ) -> None:
@@ -37,10 +36,8 @@ def command(
 
     if gains.current_proportional_v_a < 0:
         warn("the rotor's resistance alone gives more damping than that, so K_pi is negative: raise --bandwidth-hz")
-    # The slower of the current loop's two poles.
-    inner_s = (damping + math.sqrt(damping**2 - 1) if damping > 1 else 1 / damping) / (2 * math.pi * bandwidth_hz)
-    if time_constant_s < LEAST_SEPARATION * inner_s:
-        warn(f"the current loops take {inner_s:.3g} s; the power loops should be {LEAST_SEPARATION} times as slow")
+    if doubt := separation_doubt(control):
+        warn(doubt)
     if as_json:
         click.echo(json.dumps(asdict(gains)))
         return

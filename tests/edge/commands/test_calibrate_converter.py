@@ -46,7 +46,7 @@ def test_a_table_of_readings_gives_its_parabola(windedge, header, row):
         ("u,c\n0.1,30\n0.2,40\n0.35,48\n", "need 4 different voltages"),
         ("u,c\n0.1,30\n0.2,30\n0.35,30\n0.4,30\n", "every reference reading is 30"),
         ("u,c\n0.1,30\n0.2,40\n0.35,41\n0.4,30\n", "turns back"),
-        ("u,c,d\n0.1,30,4\n0.2,40,2\n0.35,48,7\n", "--signal and --reference"),
+        ("u,c,d\n0.1,30,4\n0.2,40,2\n0.35,48,7\n", "--channel and --reference"),
     ],
 )
 def test_readings_that_make_no_curve(windedge, text, message):
