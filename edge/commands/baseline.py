@@ -1,17 +1,23 @@
-import contextlib
 from datetime import datetime
 from pathlib import Path
 
 import click
 
-from edge.commands.common import PATH, config_option, progress, time_range_options, warn, write_json
+from edge.commands.common import (
+    PATH,
+    check_outputs,
+    config_option,
+    progress,
+    time_range_options,
+    warn,
+    workers_options,
+    write_json,
+)
 from edge.condition.baselines import Learner, for_learning
 from edge.config.document import Document
 from edge.config.errors import InputError
-from edge.config.loading import load
-from edge.engine import offline
-from edge.offline.replays import duration_s, load_for
-from edge.storage.history import HistoryReader
+from edge.offline.fitting.baseline import learn_history, learn_recordings, named_file
+from edge.offline.workers import Workers
 
 
 @click.command("baseline")
@@ -23,6 +29,7 @@ from edge.storage.history import HistoryReader
 @click.option(
     "--out", type=PATH, metavar="FILE", help="Defaults to the file that the pipelines name, or baseline.json."
 )
+@workers_options
 def command(
     recordings: tuple[Path, ...],
     config_path: Path | None,
@@ -31,25 +38,23 @@ def command(
     end: datetime | None,
     min_readings: int,
     out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
 ) -> None:
     """Learn each indicator's mean and spread while the machine is healthy, in the bins of its pipeline.
 
     It reads recordings, the daemon's history, or else the configuration's `replay` sources.
     """
     original = Document.find(config_path)
-    document, learner, out = for_learning(original), Learner(), out or _named_file(original)
+    document, learner, out = for_learning(original), Learner(), out or named_file(original)
     if (start or end) and not history:
         raise InputError("--from and --to choose a part of the history: add --history")
+    check_outputs([out], recordings)
     if history:
-        learner.expect(config := load(document))
-        with contextlib.closing(HistoryReader.in_folder(config.node.data_dir)) as reader:
-            for reading in reader.between("indicators/", start, end):
-                learner.add(reading)
-    for recording in recordings or (() if history else (None,)):
-        learner.expect(config := load_for(document, recording))
-        with progress(f"Learning {recording or ''}", duration_s(config)) as show:
-            for result in offline.readings(config, show):
-                learner.add(result.body(0.0))
+        learn_history(learner, document, start, end)
+    work = recordings or (() if history else (None,))
+    with progress("Learning", len(work)) as show:
+        faults = learn_recordings(learner, document, work, Workers(jobs, scheduler), show) if work else []
 
     baseline = learner.baseline(min_readings)
     for name, bins in learner.counts().items():
@@ -59,16 +64,11 @@ def command(
             where = "all readings" if low is None else f"{low:g} to {high:g}"
             click.echo(f"{name}, {where}: {count} good readings{'' if count >= min_readings else ', too few to learn'}")
     if not any(learned.bins for learned in baseline.pipelines.values()):
-        raise InputError("nothing was learned: give more healthy running, wider bins or a lower --min-readings")
+        raise InputError(
+            *faults or ["nothing was learned: give more healthy running, wider bins or a lower --min-readings"]
+        )
     write_json(out, baseline)
     origin = ", from simulated data" if baseline.simulated else ""
     click.echo(f"Wrote {out}{origin}. Name it as `baseline` in each pipeline that should use it.")
-
-
-def _named_file(document: Document) -> Path:
-    pipelines = document.tables.get("pipelines")
-    tables = pipelines.values() if isinstance(pipelines, dict) else ()
-    names = {str(table["baseline"]) for table in tables if isinstance(table, dict) and "baseline" in table}
-    if len(names) > 1:
-        raise InputError(f"the pipelines name {' and '.join(sorted(names))}: choose one with --out")
-    return document.folder / (names.pop() if names else "baseline.json")
+    if faults:
+        raise InputError(*faults)

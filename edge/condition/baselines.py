@@ -8,7 +8,6 @@ from typing import Any
 
 from edge.config.alarms import UNITS_WITHOUT_A_FLOOR
 from edge.config.document import Document
-from edge.config.graph import Plan
 from edge.config.rig import Config
 from pipelines.baseline import Baseline, Bin, Healthy, Learned
 
@@ -68,46 +67,67 @@ class _Moments:
         return max(-GREATEST_SKEW, min(GREATEST_SKEW, skew))
 
 
+@dataclass(frozen=True)
+class Subject:
+    """What learning needs to know of a pipeline. It is plain data, so that it can come from another process."""
+
+    name: str
+    blank: Learned  # with no bins yet
+    units: dict[str, str]  # by indicator
+    is_simulated: bool
+
+
+def subjects(config: Config) -> list[Subject]:
+    found = []
+    for name, plan in config.plans.items():
+        settings = plan.pipeline.settings.model_dump(include={"window_s", "bin_by", "bin_width"})
+        units = {key: indicator.unit for key, indicator in plan.pipeline.indicators.items()}
+        found.append(Subject(name, Learned(kind=plan.kind, bins=[], **settings), units, config.is_simulated))
+    return found
+
+
 class Learner:
     def __init__(self) -> None:
-        self._plans: dict[str, Plan] = {}
+        self._subjects: dict[str, Subject] = {}
         self._is_simulated = False
         self._moments: dict[str, dict[Edges, dict[str, _Moments]]] = defaultdict(dict)
 
     def expect(self, config: Config) -> None:
         """Say which configuration the next readings come from."""
-        self._plans |= config.plans
-        self._is_simulated |= config.is_simulated
+        self.expect_subjects(subjects(config))
+
+    def expect_subjects(self, subjects: list[Subject]) -> None:
+        self._subjects |= {subject.name: subject for subject in subjects}
+        self._is_simulated |= any(subject.is_simulated for subject in subjects)
 
     def add(self, reading: Mapping[str, Any]) -> None:
         """Take a reading as it is published. One that is not good, or was made with other settings, is passed over."""
-        plan = self._plans.get(reading["pipeline"])
-        if plan is None or reading["quality"] != "good" or reading["window_s"] != plan.window_s:
+        subject = self._subjects.get(reading["pipeline"])
+        if subject is None or reading["quality"] != "good" or reading["window_s"] != subject.blank.window_s:
             return
         low, high = (reading.get("bin", {}).get(edge) for edge in ("low", "high"))
-        if not math.isclose((high or 0) - (low or 0), plan.pipeline.settings.bin_width or 0):
+        if not math.isclose((high or 0) - (low or 0), subject.blank.bin_width or 0):
             return
-        moments = self._moments[plan.name].setdefault((low, high), defaultdict(_Moments))
+        moments = self._moments[subject.name].setdefault((low, high), defaultdict(_Moments))
         for name, value in reading["values"].items():
-            if value is not None and name in plan.pipeline.indicators:
+            if value is not None and name in subject.units:
                 moments[name].add(value)
 
     def counts(self) -> dict[str, dict[Edges, int]]:
         """Give the number of readings in each bin of each pipeline."""
         return {
             name: {edges: max((m.count for m in bins[edges].values()), default=0) for edges in sorted(bins)}
-            for name, bins in ((name, self._moments[name]) for name in self._plans)
+            for name, bins in ((name, self._moments[name]) for name in self._subjects)
         }
 
     def baseline(self, least_readings: int) -> Baseline:
         pipelines = {}
-        for name, plan in self._plans.items():
-            bins, known = [], plan.pipeline.indicators
+        for name, subject in self._subjects.items():
+            bins = []
             for (low, high), moments in sorted(self._moments[name].items()):
                 if healthy := {
-                    key: m.healthy(known[key].unit) for key, m in moments.items() if m.count >= least_readings
+                    key: m.healthy(subject.units[key]) for key, m in moments.items() if m.count >= least_readings
                 }:
                     bins.append(Bin(low=low, high=high, indicators=healthy))
-            settings = plan.pipeline.settings.model_dump(include={"window_s", "bin_by", "bin_width"})
-            pipelines[name] = Learned(kind=plan.kind, bins=bins, **settings)
+            pipelines[name] = subject.blank.model_copy(update={"bins": bins})
         return Baseline(simulated=self._is_simulated, pipelines=pipelines)
