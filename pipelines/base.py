@@ -45,6 +45,8 @@ class Machine(Table):
     """Half the number of poles."""
     rotor: Literal["cage", "shorted", "doubly_fed"] | None = None
     """A `shorted` rotor is wound, with its rings shorted or through resistors. Unset, the signals decide."""
+    rotor_slots: int | None = Field(None, ge=6)
+    """A cage rotor's number of bars. With it the slot lines in a current put a wrong speed right."""
     rated_voltage_v: float | None = Field(None, gt=0)
     """Line to line. With it, voltages that are wired or scaled wrongly are noticed."""
     rated_power_w: float | None = Field(None, gt=0)

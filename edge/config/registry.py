@@ -10,7 +10,9 @@ from edge.config.faults import Faults
 
 def find(name: object, built_in: Mapping[str, str], group: str, key: str, faults: Faults) -> Any:
     """Import the named class, from this package or from another's entry point, or record why not and give None."""
-    known = {point.name: point.value for point in entry_points(group=group)} | dict(built_in)
+    known = dict(built_in)
+    if not isinstance(name, str) or name not in known:  # looking through every installed package takes a while
+        known = {point.name: point.value for point in entry_points(group=group)} | known
     if not isinstance(name, str):
         faults.add(key, "is required, as text" + suggest("", known))
     elif name not in known:
