@@ -39,44 +39,54 @@ Item = dict[str, Any] | Stretch | Outcome
 
 @dataclass(frozen=True)
 class Analysis:
-    """A job that gives each reading as it would be published, the derived signals if wanted, and last the outcome."""
+    """The job of loading a recording and running it."""
 
     document: Document
     wants_report: bool = False
     wants_signals: bool = False
 
     def __call__(self, task: Task) -> Iterator[Item]:
-        config, show = load_with_progress(self.document, task)
+        config, show_s = load_with_progress(self.document, task)
+        title = task.name or self.document.name
         origin = {"recording": task.name} if task.path else {}
-        for item in self.run(config, task.name or self.document.name, show):
+        for item in run(config, title, show_s, wants_report=self.wants_report, wants_signals=self.wants_signals):
             yield item | origin if isinstance(item, dict) else item
 
-    def run(self, config: Config, title: str, show_s: Progress = no_progress) -> Iterator[Item]:
-        engine, monitor, summary = Engine(config), Monitor(config), Summary(title, config)
-        tapping = Tapping.of_derived(engine) if self.wants_signals else None
-        start = offline.start_of(config)
-        start_utc_s, length_s = start.timestamp() if start else 0.0, duration_s(config)
-        with ExitStack() as stack:
-            snapshot = None
-            if self.wants_report:
-                scratch = stack.enter_context(tempfile.TemporaryDirectory())
-                snapshot = stack.enter_context(closing(Snapshot(Path(scratch, "report.db"))))
-            for seq, reading in enumerate(offline.readings(config, show_s, engine), start=1):
-                body, events = reading.body(start_utc_s), monitor.take(reading, start_utc_s)
-                summary.add(reading, events)
-                if snapshot:
-                    snapshot.add(body, events)
-                yield envelope(STREAM, seq, body)
-                yield from tapping.take() if tapping else ()
 
-            warnings = _unfilled_windows(config, summary, title)
-            if not summary.windows.total():
-                raise InputError(*warnings)
-            left_out = [f"{title}: has no signals for pipeline '{name}', which is left out" for name in config.left_out]
-            span_s = start_utc_s, start_utc_s + length_s
-            answers = snapshot.answers(config, engine, monitor, span_s) if snapshot else None
-        slow_alarms = _slow_alarms(config, summary)
-        yield Outcome(summary, start_utc_s, config.is_simulated, left_out + warnings, slow_alarms, answers)
+def run(
+    config: Config,
+    title: str,
+    show_s: Progress = no_progress,
+    *,
+    wants_report: bool = False,
+    wants_signals: bool = False,
+) -> Iterator[Item]:
+    """Give each reading as it would be published, the derived signals if they are wanted, and last the outcome."""
+    engine, monitor, summary = Engine(config), Monitor(config), Summary(title, config)
+    tapping = Tapping.of_derived(engine) if wants_signals else None
+    start = offline.start_of(config)
+    start_utc_s, length_s = start.timestamp() if start else 0.0, duration_s(config)
+    with ExitStack() as stack:
+        snapshot = None
+        if wants_report:
+            scratch = stack.enter_context(tempfile.TemporaryDirectory())
+            snapshot = stack.enter_context(closing(Snapshot(Path(scratch, "report.db"))))
+        for seq, reading in enumerate(offline.readings(config, show_s, engine), start=1):
+            body, events = reading.body(start_utc_s), monitor.take(reading, start_utc_s)
+            summary.add(reading, events)
+            if snapshot:
+                snapshot.add(body, events)
+            yield envelope(STREAM, seq, body)
+            yield from tapping.take() if tapping else ()
+
+        warnings = _unfilled_windows(config, summary, title)
+        if not summary.windows.total():
+            raise InputError(*warnings)
+        left_out = [f"{title}: has no signals for pipeline '{name}', which is left out" for name in config.left_out]
+        span_s = start_utc_s, start_utc_s + length_s
+        answers = snapshot.answers(config, engine, monitor, span_s) if snapshot else None
+    slow_alarms = _slow_alarms(config, summary)
+    yield Outcome(summary, start_utc_s, config.is_simulated, left_out + warnings, slow_alarms, answers)
 
 
 def _unfilled_windows(config: Config, summary: Summary, title: str) -> list[str]:

@@ -1,7 +1,6 @@
 """Writing the derived signals of a recording, as a recording that windedge can read again."""
 
 import csv
-import math
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
@@ -44,13 +43,12 @@ class _Track:
         return np.frombuffer(self.file.read(8 * (stop - start)))
 
     def at(self, times_s: Samples) -> Samples:
-        """Give its own samples where the times fall on them, a line between them elsewhere, and NaN past its ends."""
-        places = np.round((times_s - self.about.start_s) * self.about.rate_hz, 5)
-        start = max(0, math.floor(places[0]))
-        held = self.read(start, max(start, math.ceil(places[-1]) + 1))
-        if not len(held):
-            return np.full(len(places), np.nan)
-        return np.interp(places, start + np.arange(len(held)), held, np.nan, np.nan)
+        """Hold each sample until the next: a line between them would run through the wrap of an angle."""
+        places = np.floor(np.round((times_s - self.about.start_s) * self.about.rate_hz, 5)).astype(int)
+        values, is_held = np.full(len(places), np.nan), (places >= 0) & (places < self.count)
+        if len(places := places[is_held]):
+            values[is_held] = self.read(places[0], places[-1] + 1)[places - places[0]]
+        return values
 
 
 class SignalFile:
