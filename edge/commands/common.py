@@ -97,7 +97,8 @@ def echo_rich(renderable: RenderableType) -> None:
     """Print as `click.echo` does, which keeps clear of a progress bar."""
     with (terminal := console()).capture() as captured:
         terminal.print(renderable)
-    click.echo(captured.get().encode(terminal.encoding, "backslashreplace").decode(terminal.encoding), nl=False)
+    text = "\n".join(line.rstrip() for line in captured.get().splitlines())
+    click.echo(text.encode(terminal.encoding, "backslashreplace").decode(terminal.encoding))
 
 
 def warn(message: str) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from drivers.base import Channel, Driver, SourceError
 from drivers.recordings.capture import CaptureWriter
 from drivers.simulated.driver import Simulated
+from edge.condition.baselines import for_learning
 from edge.config.document import Document
 from edge.config.errors import InputError
 from edge.config.loading import load
@@ -20,7 +21,7 @@ from edge.offline.workers import Progress
 
 def simulated_sources(document: Document, seed: int | None) -> dict[str, Driver[Any]]:
     """With a seed, the lowest one becomes it and the others move along, so the same sources share their wind."""
-    drivers = {name: source.driver for name, source in load(document.offline(), _with_truth).sources.items()}
+    drivers = {name: source.driver for name, source in load(for_learning(document), _with_truth).sources.items()}
     if not drivers:
         raise InputError(f"{document.name} has no source with driver = 'simulated'")
     shift = 0 if seed is None else seed - min(driver.settings.seed for driver in drivers.values())
