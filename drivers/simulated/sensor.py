@@ -87,13 +87,14 @@ class Sensor:
         known = np.concatenate([self._past, true])
         self._past = known[-math.ceil((delay_s + hold_s) * self._rate_hz) - 1 :]
         taken_s = (np.floor(times_s / hold_s + 1e-9) * hold_s if hold_s else times_s) - delay_s
-        return np.interp(taken_s, np.arange(self._sample - len(known), self._sample) / self._rate_hz, known)
+        known_s = np.arange(self._sample - len(known), self._sample) / self._rate_hz
+        return np.asarray(np.interp(taken_s, known_s, known))
 
     def _picked_up(self, pickup: Pickup, cycles: Samples) -> Samples:
         if pickup.shape == "spike":
             return pickup.peak * pulse((cycles - np.round(cycles)) * self._rate_hz / pickup.hz)
         is_in_band = pickup.hz < self._rate_hz / 2
-        return np.asarray(is_in_band * pickup.peak * np.sin(2 * np.pi * cycles))
+        return is_in_band * pickup.peak * np.sin(2 * np.pi * cycles)
 
     def _wandering_bias(self, overload: Overload, count: int) -> Samples:
         decay = np.exp(-np.arange(1, count + 1) / (overload.recovery_s * self._rate_hz))
