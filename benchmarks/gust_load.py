@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.rig import analyse, record
 from drivers.base import Samples
-from edge.commands.calibrate.gust import measured_point
-from pipelines.converter.gust_curves import Point, fit_curves
+from edge.offline.fitting.gust import measured_point
+from pipelines.converter.gust_curves import BAND, Point, fit_curves
 from pipelines.window import Trace
 
 RATE_HZ = 100.0
 INTENSITY = 0.12
 DIVISORS = {1: 1, 2: 1.25, 3: 1.5, 5: 2, 8: 3, 10: 6}
+CATEGORIES = sized(tuple(DIVISORS), quick=(1, 10))
+RECORDED_S = sized(900, quick=200)
+PAPER_WIND_M_S, PAPER_HZ, PAPER_CATEGORY = 8.4, 0.29, 10  # of its one stretch of real wind
 EXACT = {"wind_m_s": 0, "current_a": 0}
 Signals = dict[str, Samples]
 
@@ -52,7 +55,7 @@ def _curves(points: list[Point]) -> dict[str, Any]:
 
 
 def _ideal() -> tuple[list[Figure], dict[str, Any]]:
-    cases = [(category, gust_hz) for category in DIVISORS for gust_hz in (0.29, 1.0, 3.0)]
+    cases = [(category, gust_hz) for category in CATEGORIES for gust_hz in (0.29, 1.0, 3.0)]
     fitted = (ideal_gusts(wind_m_s, *case, noise=EXACT) for case in cases for wind_m_s in (5, 6.5, 7.5, 9))
     curves = _curves([point for signals in fitted for point in _points(signals)])
 
@@ -70,13 +73,12 @@ def _ideal() -> tuple[list[Figure], dict[str, Any]]:
     ], curves
 
 
-def _recorded(folder: Path, ideal_curves: dict[str, Any]) -> list[Figure]:
+def _recorded(recorded: dict[str, Any], ideal_curves: dict[str, Any]) -> list[Figure]:
     def run(wind_m_s: float, percent: float, **settings: Any) -> Signals:
-        return record("turbine", 900, rate_hz=RATE_HZ, wind_m_s=wind_m_s, turbulence_percent=percent, **settings)
+        return record("turbine", RECORDED_S, rate_hz=RATE_HZ, wind_m_s=wind_m_s, turbulence_percent=percent, **settings)
 
     turbulent = (run(wind, percent, seed=round(wind * percent)) for wind in (5.5, 7, 8.5, 10) for percent in (16, 30))
     turbulent_curves = _curves([point for signals in turbulent for point in _points(signals, window_s=10)])
-    recorded = {"path": next((folder / "wind").glob("*.dat")), "components": ["Ux", "Uy"]}
     runs = [run(wind_m_s, 12, recorded=recorded) for wind_m_s in (6, 7, 8, 9)]
     figures = []
     for name, curves in (("ideal gusts", ideal_curves), ("synthetic turbulence", turbulent_curves)):
@@ -88,9 +90,34 @@ def _recorded(folder: Path, ideal_curves: dict[str, Any]) -> list[Figure]:
     return figures
 
 
+def _as_published(recorded: dict[str, Any]) -> list[Figure]:
+    """Withhold nothing, and take the stretches of the recording that have the paper's category and frequency."""
+    turbine: dict[str, Any] = {"drive_train": "geared", "noise": EXACT}
+    squares = [
+        point
+        for wind_m_s in (7, PAPER_WIND_M_S, 10)
+        for point in _points(ideal_gusts(wind_m_s, PAPER_CATEGORY, PAPER_HZ, **turbine))
+    ]
+    (curve,), _ = fit_curves(squares)
+    wind = {"wind_m_s": PAPER_WIND_M_S, "turbulence_percent": 5, "recorded": recorded}
+    signals = record("turbine", RECORDED_S, rate_hz=RATE_HZ, **wind, **turbine)
+    # Windows of just over three gusts, one starting in every second.
+    shifted = ({name: samples[start:] for name, samples in signals.items()} for start in range(0, 1100, 100))
+    points = [point for each in shifted for point in _points(each, window_s=11) if point.category == PAPER_CATEGORY]
+    _, gusts_hz, amplitudes_a, loads_knm, *_ = np.array([p for p in points if 1 / BAND < p.gust_hz / PAPER_HZ < BAND]).T
+    errors = 100 * (curve.a * (amplitudes_a * gusts_hz / PAPER_HZ) ** curve.b / loads_knm - 1)
+    return [
+        Figure(f"as published, median error of {len(errors)} recorded stretches", np.median(errors), "%"),
+        Figure("  the best of them", errors[np.abs(errors).argmin()], "%"),
+        Figure("  Iq for each kNm in them", np.median(amplitudes_a / loads_knm), "A"),
+        Figure("  and in square gusts", squares[1].amplitude_a / squares[1].load_change_knm, "A"),
+    ]
+
+
 def measure() -> list[Figure]:
     figures, curves = _ideal()
     if folder := os.environ.get("WINDEDGE_PUBLIC_DATA"):
-        return figures + _recorded(Path(folder), curves)
+        recorded = {"path": next(Path(folder, "wind").glob("*.dat")), "components": ["Ux", "Uy"]}
+        return figures + _recorded(recorded, curves) + _as_published(recorded)
     print("skipped the recorded wind: WINDEDGE_PUBLIC_DATA is not set")
     return figures

@@ -45,6 +45,8 @@ class InverterSettings(RigSettings):
     """The wind moves by up to this much either way, within the bench's range."""
     dc_link_v: float = Field(300.0, gt=0, le=600)
     """The supply."""
+    load_ohm: float | None = Field(None, ge=10)
+    """One load at every wind, in place of the paper's four."""
     ambient_c: float = Field(22.0, ge=-40, le=80)
     """The temperature of the room and of the chopper."""
     degradation: list[Step] = Field(default_factory=list)
@@ -126,7 +128,7 @@ class InverterRig(Rig[InverterSettings]):
         link_v = self.settings.dc_link_v
         own, *others = (1 + np.interp(wind_m_s, WINDS_M_S, MODULATIONS) * np.sin(output_rad - LEGS_RAD)) / 2
         # Nothing smooths the current. While this leg is high, each leg that is low draws one such share from it.
-        share_a = link_v / (3 * np.interp(wind_m_s, WINDS_M_S, LOADS_OHM))
+        share_a = link_v / (3 * (self.settings.load_ohm or np.interp(wind_m_s, WINDS_M_S, LOADS_OHM)))
         leads = own - np.array(others)
         each_low = np.maximum(leads, 0)  # for this part of the period
         mean_a = share_a * each_low.sum(axis=0)

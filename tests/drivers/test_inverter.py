@@ -26,3 +26,11 @@ def test_a_degraded_chip_runs_hotter_and_glows_more_from_its_scheduled_time():
 def test_a_slow_rate_samples_the_same_temperatures():
     slow, fast = (record("inverter", 1, rate_hz=rate_hz)["true_temperature"] for rate_hz in (20, 1000))
     assert slow == pytest.approx(fast[::50])
+
+
+def test_the_swing_falls_with_wind_as_published_only_if_the_switched_current_is_always_5_a():
+    def swings_k(**settings):
+        return [np.ptp(record("inverter", 1, wind_m_s=wind, **settings)["true_temperature"]) for wind in (4, 6, 10)]
+
+    assert np.all(np.diff(swings_k(load_ohm=2 / 3 * 300 / 5)) < 0)
+    assert np.all(np.diff(swings_k()) > 1)
