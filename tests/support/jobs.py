@@ -1,5 +1,6 @@
 """Jobs for the tests of workers, in a module that another process can import."""
 
+import logging
 import os
 
 from edge.config.errors import InputError
@@ -12,4 +13,9 @@ def words(task):
             raise InputError(f"{task.path}: is bad")
         if word == "fatal":
             os._exit(1)
+        if word == "fatal-once" and not (mark := task.path.with_suffix(".died")).exists():
+            mark.touch()
+            os._exit(1)
+        if word == "odd":
+            logging.getLogger("reader").warning("%s is odd", task.name)
         yield word

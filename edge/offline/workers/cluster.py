@@ -32,7 +32,9 @@ class Cluster:
         self._address, self._entry = address, _entry()
         self._threads, self._counted_s, self._staffed_s = 0, -LOOK_S, time.monotonic()
         try:
-            self._client: Any = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call, unused-ignore]
+            if not address:  # given none, Dask would start a cluster of its own
+                raise ValueError("the address is empty")
+            self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
         except Exception as error:  # noqa: BLE001 (what listens there may be anything, and so may its answer)
             raise WorkersError(f"--scheduler: cannot reach a Dask scheduler at '{address}': {error}") from None
 

@@ -82,3 +82,11 @@ def test_a_baseline_that_does_not_fit_is_refused(windedge, means, right, wrong, 
     windedge("baseline", "healthy.csv")
     Path("config.toml").write_text(RIG.replace(right, wrong))
     assert words in windedge("check").stderr
+
+
+def test_a_bad_recording_is_named_after_the_rest_are_learned(windedge, means):
+    Path("baseline.json").write_text("the old one")
+    result = windedge("baseline", "absent.csv", "healthy.csv", "--jobs", 1)
+    assert (result.exit_code, "error: absent.csv" in result.stderr) == (2, True)
+    assert_learned(means)
+    assert Path("baseline.old-1.json").read_text() == "the old one"

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.gust_load import EXACT, errors_percent, ideal_gusts
 
-EXAMPLE = Path(__file__).parents[3] / "deploy" / "examples" / "converter-rig.toml"
+EXAMPLE = Path(__file__).parents[4] / "deploy" / "examples" / "converter-rig.toml"
 BENCH = """
 [sources.bench]
 driver = "simulated"

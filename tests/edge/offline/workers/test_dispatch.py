@@ -21,16 +21,17 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_results_come_in_order_and_a_bad_file_spoils_only_itself(jobs):
+def test_results_come_in_order_and_a_bad_file_spoils_only_itself(jobs, caplog):
     shown = []
-    runs = each(words, files("a " * 20_000, "b bad c", "", "d"), Workers(jobs), shown.append)
+    runs = each(words, files("a " * 20_000, "b bad c", "", "odd"), Workers(jobs), shown.append)
     assert [(results.name, list(results), results.faults) for results in runs] == [
         ("0.txt", ["a"] * 20_000, ()),
         ("1.txt", ["b"], ("1.txt: is bad",)),
         ("2.txt", [], ()),
-        ("3.txt", ["d"], ()),
+        ("3.txt", ["odd"], ()),
     ]
     assert shown == [1, 2, 3, 4]
+    assert caplog.messages == ["3.txt is odd"]
 
 
 def test_workers_run_only_a_little_ahead_of_the_reader():
