@@ -8,8 +8,9 @@ from edge.commands.common import PATH, json_option, refuse_overwriting, warn, wr
 from edge.commands.read_options import in_flags, read_option_flags, read_options
 from edge.config.errors import InputError
 from edge.offline.channels import opened_for_comparing, pick
-from edge.offline.comparison.pairing import Pair, pair_up
+from edge.offline.comparison.pairing import pair_up
 from pipelines.comparison.fsv import Measures, grade
+from pipelines.comparison.pair import Pair
 from pipelines.comparison.transients import METHODS
 
 MEANINGS = {"adm": "amplitude", "fdm": "feature", "gdm": "global"}

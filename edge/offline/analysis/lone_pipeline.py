@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.base import Row
+from drivers.base import Channel, Row
 from drivers.units import Conversion, conversion
 from edge.config import registry
 from edge.config.document import Document
@@ -45,7 +45,7 @@ def rig_of(name: str, kind: str, machine: object, settings: Mapping[str, object]
     origin_s = _common_origin_s(signals)
     players = [Arrays(group, rate_hz, origin_s) for rate_hz, group in by_rate.items()]
     # Each player takes the place of a `replay` source, as a recording does. There must be one, even with no signal.
-    channels = [player.settings.channels for player in players] or [{"-": {}}]
+    channels = [player.settings.channels for player in players] or [{"-": Channel()}]
     tables = {
         "node": {"data_dir": ".", "buffer_limit_mb": 1e9},  # the samples are in memory already
         "capture": {"before_s": 0},

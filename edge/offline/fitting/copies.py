@@ -41,5 +41,5 @@ class Fingerprint:
 
 
 def _moving_sums(values: Samples, count: int) -> Samples:
-    totals = np.cumsum(np.append(0.0, values))
+    totals: Samples = np.cumsum(np.append(0.0, values))
     return totals[count:] - totals[:-count]
