@@ -1,0 +1,151 @@
+"""The diagnosis of a whole machine. The daemon and `windedge diagnose` both feed it readings."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from edge.condition.diagnosis import blame
+from edge.condition.diagnosis.conditions import Conditions, bin_label
+from edge.condition.diagnosis.findings import Finding, finding, name_of, trend_view
+from edge.condition.diagnosis.learner import Learner
+from edge.condition.diagnosis.subjects import Subject, subjects_of
+from edge.condition.diagnosis.watch import NOTABLE, Watch
+from edge.config.rig import Config
+from edge.engine.clock import stamp
+from edge.engine.reading import Reading
+
+log = logging.getLogger(__name__)
+
+REFRESH_S = 60.0  # between messages that only bring the evidence and the forecast up to date
+Message = dict[str, Any]
+
+
+class Diagnosis:
+    def __init__(self, config: Config | Sequence[Subject], state: Mapping[str, Any] | None = None) -> None:
+        """`state`, from `state()`, carries the learning and the findings over a restart."""
+        self._learners: dict[str, Learner] = {}
+        self._points: dict[str, tuple[float, float]] = {}
+        self._told: dict[str, tuple[float, object]] = {}  # by component: the time and the gist of its last message
+        self._adopt(config, state or {})
+
+    def configure(self, config: Config) -> None:
+        """Take on a configuration. A pipeline whose values keep their meaning keeps what it has learned."""
+        self._adopt(config, self.state())
+
+    @property
+    def components(self) -> list[str]:
+        return list(dict.fromkeys(learner.subject.component for learner in self._learners.values()))
+
+    def take(self, reading: Reading, utc_s: float) -> list[Message]:
+        """Take one reading of a running machine, and give the messages that it makes due."""
+        self._conditions.note(reading, utc_s)
+        if not (learner := self._learners.get(reading.pipeline)):
+            return []
+        self._judge(learner, reading, utc_s, is_snapshot=False)
+        blame.apportion(self._watches())
+        return [self.message(component, utc_s) for component in self.components if self._is_due(component, utc_s)]
+
+    def take_snapshot(self, readings: Iterable[Reading], utc_s: float, *, is_healthy: bool = False) -> None:
+        """Take one reading of each pipeline, each standing for a whole recording, which may be known to be healthy."""
+        readings = list(readings)
+        for reading in readings:
+            self._conditions.note(reading, utc_s)
+        for reading in readings:
+            if learner := self._learners.get(reading.pipeline):
+                self._judge(learner, reading, utc_s, is_snapshot=True, is_trusted=is_healthy)
+        blame.apportion(self._watches())
+
+    def findings(self, component: str) -> list[Finding]:
+        """Give the most urgent first."""
+        watches, by_fault = self._watches(), dict[str, list[Watch]]()
+        for watch in filter(blame.is_shown, self._watches(component)):
+            by_fault.setdefault(watch.fault.name, []).append(watch)
+        found = [finding(joined, blame.overhearing(joined[0], watches)) for joined in by_fault.values()]
+        return sorted(found, key=lambda item: (item["level"] != "alarm", item["since"]))
+
+    def level(self, component: str) -> str:
+        rises = [watch.rise for watch in self._watches(component) if watch.rise and watch.rise.is_shown]
+        return "alarm" if any(rise.is_alarm for rise in rises) else "warning" if rises else "normal"
+
+    def status(self, component: str) -> str:
+        """Say how much an empty list of findings is worth: `blind`, `learning` or `watching`."""
+        seeing = [learner for learner in self._of(component) if not learner.is_blind]
+        if not seeing:
+            return "blind"
+        return "learning" if all(watch.is_learning for one in seeing for watch in one.watches) else "watching"
+
+    def message(self, component: str, utc_s: float) -> Message:
+        findings, status = self.findings(component), self.status(component)
+        return {"v": 1, "time": stamp(utc_s), "component": component, "findings": findings, "status": status}
+
+    def restart(self, component: str, utc_s: float) -> Message:
+        """Forget a component's findings and all that it has learned, as after a repair."""
+        if not (learners := self._of(component)):
+            raise KeyError(component)
+        # What its neighbours overheard would otherwise be blamed on them.
+        for watch in self._watches():
+            if watch.rise and not watch.rise.is_shown:
+                watch.rise = None
+        self._learners |= {learner.subject.pipeline: Learner(learner.subject) for learner in learners}
+        self._is_due(component, utc_s)
+        return self.message(component, utc_s)
+
+    def state(self) -> dict[str, Any]:
+        """Give JSON of bounded size, by pipeline."""
+        return {name: learner.state() for name, learner in self._learners.items()}
+
+    def is_healthy(self, pipeline: str) -> bool:
+        """Say whether the pipeline's last reading may stand as an example of a sound machine."""
+        learner = self._learners.get(pipeline)
+        if not learner or learner.passed_over or not len(learner.history):
+            return False
+        is_raised = any(watch.rise or watch.excess > NOTABLE for watch in learner.watches)
+        return not is_raised and self.level(learner.subject.component) == "normal"
+
+    def bin_of(self, reading: Reading) -> str:
+        """Name the operating bin of the reading that was taken last."""
+        learner, point = self._learners.get(reading.pipeline), self._points.get(reading.pipeline)
+        return bin_label(learner.subject, point) if learner and point else ""
+
+    def indicators(self, component: str) -> list[str]:
+        """List those that have a trend, with the sizes of findings first."""
+        watches = sorted(self._watches(component), key=lambda watch: not blame.is_shown(watch))
+        return list(dict.fromkeys(name_of(watch) for watch in watches if watch.trend.normal))
+
+    def trend(self, indicator: str) -> dict[str, Any] | None:
+        return next((trend_view(watch) for watch in self._watches() if name_of(watch) == indicator), None)
+
+    def _adopt(self, config: Config | Sequence[Subject], state: Mapping[str, Any]) -> None:
+        self._conditions, self._learners = Conditions(), {}
+        for subject in subjects_of(config) if isinstance(config, Config) else config:
+            learner = Learner(subject)
+            try:
+                if subject.pipeline in state:
+                    learner.restore(state[subject.pipeline])
+            except (AttributeError, KeyError, TypeError, ValueError) as error:
+                log.warning("diagnosis of pipeline '%s' learns afresh: %s", subject.pipeline, error)
+                learner = Learner(subject)
+            self._learners[subject.pipeline] = learner
+
+    def _judge(
+        self, learner: Learner, reading: Reading, utc_s: float, *, is_snapshot: bool, is_trusted: bool = False
+    ) -> None:
+        point = self._points[reading.pipeline] = self._conditions.point(learner.subject, reading, utc_s)
+        learner.take(reading, utc_s, point, is_snapshot=is_snapshot, is_trusted=is_trusted)
+
+    def _of(self, component: str) -> list[Learner]:
+        return [learner for learner in self._learners.values() if learner.subject.component == component]
+
+    def _watches(self, component: str | None = None) -> list[Watch]:
+        learners = self._learners.values() if component is None else self._of(component)
+        return [watch for learner in learners for watch in learner.watches]
+
+    def _is_due(self, component: str, utc_s: float) -> bool:
+        """Say whether the component has news, and if so count it as told."""
+        watches = self._watches(component)
+        faults = {(w.fault.name, w.rise.is_alarm, w.rise.is_confirmed) for w in watches if w.rise and w.rise.is_shown}
+        gist, (told_s, told) = (self.status(component), faults), self._told.get(component, (-math.inf, None))
+        if is_due := gist != told or (bool(faults) and abs(utc_s - told_s) >= REFRESH_S):
+            self._told[component] = utc_s, gist
+        return is_due
