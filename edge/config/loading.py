@@ -7,6 +7,7 @@ from typing import Any
 from drivers.base import Driver
 from edge.config import files
 from edge.config.alarms import AlarmSettings, Commands
+from edge.config.diagnosis import DiagnosisSettings
 from edge.config.document import Document
 from edge.config.errors import suggest
 from edge.config.faults import Faults
@@ -22,6 +23,7 @@ TABLES = (
     "sources",
     "pipelines",
     "alarms",
+    "diagnosis",
     "commands",
     "capture",
     "history",
@@ -76,8 +78,23 @@ def load(document: Document, substitute: Callable[[Driver[Any]], Driver[Any] | N
             alarms[name] = alarm
 
     left_out = tuple(name for name in pipeline_tables if name not in graph.plans)
+    diagnosis = faults.validate(DiagnosisSettings, tables.get("diagnosis", {}), "diagnosis") or DiagnosisSettings()
+    for key, message in diagnosis.mistakes(graph.plans, left_out):
+        faults.add(key, message)
     config = Config(
-        node, machine, mqtt, sparkplug, web, commands, capture, history, sources, graph.plans, alarms, left_out
+        node,
+        machine,
+        mqtt,
+        sparkplug,
+        web,
+        commands,
+        capture,
+        history,
+        sources,
+        graph.plans,
+        alarms,
+        left_out,
+        diagnosis,
     )
     _check_memory(config, faults)
     faults.raise_any()

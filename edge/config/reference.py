@@ -14,6 +14,7 @@ from drivers.simulated.driver import MODELS, rig_class
 from drivers.simulated.rig import RigSettings
 from edge.config import tables
 from edge.config.alarms import AlarmSettings, Commands
+from edge.config.diagnosis import DiagnosisSettings
 from edge.config.faults import models_in
 from pipelines import PIPELINES
 from pipelines.base import Machine, PipelineSettings
@@ -28,6 +29,7 @@ DAEMON_TABLES: dict[str, type[BaseModel]] = {
     "node": tables.Node,
     "machine": Machine,
     "alarms.*": AlarmSettings,
+    "diagnosis": DiagnosisSettings,
     "commands": Commands,
     "capture": tables.Capture,
     "history": tables.History,

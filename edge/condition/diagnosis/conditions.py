@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from edge.condition.diagnosis.operating import LOAD_STEP, SPEED_STEP
 from edge.condition.diagnosis.subjects import Subject
 from edge.engine.reading import Reading
@@ -43,6 +41,7 @@ def bin_label(subject: Subject, point: tuple[float, float]) -> str:
         return f"{subject.load_name or 'power'} {low:g} to {low + width:g}"
     for value, step, unit in ((load, LOAD_STEP, "W"), (abs(speed), SPEED_STEP, "rpm")):
         if value > 0:
-            edges = np.exp(step * (math.floor(math.log(value) / step) + np.arange(2)))
-            return "{:g} to {:g} {}".format(*(float(f"{edge:.3g}") for edge in edges), unit)
+            index = math.floor(math.log(value) / step)
+            low, high = (float(f"{math.exp(step * edge):.3g}") for edge in (index, index + 1))
+            return f"{low:.7g} to {high:.7g} {unit}"
     return ""

@@ -32,7 +32,8 @@ class _Law:
 
     def straighten(self, sizes: Samples) -> Samples:
         own = np.log(np.expm1(self.mixing * np.maximum(sizes, 0.01))) / self.mixing if self.mixing else sizes
-        return np.expm1(self.bend * own) / self.bend if self.bend else own
+        line: Samples = np.expm1(self.bend * own) / self.bend if self.bend else own
+        return line
 
     def sizes(self, ends: Samples, shares: Samples) -> Samples:
         """Give the curves that pass through pairs of sizes at the shares 0 and 1 of the fitted span."""

@@ -95,11 +95,16 @@ class Diagnosis:
         """Give JSON of bounded size, by pipeline."""
         return {name: learner.state() for name, learner in self._learners.items()}
 
+    def was_judged(self, pipeline: str) -> bool:
+        """Say whether the pipeline's last reading was good, and of a running machine."""
+        learner = self._learners.get(pipeline)
+        return learner is not None and not learner.passed_over and len(learner.history) > 0
+
     def is_healthy(self, pipeline: str) -> bool:
         """Say whether the pipeline's last reading may stand as an example of a sound machine."""
-        learner = self._learners.get(pipeline)
-        if not learner or learner.passed_over or not len(learner.history):
+        if not self.was_judged(pipeline):
             return False
+        learner = self._learners[pipeline]
         is_raised = any(watch.rise or watch.excess > NOTABLE for watch in learner.watches)
         return not is_raised and self.level(learner.subject.component) == "normal"
 

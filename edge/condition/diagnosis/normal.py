@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from edge.condition.diagnosis.operating import PRIOR_COUNT, PRIOR_SCATTER, LoadEffect, typical
 from edge.condition.diagnosis.scales import median, quantile
@@ -61,7 +62,7 @@ class Normal:
         return cls(effect, typical(points), healthy, scatter * math.sqrt(1 + 1 / count), drift, count)
 
 
-def occasions(times_s: Samples, window_s: float) -> np.typing.NDArray[np.intp]:
+def occasions(times_s: Samples, window_s: float) -> NDArray[np.intp]:
     """Cut the history into equal slots, and give the first row of each that holds any.
 
     Readings close in time share their weather. A hundred from one hour count once, as one file of that day would.
@@ -71,11 +72,12 @@ def occasions(times_s: Samples, window_s: float) -> np.typing.NDArray[np.intp]:
     return np.flatnonzero(np.diff(slots, prepend=-1))
 
 
-def medians(values: Samples, starts: np.typing.NDArray[np.intp]) -> Samples:
+def medians(values: Samples, starts: NDArray[np.intp]) -> Samples:
     """Give the median of each occasion."""
     counts = np.diff(starts, append=len(values))
     ordered = values[np.lexsort((values, np.repeat(starts, counts)))]
-    return (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+    middles: Samples = (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+    return middles
 
 
 def quietest(by_occasion: Samples) -> float:

@@ -34,7 +34,8 @@ def positions(points: Samples, load_width: float | None) -> Samples:
     result = logarithms(points, load_width) / np.array([SPEED_STEP, LOAD_STEP])
     if load_width:
         result[:, 1] = points[:, 1] / load_width
-    return result - 0.5
+    result -= 0.5
+    return result
 
 
 def typical(points: Samples) -> tuple[float, float]:

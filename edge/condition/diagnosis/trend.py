@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.condition.diagnosis.history import History
 from edge.condition.diagnosis.normal import DAY_S, Normal
@@ -38,7 +39,7 @@ LASTING = Test(3, 1.0, 2.5, 0.01, DAY_S / 4)
 class Course:
     """The rows in which a symptom has a value."""
 
-    rows: np.typing.NDArray[np.intp]
+    rows: NDArray[np.intp]
     times_s: Samples
     points: Samples
     levels: Samples

@@ -1,0 +1,73 @@
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.padding import Padding
+from rich.text import Text
+
+from edge.commands.common import PATH, check_outputs, config_option, console, progress, warn, workers_options, writing
+from edge.config.document import Document
+from edge.offline.diagnosis.history import MachineHistory, analyse_all
+from edge.offline.listing import recordings_in
+from edge.offline.workers import Workers
+from edge.outputs.reports.diagnosis import page, view
+from edge.storage.store import encode
+
+STYLES = {"normal": "", "warning": "bold yellow", "alarm": "bold red"}
+
+
+@click.command("diagnose")
+@click.argument("recordings", metavar="RECORDING...", type=PATH, nargs=-1, required=True)
+@config_option
+@click.option(
+    "--healthy", type=click.IntRange(min=0), default=0, metavar="N", help="The first N are known to be sound."
+)
+@click.option("--jsonl", is_flag=True, help="Print the findings after each recording, and nothing else.")
+@click.option("--report", type=PATH, metavar="FILE.html", help="Also draw the trends and forecasts, as one file.")
+@workers_options
+def command(
+    recordings: tuple[Path, ...],
+    config_path: Path | None,
+    healthy: int,
+    jsonl: bool,
+    report: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    """Say what is wrong with a machine, from its history as files, folders or patterns of recordings."""
+    document, paths = Document.find(config_path), recordings_in(recordings)
+    check_outputs([report] if report else [], paths)
+    with progress("Diagnosing", len(paths)) as show:
+        entries = analyse_all(document, paths, Workers(jobs, scheduler), show)
+    if healthy >= len(paths):
+        warn(f"--healthy {healthy} leaves none of the {len(paths)} recordings to judge")
+    history = MachineHistory(entries, warn)
+    for line in history.lines(healthy):
+        if jsonl:
+            print(encode(line))
+    verdicts = history.verdicts()
+    for verdict in verdicts:
+        if not jsonl:
+            _print(verdict)
+        elif verdict["status"] == "blind" and not verdict["findings"]:
+            warn(verdict["summary"])
+    if report:
+        with writing(report):
+            report.write_text(page(view(history.diagnosis, verdicts, is_dated=history.is_dated)), "utf-8")
+
+
+def _print(verdict: dict[str, Any]) -> None:
+    out = console()
+    if not verdict["findings"]:
+        out.print(verdict["summary"])
+    for found in verdict["findings"]:
+        out.print(Text.assemble((found["level"].upper(), STYLES[found["level"]]), " ", found["summary"]))
+        lines = [
+            f"{item['indicator']} is {item['value']:g} {item['unit']}".rstrip() + f"; healthy is {item['healthy']:g}"
+            for item in found["evidence"]
+        ]
+        if forecast := found["forecast"]:
+            lines.append(f"The limit for action is {forecast['indicator']} = {forecast['limit']:g}.")
+        if found["also_heard_at"]:
+            lines.append(f"Also heard, more faintly, at {', '.join(found['also_heard_at'])}.")
+        out.print(Padding("\n".join([*lines, found["advice"]]), (0, 0, 0, 2), expand=False), soft_wrap=False)

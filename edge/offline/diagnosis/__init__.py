@@ -1,0 +1,1 @@
+"""Diagnosing a machine from a history of recordings."""
