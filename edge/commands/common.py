@@ -94,15 +94,15 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def echo_rich(renderable: RenderableType) -> None:
-    """Print as `click.echo` does, which keeps clear of a progress bar."""
+    """Print above any progress bar, which stands in for `sys.stdout` while it runs."""
     with (terminal := console()).capture() as captured:
         terminal.print(renderable)
     text = "\n".join(line.rstrip() for line in captured.get().splitlines())
-    click.echo(text.encode(terminal.encoding, "backslashreplace").decode(terminal.encoding))
+    click.echo(text.encode(terminal.encoding, "backslashreplace").decode(terminal.encoding), sys.stdout)
 
 
 def warn(message: str) -> None:
-    click.echo(f"warning: {message}", err=True)
+    click.echo(f"warning: {message}", sys.stderr)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,6 @@ from edge.commands.common import PATH, console, refuse_overwriting, warn, write_
 from edge.commands.quantities import SECONDS, Quantity
 from edge.commands.read_options import read_option_flags, read_options
 from edge.offline.fitting.gust import DEFAULTS, PointReader, fit_gusts
-from edge.offline.fitting.gust import measured_point as measured_point
 from pipelines.converter.gust_curves import Curve
 
 

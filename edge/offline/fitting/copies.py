@@ -9,7 +9,7 @@ from scipy import fft
 
 from drivers.base import Samples
 
-KEPT_SAMPLES = 2**19  # from the start of each recording
+KEPT_SAMPLES = 2**18  # from the start of each recording, since every pair of them is tried
 PROBE_SAMPLES = 1024
 NOISE_SHARE = 0.1
 ROUNDING = 1e-6  # of the signal's size, for a signal without noise

@@ -7,6 +7,7 @@ import importlib.metadata
 import io
 import logging
 import pickle
+import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -29,7 +30,7 @@ class Cluster:
         except ImportError:
             raise WorkersError("--scheduler needs Dask: pip install 'windedge[cluster]'") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # what matters reaches us as an exception
-        self._address, self._entry = address, _entry()
+        self._address, self._entry, self._known = address, _entry(), set[str]()
         self._threads, self._counted_s, self._staffed_s = 0, -LOOK_S, time.monotonic()
         try:
             if not address:  # given none, Dask would start a cluster of its own
@@ -81,11 +82,21 @@ class Cluster:
         if (now_s := time.monotonic()) - self._counted_s < LOOK_S:
             return
         had_workers, self._counted_s = self._threads > 0, now_s
-        self._threads = sum(self._client.nthreads().values())
+        threads = self._client.nthreads()
+        if not self._known.issuperset(threads):
+            self._refuse_other_pythons()
+        self._known, self._threads = set(threads), sum(threads.values())
         if had_workers or self._threads:
             self._staffed_s = now_s
         elif now_s - self._staffed_s > NO_WORKERS_S:
             raise WorkersError(f"--scheduler: {self._address} has had no worker for {NO_WORKERS_S:g} s")
+
+    def _refuse_other_pythons(self) -> None:
+        """Another Python could not even run the function that checks the version of windedge."""
+        ours = f"{sys.version_info.major}.{sys.version_info.minor}"
+        for worker, versions in self._client.get_versions()["workers"].items():
+            if isinstance(versions, dict) and not (theirs := versions["host"]["python"]).startswith(f"{ours}."):
+                raise WorkersError(f"--scheduler: the worker {worker} has Python version {theirs}, but this is {ours}")
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[None]:
