@@ -7,7 +7,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from edge.condition.alarms.states import LEVELS
 from edge.condition.baselines import Learner, for_learning
 from edge.condition.monitor import Monitor
@@ -18,9 +18,10 @@ from edge.engine import offline
 from edge.engine.reading import Reading
 
 EXAMPLE = Path(__file__).parents[1] / "deploy" / "examples" / "drive-train.toml"
-LEARNING_S, HEALTHY_S, FAULT_S, ONSET_S = 900, 3600, 60, 14
+LEARNING_S, HEALTHY_S, FAULT_S = sized((900, 3600, 60), quick=(330, 100, 36))
+ONSET_S = 14
 SIGMAS = {"warning_sigma": 4, "alarm_sigma": 6}
-LEAST_READINGS = 10
+LEAST_READINGS = sized(10, quick=6)
 
 
 class Fault(NamedTuple):
@@ -104,9 +105,9 @@ def measure() -> list[Figure]:
             show(f"`{fault.key}`, {fault.percent:g} %", levels, fault.alarm)
             missed += levels[fault.alarm] != "alarm"
         levels, judged = watch(with_learned_limits(example(seed=1), baseline), HEALTHY_S)
-        show("None, for an hour", levels)
+        show(f"None, for {HEALTHY_S} s", levels)
     return [
         Figure("faults that miss their own alarm", missed, "", at_most=0),
-        Figure("warnings and alarms in a healthy hour", sum(v != "normal" for v in levels.values()), "", at_most=0),
-        Figure("least share of readings that an alarm judged in that hour", 100 * judged, "%", at_least=90),
+        Figure("warnings and alarms when healthy", sum(v != "normal" for v in levels.values()), "", at_most=0),
+        Figure("least share of readings that an alarm judged then", 100 * judged, "%", at_least=90),
     ]

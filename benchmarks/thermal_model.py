@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.rig import analyse, record
 from drivers.base import Samples
 from pipelines.converter.devices import EXAMPLE_DIODE, EXAMPLE_IGBT, EXAMPLE_SINK
@@ -75,7 +75,7 @@ def measure() -> list[Figure]:
         ),
     ]
     runs = {f"steady {wind} m/s": temperatures(4, wind_m_s=wind) for wind in (4, 6, 8, 10, 12.7)}
-    for gust_hz in (1, 0.5, 0.25, 0.1, 0.03, 0.01):
+    for gust_hz in sized((1, 0.5, 0.25, 0.1, 0.03, 0.01), quick=(0.25,)):
         runs[f"10 ± 1 m/s at {gust_hz} Hz"] = temperatures(400, wind_m_s=10, gust_m_s=1, gust_hz=gust_hz)
     for name, found in runs.items():
         for device, (mean_c, swing_k) in found.items():
