@@ -3,155 +3,120 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-import scipy.ndimage
 from numpy.typing import NDArray
 
-from pipelines.base import UnusableError, Withheld
-from pipelines.dsp.arrays import Series, changes, median
-from pipelines.dsp.baseband import baseband, filter_span_s
-from pipelines.dsp.fourier import LANES, padded_bins
-from pipelines.dsp.shaft import require_turning, smooth_turns
+from pipelines.dsp.rotation import Rotation, spline, spline_gain
 from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann
-from pipelines.window import Samples, Trace, Window
+from pipelines.dsp.transform import FAINTEST, Transform, turned
+from pipelines.window import Samples
 
-PADDING = LANES  # points per bin
+Powers = NDArray[np.float32]
+
+PADDING = 2  # points per bin
 LOBE_BINS = 2.0  # half the width of a line under the Hann window
-WANDER = 0.001  # of a line's order: what no speed signal tells of the angle spreads the line this far
-OVERSAMPLING = 3.0  # leaves room for a cubic spline to lose under 0.3 % of an amplitude
-FILTER_SHARE = 0.1  # of the window, at most
-KNOT_RATE_HZ = 1000.0
-SLOWEST_SHARE = 0.1  # of the mean speed: below it the shaft has stopped within the window
-B_SPLINE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6  # four knots' weights, as cubics
+FLOOR_BINS = 24  # on each side of a place
+FLOOR_SAMPLES = np.linspace(-1, 1, 41)
+OVERSAMPLING = 2.0  # leaves the spline's images 38 dB down at the very edge of a band
 
 
-@dataclass(frozen=True)
-class Rotation:
-    """A shaft's turns over one window."""
+class Peak(NamedTuple):
+    order: float
+    height: float  # over the floor, as a ratio of powers
+    error: float  # of the order: one standard deviation
 
-    times_s: Samples
-    turns: Samples
 
-    @classmethod
-    def measure(cls, window: Window, speed: str | float, ratio: float, span_s: float) -> "Rotation":
-        """Follow the shaft that turns `ratio` times as fast as `speed`. Raises `UnusableError` if it stops."""
-        times_s = np.linspace(0, span_s, 17 + min(int(span_s * KNOT_RATE_HZ), 4096), dtype=np.float64)
-        turns = smooth_turns(window, speed, times_s)
-        require_turning(max(1.0, ratio) * (turns[-1] - turns[0]) / span_s)
-        # Noise in the speed can run the angle backwards for an instant, which interpolation cannot invert.
-        rotation = cls(times_s, ratio * np.maximum.accumulate(turns))
-        if rotation.range_hz[0] < SLOWEST_SHARE * rotation.mean_hz:
-            raise UnusableError("the shaft starts or stops within the window")
-        return rotation
+@dataclass(frozen=True, eq=False)
+class OrderSpectra:
+    """Rows of squared amplitudes under a Hann window, at evenly spaced orders, `PADDING` to a bin."""
+
+    powers: Powers
+    start: float
+    bin: float  # the resolution in orders: one over the number of turns
+    least: Powers | float = FAINTEST**2  # no floor counts as lower
 
     @property
-    def count(self) -> float:
-        return float(self.turns[-1] - self.turns[0])
+    def step(self) -> float:
+        return self.bin / PADDING
 
     @property
-    def mean_hz(self) -> float:
-        return self.count / float(self.times_s[-1])
+    def top(self) -> float:
+        return self.start + (self.powers.shape[1] - 1) * self.step
+
+    @property
+    def orders(self) -> Samples:
+        return self.start + self.step * np.arange(self.powers.shape[1], dtype=np.float64)
+
+    def scaled(self, scale: float) -> "OrderSpectra":
+        """Give the same for a shaft that turns `scale` times as fast."""
+        spectra = OrderSpectra(self.powers, self.start / scale, self.bin / scale, self.least)
+        vars(spectra).update(floors=self.floors, heights=self.heights)
+        return spectra
+
+    def index(self, orders: Samples | float) -> NDArray[np.intp]:
+        points = np.rint((orders - self.start) / self.step).astype(np.intp)
+        return np.asarray(np.minimum(np.maximum(points, 0), self.powers.shape[1] - 1))
 
     @cached_property
-    def range_hz(self) -> tuple[float, float]:
-        """The lowest and the highest speed."""
-        rates_hz = (changes(self.turns, 16) / changes(self.times_s, 16)).tolist()
-        return min(rates_hz), max(rates_hz)
+    def floors(self) -> Powers:
+        """The median beside each point. It slopes towards order 0, so it is taken evenly from both sides."""
+        count, zero, wide = self.powers.shape[1], -self.start / self.step, PADDING * FLOOR_BINS
+        near_zero = zero + PADDING * np.array([8, 12, 17])
+        centres = np.r_[near_zero[near_zero > 0], np.arange(max(0, zero + wide), count + wide, wide)]
+        reaches = np.minimum(wide + 0.02 * (centres - zero), centres - zero - PADDING * LOBE_BINS)
+        places = np.abs(np.rint(np.minimum(centres, count - 1)[:, None] + reaches[:, None] * FLOOR_SAMPLES))
+        places = np.abs(count - 1 - np.abs(count - 1 - places)).astype(np.intp)  # mirrored at both ends
+        medians = np.sort(self.powers.take(places, axis=1, mode="clip"))[..., len(FLOOR_SAMPLES) // 2]
+        floors = np.array([np.interp(np.arange(count), centres, row) for row in medians], np.float32)
+        return floors + self.least
 
-    def at(self, times_s: Samples) -> Samples:
-        return np.interp(times_s, self.times_s, self.turns)
+    @cached_property
+    def heights(self) -> Powers:
+        return self.powers / self.floors
 
-    def resampled(self, rows: Series, times_s: Samples) -> tuple[Series, float]:
-        """Resample rows of evenly timed values to even steps of angle. Also give the turns that they then span."""
-        first, last = self.at(times_s[[0, -1]])
-        count = scipy.fft.next_fast_len(math.ceil(len(times_s) * self.mean_hz / self.range_hz[0]))
-        wanted_s = np.interp(first + (last - first) / count * np.arange(count), self.turns, self.times_s)
-        return _cubic_spline(rows, (wanted_s - times_s[0]) / (times_s[1] - times_s[0])), float(last - first)
-
-
-def _cubic_spline(rows: Series, positions: Samples) -> Series:
-    """Interpolate rows, mirrored at their ends. `map_coordinates` would work out the weights anew for each."""
-    knots = scipy.ndimage.spline_filter1d(rows, output=rows.dtype)
-    knots = np.concatenate([knots[..., 1:2], knots, knots[..., -2:-4:-1]], axis=-1)
-    whole = positions.astype(np.intp)
-    part = positions - whole
-    weights = B_SPLINE @ [np.ones_like(part), part, part * part, part * part * part]
-    nearest = knots.take(whole + np.arange(4)[:, None], axis=-1)
-    nearest *= weights.astype(rows.dtype)
-    return np.asarray(nearest.sum(axis=-2))
-
-
-@dataclass(frozen=True)
-class Comb:
-    """Lines that keep their places against one another."""
-
-    powers: Samples  # squared amplitudes
-    scale: float  # of their true orders against the nominal ones; 1 where no line stands clear of the noise
-
-
-@dataclass(frozen=True)
-class OrderSpectrum:
-    """Squared amplitudes at evenly spaced orders, `PADDING` to a bin."""
-
-    orders: Samples
-    powers: Samples
-
-    @property
-    def bin(self) -> float:
-        """The resolution in orders: one over the number of turns."""
-        return float(self.orders[1] - self.orders[0]) * PADDING
-
-    def index(self, orders: Samples) -> NDArray[np.intp]:
-        return self._inside(np.rint((orders - self.orders[0]) * (PADDING / self.bin)).astype(np.intp))
-
-    def _inside(self, index: NDArray[np.intp]) -> NDArray[np.intp]:
-        return np.minimum(np.maximum(index, 0), len(self.orders) - 1)
+    def peak(self, low: float, high: float) -> Peak:
+        """Find the highest line between two orders, in any row. A slope that runs out of the range is no line."""
+        first, last = self.index(np.array([low, high])).tolist()
+        first, last = max(first, 1), min(last, self.powers.shape[1] - 2)
+        near = self.powers[:, first - 1 : last + 2]
+        is_top = (near[:, 1:-1] > near[:, :-2]) & (near[:, 1:-1] >= near[:, 2:])
+        if not is_top.any():
+            return Peak((low + high) / 2, 0.0, math.inf)
+        row, place = np.unravel_index(np.argmax(self.heights[:, first : last + 1] * is_top), is_top.shape)
+        below, top, above = np.log(near[row, place : place + 3].astype(np.float64) + 1e-40).tolist()
+        point = first + place + (below - above) / (2 * (below - 2 * top + above) or 1)
+        height = float(self.heights[row, first + place])
+        return Peak(float(self.start + point * self.step), height, self.bin * (0.02 + 1 / math.sqrt(height + 1e-9)))
 
     def best_scale(self, orders: Samples, tolerance: float) -> float:
         """Find where a comb fits best. The sum is of logarithms, so that one strong stranger cannot capture it."""
-        steps = math.ceil(tolerance * orders.max() * PADDING / self.bin)
-        scales = 1 + np.linspace(-tolerance, tolerance, 2 * steps + 1)
-        heights = self.powers[self.index(np.outer(scales, orders))] / (4 * median(self.powers[::PADDING]) + 1e-300)
-        return float(scales[np.argmax(np.log1p(heights).sum(axis=1))])
+        scales = 1 + np.linspace(-tolerance, tolerance, 2 * math.ceil(tolerance * orders.max() / self.step) + 1)
+        return float(scales[np.log1p(self.heights[0, self.index(np.outer(scales, orders))] / 4).sum(axis=1).argmax()])
 
-    def comb(self, orders: Samples, scale: float, spacing: float) -> Comb:
-        """Add up each line's bins, less the noise in all but one of them. No other line is nearer than `spacing`."""
-        reach = min(max((LOBE_BINS + 1) * self.bin, WANDER * orders.max()), spacing / 2)
-        points = round(reach * PADDING / self.bin)
-        middles = self.index(scale * orders)[:, None]
-        around = self._inside(middles + np.arange(-8 * points, 8 * points + 1))
-        lobes = around[:, 7 * points : 9 * points + 1]
-        noise = median(self.powers[around]) / math.log(2)
-        excess = (self.powers[lobes] - noise[:, None]).sum(axis=1) / (PADDING * HANN_BANDWIDTH_BINS)
-        powers = noise + np.maximum(excess, 0)
-        top = int(np.argmax(excess))
-        if excess[top] < 20 * noise[top]:
-            return Comb(powers, 1.0)
-        return Comb(powers, float(np.average(self.orders[lobes[top]], weights=self.powers[lobes[top]]) / orders[top]))
+    def line_powers(self, row: int, orders: Samples, wander: float) -> Samples:
+        """Give each line's squared amplitude, with what has spread up to `wander` orders off, and at least the noise."""
+        points = self.index(orders)
+        reach = math.ceil(PADDING * LOBE_BINS + wander / self.step)
+        lobes = self.powers[row].take(points[:, None] + np.arange(-reach, reach + 1), mode="clip")
+        noise = self.floors[row, points].astype(np.float64) / math.log(2)
+        spread = np.maximum(lobes - 2 * noise[:, None], 0).sum(axis=1) / (PADDING * HANN_BANDWIDTH_BINS)
+        peaks = self.powers[row, points]
+        # What lies beside an empty place is some other line.
+        return np.maximum(np.maximum(noise, peaks), np.minimum(spread, 2 * reach * np.maximum(peaks - 2 * noise, 0)))
 
 
-def order_spectrum(trace: Trace, rotation: Rotation, low: float, high: float) -> OrderSpectrum | Withheld:
-    """Give the spectrum of a trace between two orders. Only that band is resampled, which makes it quick."""
-    slowest_hz, fastest_hz = rotation.range_hz
-    if high * fastest_hz >= trace.rate_hz / 2:
-        return Withheld(f"the sample rate of '{trace.name}' is too low to hold {high * fastest_hz:.4g} Hz")
-    centre_hz = (low * slowest_hz + high * fastest_hz) / 2
-    pass_hz = 2 ** (math.ceil(4 * math.log2(high * fastest_hz - centre_hz)) / 4)  # in steps: few filters then serve
-    stop_hz = max(OVERSAMPLING * pass_hz, pass_hz + filter_span_s(0, 1) / (FILTER_SHARE * rotation.times_s[-1]))
-    band = baseband(
-        Trace(trace.name, trace.samples - trace.samples.mean(), trace.rate_hz, trace.start_s),
-        centre_hz,
-        pass_hz,
-        stop_hz,
-    )
-    centre = (low + high) / 2
-    turned = band.envelopes[0] * np.exp(2j * np.pi * (centre_hz * band.times_s - centre * rotation.at(band.times_s)))
-    even, turns = rotation.resampled(turned, band.times_s)
-    even = (even * hann(len(even))).astype(np.complex64)
-    length = PADDING * len(even)
-    reach = min(math.ceil((high - centre) * PADDING * turns), length // 2 - 1)
-    points = np.arange(-reach, reach + 1)
-    powers = np.abs(padded_bins(even)[points]).astype(np.float64) ** 2
-    return OrderSpectrum(centre + points / (PADDING * turns), powers)
+def order_spectrum(signal: Transform, rotation: Rotation, low: float, high: float) -> OrderSpectra:
+    """Give a signal's spectrum between two orders, over `signal.size`². Only that band is resampled."""
+    first, last = low * rotation.range_hz[0] * signal.span_s, high * rotation.range_hz[1] * signal.span_s
+    centre, reach = round((first + last) / 2), math.ceil((last - first) / 2) + 4
+    count = scipy.fft.next_fast_len(math.ceil(2 * OVERSAMPLING * reach))
+    band = scipy.fft.ifft(signal.band(centre, reach, count) / spline_gain(scipy.fft.fftfreq(count)), norm="forward")
+    times_s = rotation.even_times_s(count)
+    cycles = (times_s - signal.start_s) / signal.span_s
+    even = spline(band, cycles * count) * turned(centre * cycles - low * rotation.count / count * np.arange(count))
+    bins = scipy.fft.fft(even * hann(count).astype(np.float32), PADDING * count)
+    points = math.ceil((high - low) * rotation.count * PADDING) + 1
+    return OrderSpectra(np.abs(bins[None, :points]) ** 2, low, 1 / rotation.count)

@@ -6,6 +6,9 @@ import numpy as np
 import scipy.fft
 
 from pipelines.base import Indicator, Input, Machine, Pipeline, PipelineSettings, Result, SettingError, Signal, Withheld
+from pipelines.vibration.accelerometer import UNITS_G, require_sound
+from pipelines.vibration.faults import LEAST_VIBRATION_RATE_HZ, broad_faults, is_vibration
+from pipelines.vibration.hum import supplies_hz
 from pipelines.window import Samples, Trace, Window
 
 LEAST_CYCLES = 4  # of the lowest frequency that a filter has to tell from 0 Hz
@@ -37,11 +40,17 @@ class Statistics(Pipeline[StatisticsSettings]):
         self.indicators = {
             "mean": Indicator(unit, "Mean"),
             "rms": Indicator(unit, "Root mean square, the mean included"),
+            "std": Indicator(unit, "Root mean square about the mean"),
             "min": Indicator(unit, "Lowest sample"),
             "max": Indicator(unit, "Highest sample"),
             "crest": Indicator("", "Greatest magnitude over the rms"),
             "kurtosis": Indicator("", "Fourth moment over the squared variance: 3 for noise, more with impacts"),
         }
+        if is_vibration(signal.unit, signal.rate_hz):
+            self.faults = broad_faults("std")
+        is_acceleration = signal.unit in UNITS_G or (settings.integrate and not signal.unit)
+        self._is_accelerometer = is_acceleration and signal.rate_hz >= LEAST_VIBRATION_RATE_HZ and not settings.may_rest
+        self._unit = signal.unit
 
     def _checked_band_hz(self, nyquist_hz: float) -> tuple[float, float] | None:
         settings = self.settings
@@ -62,12 +71,20 @@ class Statistics(Pipeline[StatisticsSettings]):
 
     def process(self, window: Window) -> Result:
         trace = window[self.settings.signal]
+        if self._is_accelerometer:
+            require_sound(trace, self._unit, supplies_hz(self.machine))
         x = self._filtered(trace, *self._band_hz) if self._band_hz else trace.samples
         mean, low, high = x.mean(), x.min(), x.max()
         squares = (x - mean) ** 2
         variance = squares.mean()
         rms = np.sqrt(variance + mean**2)
-        values: dict[str, float | Withheld] = {"mean": mean, "rms": rms, "min": low, "max": high}
+        values: dict[str, float | Withheld] = {
+            "mean": mean,
+            "rms": rms,
+            "std": np.sqrt(variance),
+            "min": low,
+            "max": high,
+        }
         values["crest"] = max(high, -low) / rms if rms else Withheld("the signal is zero")
         values["kurtosis"] = squares @ squares / len(x) / variance**2 if high > low else Withheld("the signal is flat")
         return Result(values)

@@ -6,61 +6,33 @@ algorithms for automatic wind turbine generator fault detection and diagnosis".
 
 import math
 from collections.abc import Mapping
-from typing import Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from pipelines.base import Indicator, Line, Machine, Pipeline, Result, SettingError, Signal, Withheld
-from pipelines.dsp.arrays import median
-from pipelines.dsp.orders import LOBE_BINS, Rotation, order_spectrum
-from pipelines.tables import Table
-from pipelines.vibration.envelope import LEAST_WIDTH, PADDING, candidate_bands, envelope_spectra
-from pipelines.vibration.rotating import INPUTS, RotatingSettings, squared
-from pipelines.window import Samples, Trace, Window
+from pipelines.dsp.orders import LOBE_BINS, order_spectrum
+from pipelines.dsp.rotation import Rotation
+from pipelines.dsp.transform import Transform, transform
+from pipelines.evidence import Cursor, Evidence
+from pipelines.vibration.accelerometer import require_sound
+from pipelines.vibration.defects import Defects, find_defects, top_order
+from pipelines.vibration.envelope import HIGHEST_SHARE, Envelopes, envelopes
+from pipelines.vibration.families import CLEAR_DB, HARMONICS, NAMED_DB, SIDEBANDS, WANDER, Sought
+from pipelines.vibration.faults import bearing_faults
+from pipelines.vibration.geometry import Geometry, Orders
+from pipelines.vibration.hum import supplies_hz
+from pipelines.vibration.rotating import FAR, INPUTS, SPEED_ERROR, RotatingSettings, level_indicators, levels, squared
+from pipelines.window import Window
 
-HARMONICS = np.arange(1.0, 6.0)  # of the outer race, in the harmonic power factor
+Values = dict[str, float | Withheld]
+
+HPF_HARMONICS = np.arange(1.0, 6.0)
+AMPLITUDE_HARMONICS = 3
 LEAST_CYCLES = 8  # of a line in the window
-FLOOR_BINS = 20  # on each side of where a line is sought
+LINE_WIDTH = 1.2  # a band shows a defect's line if it is this many times as wide as the line's frequency,
+FAMILY_WIDTH = 2.5  # and its harmonics from this width
 PARTS = {"outer": "outer race", "inner": "inner race", "ball": "rolling element", "cage": "cage"}
-
-
-class Orders(Table):
-    """How often each defect is struck, per turn of the shaft."""
-
-    outer: float | None = Field(None, gt=0)
-    """On the outer race (BPFO)."""
-    inner: float | None = Field(None, gt=0)
-    """On the inner race (BPFI)."""
-    ball: float | None = Field(None, gt=0)
-    """On a rolling element: its spin (BSF) or twice that, as catalogues differ."""
-    cage: float | None = Field(None, gt=0)
-    """The cage's own turns (FTF)."""
-
-
-class Geometry(Table):
-    """A bearing whose inner ring turns with the shaft."""
-
-    balls: int = Field(ge=3)
-    """The number of balls or rollers in one row."""
-    ball_diameter_mm: float = Field(gt=0)
-    """Of one ball or roller."""
-    pitch_diameter_mm: float = Field(gt=0)
-    """Of the circle through their centres."""
-    contact_angle_deg: float = Field(0.0, ge=0, le=90)
-    """From the radial plane."""
-
-    @model_validator(mode="after")
-    def _balls_fit(self) -> Self:
-        if self.balls * self.ball_diameter_mm > math.pi * self.pitch_diameter_mm:
-            raise ValueError("so many balls of this diameter do not fit on the pitch circle")
-        return self
-
-    def orders(self) -> Orders:
-        size = self.ball_diameter_mm / self.pitch_diameter_mm
-        lean = size * math.cos(math.radians(self.contact_angle_deg))
-        cage = (1 - lean) / 2
-        return Orders(outer=self.balls * cage, inner=self.balls * (1 - cage), ball=(1 - lean**2) / size, cage=cage)
 
 
 class BearingSettings(RotatingSettings):
@@ -69,9 +41,9 @@ class BearingSettings(RotatingSettings):
     orders: Orders | None = None
     """In place of `geometry`, such as `{ outer = 3.585, inner = 5.415, ball = 4.714, cage = 0.398 }`."""
     band_hz: tuple[float, float] | None = None
-    """The band whose envelope is taken. By default, the one in which a defect shows best in each window."""
+    """The band whose envelope is taken. By default, the one in which each defect shows best in each window."""
     slip_percent: float = Field(2.0, ge=0, le=10)
-    """How far from its nominal place a line may lie, through slip or a wrong speed."""
+    """How far from its nominal place slip may put a line. What the speed may be out by is allowed for besides."""
     window_s: float = Field(2.0, gt=0)
     """The length of signal behind each reading."""
 
@@ -91,12 +63,14 @@ class Bearing(Pipeline[BearingSettings]):
             raise SettingError("orders", "give geometry, or orders = { outer, inner, ball, cage }")
         if orders.ball and orders.ball < (orders.outer or math.inf):
             self._orders["ball"].append(2 * orders.ball)  # a ball strikes both races in each spin
+        self._sideband_orders = {"inner": 1.0, "ball": orders.cage}
         self._highest = max(map(max, self._orders.values()))
         # The octave below the Nyquist frequency must be wide enough.
-        settings.check(signals, "signal", 2 * LEAST_WIDTH * self._highest, LEAST_CYCLES / self._highest)
+        settings.check(signals, "signal", 2 * FAMILY_WIDTH * self._highest, LEAST_CYCLES / self._highest)
         signal = signals[settings.signal]
         if settings.band_hz and not 0 <= settings.band_hz[0] < settings.band_hz[1] <= signal.rate_hz / 2:
             raise SettingError("band_hz", f"should be [low, high], from 0 up to {signal.rate_hz / 2:g} Hz")
+        self._unit = signal.unit
 
         def unless_given(part: str) -> str | None:
             return None if part in self._orders else f"needs orders.{part}"
@@ -104,14 +78,21 @@ class Bearing(Pipeline[BearingSettings]):
         meaning = "Summed squared amplitudes of the first five outer-race harmonics"
         self.indicators["hpf"] = Indicator(squared(signal.unit), meaning, unless_given("outer"))
         for part, words in PARTS.items():
-            meaning = f"The envelope's line for a damaged {words}, over the floor beside it"
+            meaning = f"How far the envelope's lines for a damaged {words} stand over the floor"
             self.indicators[f"{part}_db"] = Indicator("dB", meaning, unless_given(part))
-        self.indicators["band_low_hz"] = Indicator("Hz", "The lower edge of the band whose envelope was taken")
+        for part, words in PARTS.items():
+            meaning = f"The size of the envelope's lines for a damaged {words}"
+            self.indicators[f"{part}_amplitude"] = Indicator(signal.unit, meaning, unless_given(part))
+        self.indicators["band_low_hz"] = Indicator("Hz", "The lower edge of the band that gave the highest dB value")
         self.indicators["band_high_hz"] = Indicator("Hz", "Its upper edge")
+        self.indicators |= level_indicators(signal.unit)
+        self.faults = bearing_faults({part: order * settings.ratio for part, order in orders if order})
+        self._fault_names = {part: fault.name for part, fault in zip(self._orders, self.faults, strict=False)}
 
     def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
         signal, turn_hz = self.settings.signal, self.settings.ratio * shaft_hz
-        lines = [Line(f"{n:g} × outer", signal, n * self._outer * turn_hz) for n in HARMONICS.tolist() if self._outer]
+        harmonics = HPF_HARMONICS.tolist()
+        lines = [Line(f"{n:g} × outer", signal, n * self._outer * turn_hz) for n in harmonics if self._outer]
         for part, orders in self._orders.items():
             lines += [
                 Line(name, signal, o * turn_hz, True) for name, o in zip((part, f"2 × {part}"), orders, strict=False)
@@ -119,59 +100,105 @@ class Bearing(Pipeline[BearingSettings]):
         return lines
 
     def process(self, window: Window) -> Result:
-        trace, rotation = window[self.settings.signal], self.settings.rotation(window)
-        values: dict[str, float | Withheld] = {**self._envelope_lines(trace, rotation)}
-        if self._outer:
-            values["hpf"] = self._hpf(trace, rotation, self._outer)
-        absent = {name: Withheld(value.unavailable) for name, value in self.indicators.items() if value.unavailable}
-        return Result(values | absent)
+        settings, supplies = self.settings, supplies_hz(self.machine)
+        trace, rotation, reach = window[settings.signal], settings.rotation(window), settings.reach(window)
+        require_sound(trace, self._unit, supplies, shaft_hz=rotation.mean_hz)
+        signal = transform(trace)
+        given = levels(trace) | {name: Withheld(i.unavailable) for name, i in self.indicators.items() if i.unavailable}
 
-    def _hpf(self, trace: Trace, rotation: Rotation, outer: float) -> float | Withheld:
-        if outer * rotation.count < LEAST_CYCLES:
-            return _too_few_turns(rotation, outer)
-        orders = outer * HARMONICS
-        spectrum = order_spectrum(trace, rotation, outer / 2, orders[-1] * (1 + self._slip) + outer / 2)
-        if isinstance(spectrum, Withheld):
-            return spectrum
-        return float(spectrum.comb(orders, spectrum.best_scale(orders, self._slip), outer).powers.sum())
-
-    def _envelope_lines(self, trace: Trace, rotation: Rotation) -> Mapping[str, float | Withheld]:
+        fault_hz = self._highest * rotation.range_hz[1]
+        low_hz, high_hz = settings.band_hz or (HIGHEST_SHARE * signal.highest_hz / 2, HIGHEST_SHARE * signal.highest_hz)
         if self._highest * rotation.count < LEAST_CYCLES:
-            return dict.fromkeys(self.indicators, _too_few_turns(rotation, self._highest))
-        fastest_hz = rotation.range_hz[1]
-        fixed = self.settings.band_hz
-        bands = [fixed] if fixed else candidate_bands(trace.rate_hz, self._highest * fastest_hz)
-        if (width_hz := bands[0][1] - bands[0][0]) < 1.2 * self._highest * fastest_hz:
-            reason = f"a band {width_hz:.4g} Hz wide cannot show a line at {self._highest * fastest_hz:.4g} Hz"
-            return dict.fromkeys(self.indicators, Withheld(reason))
+            return Result(dict.fromkeys(self.indicators, _too_few_turns(rotation, self._highest)) | given)
+        if (width_hz := high_hz - low_hz) < LINE_WIDTH * fault_hz:
+            narrow = Withheld(f"a band {width_hz:.4g} Hz wide cannot show a line at {fault_hz:.4g} Hz")
+            hpf = self._hpf(signal, rotation, SPEED_ERROR)[0]
+            return Result(dict.fromkeys(self.indicators, narrow) | hpf | given)
 
-        top_order = self._highest * (1 + self._slip) + (FLOOR_BINS + LOBE_BINS + 2) / rotation.count
-        bands, axis, spectra = envelope_spectra(trace, rotation, bands, top_order, cut_tones=not fixed)
-        heights = {
-            part: np.max([self._height_db(axis, spectra, order) for order in orders], axis=0)
+        top = top_order(self._highest, self._slip + min(reach, FAR), rotation.count)
+        bands = envelopes(signal, settings.band_hz, fault_hz, top * rotation.range_hz[1], supplies)
+        parts = self._sought(rotation, width_hz)
+        defects = find_defects(bands, rotation, parts, top, reach, supplies)
+        hpf, spectra = self._hpf(signal, defects.rotation, defects.speed_error)
+        band = max(defects.families.values(), key=lambda family: family.db).band
+        values: Values = dict(zip(("band_low_hz", "band_high_hz"), bands.bands_hz[band], strict=True))
+        for part in self._orders:
+            values |= self._part_values(part, bands, defects)
+        spectra["envelope"] = self._envelope_evidence(bands, defects, band)
+        if band:
+            spectra["wide_envelope"] = self._envelope_evidence(bands, defects, 0)
+        return Result(values | hpf | given, doubt=defects.doubt, spectra=spectra)
+
+    def _sought(self, rotation: Rotation, width_hz: float) -> dict[str, Sought]:
+        return {
+            part: Sought(
+                tuple(orders),
+                self._slip,
+                self._sideband_orders.get(part),
+                may_be_lone=part == "cage" or width_hz < FAMILY_WIDTH * orders[-1] * rotation.mean_hz,
+            )
             for part, orders in self._orders.items()
             if orders[0] * rotation.count >= LEAST_CYCLES or orders[-1] == self._highest
         }
-        best = int(np.argmax(np.max(list(heights.values()), axis=0)))
-        values = {
-            f"{part}_db": heights[part][best] if part in heights else _too_few_turns(rotation, orders[0])
-            for part, orders in self._orders.items()
-        }
-        return values | {"band_low_hz": bands[best][0], "band_high_hz": bands[best][1]}
 
-    def _height_db(self, axis: Samples, spectra: Samples, order: float) -> Samples:
-        """Give the highest peak near an order over the median beside it, in each band."""
-        one_bin = PADDING * axis[1]
-        reach = max(self._slip * order, one_bin / 2)
-        distance = np.abs(axis - order)
-        # Gears and unbalance put whole orders in the envelope of a sound bearing.
-        is_clear = np.abs(axis - np.rint(axis)) > min(LOBE_BINS * one_bin, abs(order - round(order)) - one_bin / 2)
-        peaks = spectra[:, (distance <= reach) & (is_clear | (distance <= one_bin / 2))].max(axis=1)
-        # The floor slopes towards 0 Hz, so it is taken evenly from both sides.
-        beside = distance <= min(reach + FLOOR_BINS * one_bin, order - LOBE_BINS * one_bin)
-        floors = median(spectra[:, beside | (distance <= reach)])
-        heights_db: Samples = 10 * np.log10((peaks + 1e-300) / (floors + 1e-300))
-        return heights_db
+    def _part_values(self, part: str, bands: Envelopes, defects: Defects) -> Values:
+        names = f"{part}_db", f"{part}_amplitude"
+        if not (family := defects.families.get(part)):
+            return dict.fromkeys(names, _too_few_turns(defects.rotation, self._orders[part][0]))
+        if family.db < NAMED_DB and (spike_hz := self._spikes_hiding(part, bands, defects)):
+            reason = f"spikes at {spike_hz:.4g} Hz keep time with the supply, and would hide a damaged {PARTS[part]}"
+            return dict.fromkeys(names, Withheld(reason))
+        spectra, orders = defects.spectra, family.order * HARMONICS[:AMPLITUDE_HARMONICS]
+        noise = spectra.floors[0, spectra.index(orders)] / math.log(2)
+        powers = spectra.line_powers(0, orders, WANDER * orders[-1] * (family.db >= CLEAR_DB))
+        power = np.where(family.is_own[:AMPLITUDE_HARMONICS], powers, noise).sum()
+        return dict(zip(names, (family.db, bands.amplitude_gain(0) * math.sqrt(power)), strict=True))
+
+    def _spikes_hiding(self, part: str, bands: Envelopes, defects: Defects) -> float | None:
+        """Give the rate of spikes under which a part's whole family could lie, while the speed is too steady to tell."""
+        rotation, span_s = defects.rotation, bands.signal.span_s
+        for spike_hz in np.array(bands.hum.spike_bins) / span_s:
+            for order in self._orders[part]:
+                is_near = abs(spike_hz / (order * rotation.mean_hz) - 1) <= self._slip + defects.speed_error
+                if is_near and order * np.ptp(rotation.range_hz) * span_s < LOBE_BINS:
+                    return float(spike_hz)
+        return None
+
+    def _envelope_evidence(self, bands: Envelopes, defects: Defects, band: int) -> Evidence:
+        cursors = []
+        for part, family in defects.families.items():
+            fault = self._fault_names[part]
+            cursors += [
+                Cursor(part if n == 1 else f"{n:g} × {part}", n * family.order, fault) for n in HARMONICS.tolist()
+            ]
+            if spacing := self._sideband_orders.get(part):
+                by = "shaft" if part == "inner" else "cage"
+                cursors += [
+                    Cursor(f"{part} {k:+g} × {by}", family.order + k * spacing, fault, "sideband")
+                    for k in SIDEBANDS.tolist()
+                ]
+        spectra, (low_hz, high_hz) = defects.spectra, bands.bands_hz[band]
+        amplitudes = np.sqrt(spectra.powers[band]) * np.float32(bands.amplitude_gain(band))
+        inside = tuple(cursor for cursor in cursors if 0 < cursor.position <= spectra.top)
+        title = f"Envelope of {low_hz:.0f} to {high_hz:.0f} Hz"
+        return Evidence(title, "order", 0.0, spectra.step, amplitudes, self._unit, inside)
+
+    def _hpf(self, signal: Transform, rotation: Rotation, speed_error: float) -> tuple[Values, dict[str, Evidence]]:
+        if not (outer := self._outer):
+            return {}, {}
+        if outer * rotation.count < LEAST_CYCLES:
+            return {"hpf": _too_few_turns(rotation, outer)}, {}
+        tolerance = self._slip + speed_error
+        high = outer * (HPF_HARMONICS[-1] * (1 + tolerance) + 0.5)
+        if (high_hz := high * rotation.range_hz[1]) >= signal.highest_hz:
+            return {"hpf": Withheld(f"the sample rate of '{self.settings.signal}' is too low for {high_hz:.4g} Hz")}, {}
+        spectrum = order_spectrum(signal, rotation, 0, high)
+        orders = outer * HPF_HARMONICS
+        orders *= spectrum.best_scale(orders, tolerance)
+        cursors = [Cursor(f"{n + 1} × outer", order, "outer_race") for n, order in enumerate(orders.tolist())]
+        amplitudes = np.sqrt(spectrum.powers[0]) * np.float32(signal.size)
+        evidence = Evidence("Vibration", "order", 0.0, spectrum.step, amplitudes, self._unit, tuple(cursors))
+        return {"hpf": signal.size**2 * spectrum.line_powers(0, orders, 0.001 * high).sum()}, {"vibration": evidence}
 
 
 def _too_few_turns(rotation: Rotation, order: float) -> Withheld:

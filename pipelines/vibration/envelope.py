@@ -2,73 +2,104 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 import scipy.ndimage
 from numpy.typing import NDArray
 
-from pipelines.dsp.fourier import Bins, low_bins
-from pipelines.dsp.orders import Rotation
-from pipelines.dsp.spectrum import hann
-from pipelines.window import Samples, Trace
+from pipelines.dsp.fourier import Bins
+from pipelines.dsp.orders import OVERSAMPLING, PADDING, OrderSpectra, Powers
+from pipelines.dsp.rotation import Rotation, spline, spline_gain
+from pipelines.dsp.transform import FAINTEST, Transform
+from pipelines.vibration.hum import Hum, find_hum
 
 Band = tuple[float, float]
 
 HIGHEST_SHARE = 0.98  # of the Nyquist frequency
 OCTAVES = 5
-LEAST_WIDTH = 2.5  # times the highest fault frequency: a band must hold a few lines of the comb to show their beat
+WIDE_OCTAVES = 3.5  # of the band that never changes
 TONE_LIMIT = 1.5  # times the typical peak nearby
 TONE_BLOCKS = 15
-OVERSAMPLING = 2.0  # of the envelope, over its highest frequency of interest
-FAINTEST = 1e-5  # of the signal's peak; a band that holds less holds only rounding and leakage
-PADDING = 2  # points per bin
+LEAST_DEPTH = 0.002  # of the mean squared envelope: the floor, where a band holds no noise
+MOST_TURNS = 100  # slip blurs a defect's lines over more, so a finer spectrum would lift only a sound machine's
 
 
-def candidate_bands(rate_hz: float, fault_hz: float) -> list[Band]:
-    """List overlapping octaves and half octaves, as far down as they are wide enough. The widest comes first."""
-    tops_hz = (HIGHEST_SHARE * rate_hz / 2 * 2 ** -(np.arange(2 * OCTAVES) / 2)).tolist()
-    bands = [(top_hz / ratio, top_hz) for top_hz in tops_hz for ratio in (2, math.sqrt(2))]
-    return [(low, high) for low, high in bands if high - low >= LEAST_WIDTH * fault_hz] or bands[:1]
+@dataclass(frozen=True, eq=False)
+class Envelopes:
+    """The squared envelopes of some bands of a signal, without hum. The first band is the same in every window."""
+
+    bands_hz: list[Band]
+    signal: Transform
+    bins: Bins  # one row for each band. A sine on a bin reads its amplitude over `signal.size`²
+    windowed: Bins  # the same under a Hann window
+    means: Powers
+    hum: Hum
+
+    def row(self, band: int) -> Transform:
+        return Transform(self.bins[band] / self.means[band], self.signal.span_s, self.signal.start_s, 1.0)
+
+    def amplitude_gain(self, band: int) -> float:
+        """Give what turns a line of the squared envelope into one of the envelope: (a + b)² swings by 2·a·b."""
+        return self.signal.size / (2 * math.sqrt(self.means[band]))
+
+    def spectra(self, rotation: Rotation, top_order: float) -> OrderSpectra:
+        width = self.windowed.shape[1]
+        count = scipy.fft.next_fast_len(math.ceil(2 * OVERSAMPLING * width), real=True)
+        series = scipy.fft.irfft(self.windowed / spline_gain(np.arange(width) / count), count, norm="forward")
+        points = math.ceil(top_order * rotation.count * PADDING)
+        steps = scipy.fft.next_fast_len(math.ceil(2.2 * width * rotation.mean_hz / rotation.range_hz[0]), real=True)
+        even = spline(series, (rotation.even_times_s(steps) - self.signal.start_s) * (count / self.signal.span_s))
+        powers = np.abs(scipy.fft.rfft(even, PADDING * steps)[:, :points]) ** 2 / np.float32(steps**2)
+        least = (LEAST_DEPTH * self.means[:, None]) ** 2 + np.float32(FAINTEST**4)
+        if (surplus := rotation.count / MOST_TURNS) < 1.1:
+            return OrderSpectra(powers, 0.0, 1 / rotation.count, least)
+        # As if the spectra of shorter windows were averaged. A Hann window's lobe is nearly a Gaussian of 0.6 bins.
+        powers = surplus * scipy.ndimage.gaussian_filter1d(powers, 0.6 * PADDING * math.sqrt(surplus**2 - 1))
+        return OrderSpectra(
+            powers[:, np.rint(np.arange(0, points - 1, surplus)).astype(int)], 0.0, 1 / MOST_TURNS, least
+        )
 
 
-def envelope_spectra(
-    trace: Trace, rotation: Rotation, bands: Sequence[Band], top_order: float, *, cut_tones: bool
-) -> tuple[list[Band], Samples, Samples]:
-    """Give the bands as they were cut, orders up to `top_order`, and the power spectrum of each squared envelope.
-
-    The spectra are in no set unit. An edge that lies inside another band moves to the nearest edge of a block.
-    """
-    length = scipy.fft.next_fast_len(len(trace.samples), real=True)
-    span_s = length / trace.rate_hz
-    width = math.ceil(1.1 * top_order * rotation.range_hz[1] * span_s)
-    bins = low_bins(_faded(trace.samples, length), length // 2 + 1)
-    if cut_tones:
-        bins = _without_tones(bins, width)
-    edges = np.array(bands) * span_s
-    first, stop = math.ceil(edges.min()), int(edges.max()) + 1
+def envelopes(
+    signal: Transform, band_hz: Band | None, fault_hz: float, top_hz: float, supplies_hz: Sequence[float]
+) -> Envelopes:
+    """Take the envelopes up to `top_hz`: of the given band, or else of a wide one and of octaves and half octaves."""
+    width = math.ceil(top_hz * signal.span_s)
+    bins = signal.bins if band_hz else _without_tones(signal.bins, math.ceil(1.1 * fault_hz * signal.span_s))
+    highest_hz = HIGHEST_SHARE * signal.highest_hz
+    low_hz, high_hz = band_hz or (highest_hz / 2**WIDE_OCTAVES, highest_hz)
+    first, stop = max(1, math.ceil(low_hz * signal.span_s)), min(len(bins), int(high_hz * signal.span_s) + 1)
+    # The blocks are laid out so that one begins at the wide band's lower edge, whatever the speed.
+    below = 0 if band_hz else max(0, int((first - max(width / 2, stop / 2**OCTAVES)) // width))
+    first -= below * width
     blocks = np.zeros((math.ceil((stop - first) / width), width), np.complex64)
     blocks.ravel()[: stop - first] = bins[first:stop]
-    lows, highs = np.rint((edges - first) / width).T
-    lows = np.minimum(lows, len(blocks) - 1)
-    highs = np.where(edges[:, 1] == edges.max(), len(blocks), np.maximum(highs, lows + 1))
-    cut_hz = np.minimum(edges.min() + width * np.column_stack([lows, highs]), edges.max()) / span_s
-
-    count = scipy.fft.next_fast_len(math.ceil(2 * OVERSAMPLING * width), real=True)
-    envelopes = scipy.fft.irfft(_autocorrelations(blocks, lows, highs), count)
-    floor = (FAINTEST * length / 2) ** 2 / count  # the same, of the faintest sine
-
-    inside = int(count * len(trace.samples) / length)
-    times_s = trace.start_s + np.arange(inside, dtype=np.float64) * span_s / count
-    even, turns = rotation.resampled(envelopes[:, :inside], times_s)
-    weights = hann(even.shape[1]).astype(np.float32)
-    spectra = scipy.fft.rfft((even - (even @ weights)[:, None]) * weights, PADDING * len(weights))
-    points = math.ceil(top_order * turns * PADDING)
-    powers = np.abs(spectra[:, :points]).astype(np.float64) ** 2 + floor**2
-    return [(low, high) for low, high in cut_hz.tolist()], np.arange(points) / (PADDING * turns), powers
+    runs = [(below, len(blocks))] + ([] if band_hz else _octaves(first, stop, width))
+    edges = np.array(list(dict.fromkeys(runs)))
+    lags = _autocorrelations(blocks, edges[:, 0], edges[:, 1])
+    means = lags[:, 0].real + np.float32(FAINTEST**2)
+    lags[:, 0] = 0
+    lags *= 2
+    windowed = lags[:, :-1] - (lags[:, 1:] + np.roll(lags[:, :-1], 1, axis=1)) / 2
+    windowed[:, :2] = 0
+    hum = find_hum(np.abs(windowed), [hz * signal.span_s for hz in supplies_hz])
+    bands_hz = [(low, high) for low, high in (np.minimum(first + width * edges, stop - 1) / signal.span_s).tolist()]
+    return Envelopes(
+        [band_hz] if band_hz else bands_hz, signal, lags[:, :-1] * hum.gains, windowed * hum.gains, means, hum
+    )
 
 
-def _autocorrelations(blocks: Bins, lows: Samples, highs: Samples) -> Bins:
+def _octaves(first: int, stop: int, width: int) -> list[tuple[int, int]]:
+    """List overlapping octaves and half octaves as runs of blocks, where they hold a defect's harmonics."""
+    edges = np.maximum(np.rint((stop / 2 ** (np.arange(2 * OCTAVES + 1) / 2) - first) / width), 0).astype(int).tolist()
+    edges[0] = math.ceil((stop - first) / width)
+    runs = [(low, high) for apart in (2, 1) for high, low in zip(edges, edges[apart:], strict=False)]
+    return [(low, high) for low, high in runs if min(high * width, stop - first) - low * width >= 1.5 * width]
+
+
+def _autocorrelations(blocks: Bins, lows: NDArray[np.intp], highs: NDArray[np.intp]) -> Bins:
     """Correlate each run of blocks with itself, up to a lag of one block. That is the spectrum of its squared envelope.
 
     Such lags reach only into the next block, so one short transform of each block serves all bands.
@@ -85,18 +116,6 @@ def _autocorrelations(blocks: Bins, lows: Samples, highs: Samples) -> Bins:
     return np.asarray(scipy.fft.ifft(own + across * delay)[:, : width + 1])
 
 
-def _faded(samples: Samples, length: int) -> NDArray[np.float32]:
-    """Fade the ends, where a strong tone that is cut off would ring in every band. Pad to this length."""
-    padded = np.zeros(length, np.float32)
-    x = padded[: len(samples)]
-    x[:] = samples - samples.mean()
-    x /= np.abs(x).max() or 1.0  # single precision is quicker, and then holds any unit
-    ramp = np.sin(np.linspace(0, np.pi / 2, len(x) // 32)) ** 2
-    x[: len(ramp)] *= ramp
-    x[-len(ramp) :] *= ramp[::-1]
-    return padded
-
-
 def _without_tones(bins: Bins, width: int) -> Bins:
     """Cut lone tones down to the peaks round them. Two tones beat in the envelope just as a defect does.
 
@@ -105,5 +124,4 @@ def _without_tones(bins: Bins, width: int) -> Bins:
     sizes = np.abs(bins)
     peaks = np.maximum.reduceat(sizes, np.arange(0, len(bins), width))
     limits = TONE_LIMIT * scipy.ndimage.median_filter(peaks, TONE_BLOCKS, mode="mirror")
-    bins *= np.minimum(1, np.repeat(limits, width)[: len(bins)] / (sizes + 1e-30))
-    return bins
+    return np.asarray(bins * np.minimum(1, np.repeat(limits, width)[: len(bins)] / (sizes + np.float32(1e-30))))

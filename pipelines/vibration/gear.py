@@ -11,12 +11,30 @@ import numpy as np
 from pydantic import Field
 
 from pipelines.base import Indicator, Line, Machine, Pipeline, Result, SettingError, Signal, Withheld
-from pipelines.dsp.orders import OrderSpectrum, order_spectrum
-from pipelines.vibration.rotating import INPUTS, RotatingSettings, squared
+from pipelines.dsp.orders import order_spectrum
+from pipelines.dsp.rotation import Rotation
+from pipelines.dsp.transform import Transform, transform
+from pipelines.evidence import Cursor, Evidence
+from pipelines.vibration.accelerometer import require_sound
+from pipelines.vibration.faults import gear_faults
+from pipelines.vibration.hum import supplies_hz
+from pipelines.vibration.mesh import mesh_angle
+from pipelines.vibration.rotating import (
+    INPUTS,
+    SIGNAL_REACH,
+    SPEED_ERROR,
+    RotatingSettings,
+    level_indicators,
+    levels,
+    squared,
+)
+from pipelines.vibration.shaft_comb import CLEAR
+from pipelines.vibration.sidebands import fit_comb
 from pipelines.window import Window
 
 LEAST_TURNS = 5  # with fewer, the sidebands run into one another
-EXACT_ORDERS = 0.2  # a comb this near its place shows that the speed is right
+MOST_BLUR = 0.3  # of the centre line's power
+MARGIN_ORDERS = 1.5
 
 
 class GearSettings(RotatingSettings):
@@ -26,8 +44,8 @@ class GearSettings(RotatingSettings):
     """Which multiple of the mesh frequency is the centre line."""
     sidebands: int = Field(5, ge=1)
     """How many on each side of it, one shaft frequency apart."""
-    speed_tolerance_percent: float = Field(1.0, ge=0, le=3)
-    """How wrong `speed` may be. The lines are sought over this range."""
+    speed_tolerance_percent: float | None = Field(None, ge=0, le=45)
+    """How wrong `speed` may be. If it is set, a mesh that is found further off makes the reading `uncertain`."""
     window_s: float = Field(1.28, gt=0)
     """The length of signal behind each reading."""
 
@@ -42,48 +60,86 @@ class Gear(Pipeline[GearSettings]):
             raise SettingError("sidebands", "must be fewer than the teeth, or they reach the next mesh harmonic")
         self._centre = settings.harmonic * settings.teeth
         self._orders = self._centre + np.arange(-settings.sidebands, settings.sidebands + 1, dtype=np.float64)
-        self._tolerance = settings.speed_tolerance_percent / 100
-        self._band = self._orders[0] * (1 - self._tolerance) - 0.5, self._orders[-1] * (1 + self._tolerance) + 0.5
+        self._band = self._orders[0] - MARGIN_ORDERS, self._orders[-1] + MARGIN_ORDERS
+        self._mesh_orders = [float(n * settings.teeth) for n in dict.fromkeys((settings.harmonic, 1, 2, 3))]
         settings.check(signals, "harmonic", self._band[1], LEAST_TURNS)
-        unit = squared(signals[settings.signal].unit)
+        self._unit = signals[settings.signal].unit
+        unit = squared(self._unit)
         family = f"{settings.sidebands} sidebands on each side of mesh harmonic {settings.harmonic}"
         self.indicators = {
             "mesh_hz": Indicator("Hz", "Mean frequency at which the teeth mesh"),
             "sbpf": Indicator(unit, f"Summed squared amplitudes of {family}, and of that harmonic"),
             "sideband_power": Indicator(unit, f"Summed squared amplitudes of {family}"),
+            "sideband_db": Indicator("dB", "The sidebands' mean power over the noise between them"),
+            **level_indicators(self._unit),
         }
+        self.faults = gear_faults(settings.teeth * settings.ratio)
+
+    def _labels(self) -> list[str]:
+        centre = f"{self.settings.harmonic} × mesh"
+        return [f"{centre} {step:+g} × shaft" if step else centre for step in self._orders - self._centre]
 
     def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
-        settings = self.settings
-        centre = f"{settings.harmonic} × mesh"
+        signal, turn_hz = self.settings.signal, self.settings.ratio * shaft_hz
         return [
-            Line(f"{centre} {step:+g} × shaft" if step else centre, settings.signal, order * settings.ratio * shaft_hz)
-            for order, step in zip(self._orders.tolist(), self._orders - self._centre, strict=True)
+            Line(label, signal, o * turn_hz) for label, o in zip(self._labels(), self._orders.tolist(), strict=True)
         ]
 
     def process(self, window: Window) -> Result:
         settings = self.settings
-        rotation = settings.rotation(window)
-        mesh_hz = settings.teeth * rotation.mean_hz
-        spectrum: OrderSpectrum | Withheld
-        if rotation.count < LEAST_TURNS:
-            spectrum = Withheld(f"the window holds {rotation.count:.1f} turns of the gear, and needs {LEAST_TURNS}")
-        else:
-            spectrum = order_spectrum(window[settings.signal], rotation, *self._band)
-        if isinstance(spectrum, Withheld):
-            return Result({"mesh_hz": mesh_hz, "sbpf": spectrum, "sideband_power": spectrum})
-        comb = spectrum.comb(self._orders, self._scale(spectrum), spacing=1)
-        sidebands = np.delete(comb.powers, settings.sidebands)
-        return Result({"mesh_hz": comb.scale * mesh_hz, "sbpf": comb.powers.sum(), "sideband_power": sidebands.sum()})
+        trace, given = window[settings.signal], settings.rotation(window)
+        require_sound(trace, self._unit, supplies_hz(self.machine), shaft_hz=given.mean_hz)
+        signal = transform(trace)
 
-    def _scale(self, spectrum: OrderSpectrum) -> float:
-        """Find the true speed over the given one. The comb fits nearly as well when it is a whole sideband out."""
-        scale = spectrum.best_scale(self._orders, min(self._tolerance, 0.5 / self._centre))
-        if abs(scale - 1) * self._centre < EXACT_ORDERS:
-            return scale
-        # The speed is plainly off, so it cannot say which line is the centre. The strongest is the likeliest.
-        most = math.ceil(self._tolerance * self._centre)
-        scales = scale + np.arange(-most, most + 1) / self._centre
-        scales = scales[np.abs(scales - 1) <= self._tolerance + 1e-9]
-        scale = float(scales[np.argmax(spectrum.powers[spectrum.index(scales * self._centre)])])
-        return scale * spectrum.best_scale(scale * self._orders, spectrum.bin / self._centre)
+        def withheld(reason: str) -> Result:
+            mesh = {"mesh_hz": settings.teeth * given.mean_hz}
+            return Result({**dict.fromkeys(self.indicators, Withheld(reason)), **mesh, **levels(trace)})
+
+        if given.count < LEAST_TURNS:
+            return withheld(f"the window holds {given.count:.1f} turns of the gear, and needs {LEAST_TURNS}")
+        if (top_hz := self._band[1] * given.range_hz[1]) >= signal.highest_hz:
+            return withheld(f"the sample rate of '{trace.name}' is too low to hold {top_hz:.4g} Hz")
+        rotation, doubt = self._true_rotation(signal, given, settings.reach(window))
+        comb = fit_comb(signal, rotation, self._orders)
+        centre, sidebands = comb.powers[settings.sidebands], np.delete(comb.powers, settings.sidebands)
+        if comb.blur > MOST_BLUR * max(centre, sidebands.max()):
+            return withheld("the mesh line is blurred: the speed moves in a way that neither it nor `speed` shows")
+        # The noise is taken off, but the result stays above 0 by about its own uncertainty.
+        excess = sidebands.sum() - len(sidebands) * comb.noise
+        power = (excess + math.hypot(excess, 2 * math.sqrt(len(sidebands)) * comb.noise)) / 2
+        values = {
+            "mesh_hz": settings.teeth * rotation.mean_hz,
+            "sbpf": centre + power,
+            "sideband_power": power,
+            "sideband_db": 10 * math.log10(max(sidebands.mean() / comb.noise, 0.1)),
+        }
+        return Result(values | levels(trace), doubt=doubt, spectra={"sidebands": self._evidence(signal, rotation)})
+
+    def _true_rotation(self, signal: Transform, given: Rotation, reach: float) -> tuple[Rotation, str | None]:
+        """Give the gear's angle, and any doubt about it."""
+        percent = self.settings.speed_tolerance_percent
+        reach = max(reach, (percent or 0) / 100)
+        if found := mesh_angle(signal, given, self._mesh_orders, reach, supplies_hz(self.machine)):
+            off_percent = 100 * (given.count / found.rotation.count - 1)
+            if percent is None or abs(off_percent) <= percent + 0.1:
+                return found.rotation, None
+            return found.rotation, f"the mesh shows the speed {off_percent:+.1f} % out, past speed_tolerance_percent"
+        # Lines too faint to follow may still add up over the whole window.
+        low, high = self._band[0] * (1 - SPEED_ERROR), self._band[1] * (1 + SPEED_ERROR)
+        spectrum = order_spectrum(signal, given, low, high)
+        peak = spectrum.peak(self._centre * (1 - SPEED_ERROR), self._centre * (1 + SPEED_ERROR))
+        if peak.height >= CLEAR:
+            return given.scaled(peak.order / self._centre), None
+        return given, "no mesh line confirms the constant speed" if reach > SIGNAL_REACH else None
+
+    def _evidence(self, signal: Transform, rotation: Rotation) -> Evidence:
+        spectrum = order_spectrum(signal, rotation, *self._band)
+        cursors = tuple(
+            Cursor(label, order, None, "carrier")
+            if order == self._centre
+            else Cursor(label, order, "gear_tooth", "sideband")
+            for label, order in zip(self._labels(), self._orders.tolist(), strict=True)
+        )
+        amplitudes = np.sqrt(spectrum.powers[0]) * np.float32(signal.size)
+        title = f"Vibration round mesh harmonic {self.settings.harmonic}"
+        return Evidence(title, "order", spectrum.start, spectrum.step, amplitudes, self._unit, cursors)

@@ -11,7 +11,7 @@ def measure(x, **settings):
 
 
 def test_a_sine_has_its_textbook_values():
-    expected = {"mean": 0, "rms": 2**0.5, "min": -2, "max": 2, "crest": 2**0.5, "kurtosis": 1.5}
+    expected = {"mean": 0, "rms": 2**0.5, "std": 2**0.5, "min": -2, "max": 2, "crest": 2**0.5, "kurtosis": 1.5}
     assert measure(sine(2, 50, 1, 0)).values == pytest.approx(expected, abs=1e-9)
 
 

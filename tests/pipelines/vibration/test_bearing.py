@@ -73,9 +73,9 @@ def test_rounding_in_a_noiseless_signal_is_no_defect():
     assert max(heights_db(reading).values()) < 10
 
 
-def test_two_tones_that_beat_like_a_defect_count_for_far_less_than_in_a_plain_envelope():
-    x = tones({116: 2, 116 + ORDERS["outer"]: 2})
-    assert measure(x).values["outer_db"] < measure(x, band_hz=[2200, 4400]).values["outer_db"] - 20
+@pytest.mark.parametrize("band_hz", [None, [2200, 4400]])
+def test_two_tones_that_beat_at_a_defects_rate_are_no_defect(band_hz):
+    assert measure(tones({116: 2, 116 + ORDERS["outer"]: 2}), band_hz=band_hz).values["outer_db"] < 16
 
 
 def test_a_given_band_is_kept_to():
@@ -93,7 +93,9 @@ def test_hpf_adds_the_first_five_harmonics_where_slip_has_put_them():
 def test_what_the_orders_or_the_window_cannot_give_is_withheld():
     reading = measure(impacts(ORDERS["inner"]), orders={"inner": 5.4152, "cage": 0.398}, window_s=0.5)
     assert reading.values["inner_db"] > 18
-    assert set(reading.missing) == {"hpf", "outer_db", "ball_db", "cage_db"}
+    assert set(reading.missing) == {"hpf"} | {
+        f"{p}_{v}" for p in ("outer", "ball", "cage") for v in ("db", "amplitude")
+    }
     assert "turns" in reading.missing["cage_db"]
 
 

@@ -41,7 +41,7 @@ def test_22_teeth_at_1800_rpm_put_the_centre_line_at_1320_hz():
 def test_a_slightly_wrong_speed_does_no_harm(rpm):
     expected = {"mesh_hz": 1508, "sbpf": 1 + SIDEBANDS, "sideband_power": SIDEBANDS}
     values = measure(gearbox(), speed=rpm).values
-    assert values == pytest.approx(expected, rel=0.015)
+    assert {name: values[name] for name in expected} == pytest.approx(expected, rel=0.015)
     assert values["mesh_hz"] == pytest.approx(1508, abs=0.1)
 
 

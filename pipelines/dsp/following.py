@@ -1,0 +1,164 @@
+"""The shaft's angle from lines that it makes: first their ridge through short spectra, then their phase."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pipelines.dsp.arrays import median
+from pipelines.dsp.fourier import Bins
+from pipelines.dsp.rotation import Rotation
+from pipelines.dsp.spectrum import hann
+from pipelines.dsp.transform import FAINTEST, Transform, turned
+from pipelines.window import Samples
+
+USUAL_ACCELERATION = 0.02  # of the speed, per second, in a gust
+MOST_ACCELERATION = 0.15
+FRAME_TURNS = 4.0  # puts a line's sidebands on a null of the frame's window
+FRAME_CYCLES = 6.0  # of the lowest line
+HOPS = 4  # to a frame
+FLOOR_BINS = 12  # on each side of a line, in a frame's spectrum
+CLEAR = 6.0  # a line's usual power in a frame, over the noise's, from which its phase is followed
+
+
+class Line(NamedTuple):
+    signal: Transform
+    order: float
+
+
+class Ridge(NamedTuple):
+    rotation: Rotation
+    score: float  # the lines' summed log heights in an average frame, less what a place without lines has
+    heights: Samples  # of each line over the noise, in a typical frame
+
+
+class Lock(NamedTuple):
+    rotation: Rotation
+    heights: Samples  # as in `Ridge`
+    powers: Samples  # their squared amplitudes, over the size of their signal
+    error: float  # of the mean speed, as a share: one standard deviation. Infinite where no line is clear
+
+
+class _Frames(NamedTuple):
+    """A line's band, with the line at 0 Hz, in overlapping pieces under Hann windows."""
+
+    pieces: Bins
+    times_s: Samples
+    bin_hz: float
+
+    def powers(self, padding: int) -> Samples:
+        bins = scipy.fft.fft(self.pieces, padding * self.pieces.shape[1])
+        return np.asarray(np.abs(scipy.fft.fftshift(bins, axes=1)) ** 2)
+
+
+def _frame_s(lines: Sequence[Line], rotation: Rotation) -> float:
+    """Choose frames within which a gust moves the highest line by about two bins."""
+    orders = [line.order for line in lines]
+    gust_s = math.sqrt(2 / (USUAL_ACCELERATION * max(orders) * rotation.mean_hz))
+    least_s = FRAME_CYCLES / min(orders) / rotation.mean_hz
+    return min(max(min(max(gust_s, FRAME_TURNS / rotation.mean_hz), rotation.span_s / 3), least_s), rotation.span_s)
+
+
+def _frames(line: Line, rotation: Rotation, frame_s: float, reach: float) -> _Frames:
+    signal, (slowest_hz, fastest_hz) = line.signal, rotation.range_hz
+    hops = max(HOPS, round(HOPS * signal.span_s / frame_s))
+    centre = round(line.order * (slowest_hz + fastest_hz) / 2 * signal.span_s)
+    half_hz = line.order * (fastest_hz - slowest_hz + reach * fastest_hz) + (FLOOR_BINS + 2) / frame_s
+    half = math.ceil(half_hz * signal.span_s)
+    hop = scipy.fft.next_fast_len(math.ceil((2 * half + 1) / hops))
+    times_s = signal.times_s(hops * hop)
+    band = scipy.fft.ifft(signal.band(centre, (len(times_s) - 1) // 2, len(times_s)), norm="forward")
+    band *= turned(centre / len(times_s) * np.arange(len(times_s)) - line.order * rotation.at(times_s))
+    # The transform may be padded beyond the window.
+    count = max(1, math.floor(hops * rotation.span_s / signal.span_s + 0.25) - HOPS + 1)
+    pieces = sliding_window_view(band, HOPS * hop)[::hop][:count] * hann(HOPS * hop).astype(np.float32)
+    return _Frames(pieces, times_s[HOPS * hop // 2 :: hop][:count], hops / (HOPS * signal.span_s))
+
+
+def ridges(lines: Sequence[Line], rotation: Rotation, reach: float) -> Iterator[Ridge]:
+    """Give the courses of speed that best explain the lines, best first, within a share `reach` of the given one.
+
+    The score is a sum of logarithms, so that one strong stranger cannot outvote several true lines.
+    """
+    frame_s = _frame_s(lines, rotation)
+    step = 0.5 / (frame_s * max(line.order for line in lines) * rotation.mean_hz)
+    shares = np.linspace(-reach, reach, 2 * math.ceil(reach / step) + 1)
+    heights = []
+    for line in lines:
+        frames = _frames(line, rotation, frame_s, reach)
+        powers = frames.powers(padding=2)
+        rates_hz = np.interp(frames.times_s, rotation.times_s[1:], np.diff(rotation.turns)) / rotation.times_s[1]
+        places = np.outer(rates_hz, shares) * (2 * line.order / frames.bin_hz) + powers.shape[1] // 2
+        places = np.clip(np.rint(places).astype(np.intp), 0, powers.shape[1] - 1)
+        heights.append(np.take_along_axis(powers / _noise(powers, line, rotation, frames), places, axis=1))
+    scores = np.log1p(np.array(heights) / 2).sum(axis=0)
+    rows, plain = np.arange(len(scores)), 0.36 * len(lines)  # the mean of ln(1 + x/2) in noise
+    usual_steps = USUAL_ACCELERATION / (HOPS * frames.bin_hz) / (shares[1] - shares[0])
+    while scores.max(axis=1).min() > -np.inf:
+        path = _best_path(scores, usual_steps)
+        if (score := float(scores[rows, path].mean()) - plain) == -np.inf:
+            return
+        course = scipy.ndimage.uniform_filter1d(shares[path], 3, mode="nearest")
+        typical = median(np.array([height[rows, path] for height in heights]))
+        yield Ridge(rotation.corrected(frames.times_s, course), score, typical)
+        # A rival must lie clear of the lobes of the lines that gave this one.
+        clear_orders = [line.order for line, height in zip(lines, typical, strict=True) if height >= typical.max() / 10]
+        apart = 2.5 * frames.bin_hz / (min(clear_orders) * rotation.mean_hz)
+        scores[np.abs(shares - shares[path, None]) <= apart] = -np.inf
+
+
+def _noise(powers: Samples, line: Line, rotation: Rotation, frames: _Frames) -> Samples:
+    """Give the mean noise at each of the frames' frequencies. Those below 0 Hz or past the sample rate hold nothing."""
+    offsets = (np.arange(powers.shape[1]) - powers.shape[1] // 2) * frames.bin_hz / 2
+    frequencies_hz = line.order * rotation.mean_hz + offsets
+    is_real = (frequencies_hz > 0) & (frequencies_hz < line.signal.highest_hz)
+    noise = np.full(powers.shape[1], np.inf)
+    noise[is_real] = scipy.ndimage.median_filter(median(powers.T)[is_real], 4 * FLOOR_BINS + 1, mode="mirror")
+    return noise / math.log(2) + FAINTEST**2
+
+
+def _best_path(scores: Samples, usual_steps: float) -> np.typing.NDArray[np.intp]:
+    """Choose one column in each row, by Viterbi's method. Moving costs more the harder the shaft would accelerate."""
+    most = math.ceil(usual_steps * MOST_ACCELERATION / USUAL_ACCELERATION)
+    costs = np.log1p((np.arange(-most, most + 1) / max(usual_steps, 0.5)) ** 2)
+    totals = np.full((len(scores), scores.shape[1] + 2 * most), -np.inf)
+    reachable = sliding_window_view(totals, 2 * most + 1, axis=1)
+    totals[0, most:-most] = scores[0]
+    for row in range(1, len(scores)):
+        totals[row, most:-most] = scores[row] + (reachable[row - 1] - costs).max(axis=1)
+    path = [int(totals[-1, most:-most].argmax())]
+    for row in range(len(scores) - 2, -1, -1):
+        path.append(max(0, path[-1] + int((reachable[row, path[-1]] - costs).argmax()) - most))
+    return np.array(path[::-1])
+
+
+def lock(lines: Sequence[Line], rotation: Rotation) -> Lock:
+    """Correct a rotation by the phase of those lines that stand clear at their places.
+
+    Only what changes more slowly than a third of the shaft's own frequency is followed, so sidebands stay sidebands.
+    """
+    frame_s = _frame_s(lines, rotation)
+    (heights, strengths, weights), gains = np.zeros((3, len(lines))), []
+    for k, line in enumerate(lines):
+        frames = _frames(line, rotation, frame_s, 0.0)
+        phasors = frames.pieces.sum(axis=1)
+        sizes, powers = np.abs(phasors), frames.powers(padding=1)
+        beside = powers[:, powers.shape[1] // 2 :][:, : FLOOR_BINS + 1]
+        if line.order * rotation.mean_hz > FLOOR_BINS * frames.bin_hz:
+            beside = powers[:, powers.shape[1] // 2 - FLOOR_BINS :][:, : 2 * FLOOR_BINS + 1]
+        strengths[k] = median(sizes) ** 2
+        heights[k] = strengths[k] / (median(beside.ravel()) / math.log(2) + FAINTEST**2)
+        if heights[k] >= CLEAR:
+            # A stranger beside the line shakes its size just as much as its phase.
+            weights[k] = line.order**2 / (0.5 / heights[k] + sizes.var() / sizes.mean() ** 2 / 2)
+        gains.append(np.angle(phasors[1:] * phasors[:-1].conj()) / (2 * np.pi * line.order))
+    if not weights.any() or len(frames.times_s) < 2:
+        return Lock(rotation, heights, strengths, math.inf)
+    turns = rotation.at(frames.times_s)
+    shares = weights @ np.array(gains) / weights.sum() / np.diff(turns)
+    error = math.sqrt(2 / weights.sum()) / (2 * np.pi * (turns[-1] - turns[0]))
+    return Lock(rotation.corrected((frames.times_s[1:] + frames.times_s[:-1]) / 2, shares), heights, strengths, error)

@@ -1,0 +1,82 @@
+"""Hum in an envelope: magnetic forces and a converter's spikes, which keep time with the supply and not the shaft."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.base import Machine
+from pipelines.dsp.orders import LOBE_BINS
+
+SUPPLY_TOLERANCE = 0.0045  # a grid seldom strays half as far
+SUPPLY_WANDER = 0.0003  # within a long window
+CLEAR = 4.5  # a line's amplitude over the median beside it
+BESIDE_BINS = 20
+MOST_MULTIPLES = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Hum:
+    gains: NDArray[np.float32]  # for each bin: 0 where hum lies
+    spike_bins: list[float]  # rates at which it strikes as sharply as a defect does
+
+
+def supplies_hz(machine: Machine) -> tuple[float, ...]:
+    """List the frequencies that the supply may have: either of the world's two, unless the configuration says."""
+    return (machine.supply_hz,) if "supply_hz" in machine.model_fields_set else (50.0, 60.0)
+
+
+def is_hum(frequency_hz: float, slack_hz: float, supplies_hz: Sequence[float]) -> bool:
+    slack_hz += SUPPLY_TOLERANCE * frequency_hz
+    return any(abs(frequency_hz - hz * max(1, round(frequency_hz / hz))) < slack_hz for hz in supplies_hz)
+
+
+def find_hum(sizes: NDArray[np.float32], supplies_bins: Sequence[float]) -> Hum:
+    """Find sharp lines at multiples of the supply frequency, in Hann spectra that have one row for each band."""
+    gains = np.ones(sizes.shape[1], np.float32)
+    lines = max((_lines(sizes, bins) for bins in supplies_bins), key=lambda lines: sum(h for _, h in lines.values()))
+    for place, height in lines.values():
+        # A Hann window's side lobes fall with the cube of the distance.
+        half = max(LOBE_BINS, 0.5 + (height / math.pi) ** (1 / 3)) + SUPPLY_WANDER * place
+        gains[max(0, math.ceil(place - half)) : int(place + half) + 1] = 0
+    spikes = [k for k in lines if {2 * k, 3 * k} <= lines.keys() and lines[3 * k][1] > lines[k][1] / 9]
+    return Hum(gains, [lines[k][0] for k in spikes])
+
+
+def _lines(sizes: NDArray[np.float32], supply_bins: float) -> dict[int, tuple[float, float]]:
+    """Give the place and the height of each line of hum, by its multiple."""
+    multiples = np.arange(1, min(int((sizes.shape[1] - 4) / supply_bins), MOST_MULTIPLES) + 1)
+    reach = math.ceil(SUPPLY_TOLERANCE * sizes.shape[1])
+    offsets = np.arange(-BESIDE_BINS - reach, BESIDE_BINS + reach + 1)
+    places = np.rint(multiples * supply_bins).astype(np.intp)[:, None] + offsets
+    around = sizes.take(np.abs(places), axis=1, mode="clip")
+    is_near = np.abs(offsets) <= SUPPLY_TOLERANCE * supply_bins * multiples[:, None] + 1
+    heights = around * is_near / (np.sort(around)[..., len(offsets) // 2, None] + np.float32(1e-20))
+    lines: dict[int, tuple[float, float]] = {}
+    for k in np.flatnonzero(heights.max(axis=(0, 2), initial=0) >= CLEAR).tolist():
+        row, offset = np.unravel_index(heights[:, k].argmax(), heights[:, k].shape)
+        height = float(heights[row, k, offset])
+        if place := _hum_place(sizes[row], int(places[k, offset]), height, k + 1, supply_bins):
+            lines[k + 1] = place, height
+    if not lines:
+        return lines
+    strongest = max(lines, key=lambda k: lines[k][1])
+    supply_bins = lines[strongest][0] / strongest
+    return {k: line for k, line in lines.items() if abs(line[0] - k * supply_bins) < 0.7 + SUPPLY_WANDER * line[0]}
+
+
+def _hum_place(sizes: NDArray[np.float32], peak: int, height: float, multiple: int, supply_bins: float) -> float | None:
+    """Give a peak's exact place, unless it is off the supply's multiple, is blurred, or is another line's harmonic."""
+    aside = 3 + round(SUPPLY_WANDER * peak)
+    far_below, below, top, above, far_above = sizes.take(
+        peak + np.array([-aside, -1, 0, 1, aside]), mode="clip"
+    ).tolist()
+    place: float = peak + 2 * (above - below) / (below + 2 * top + above)
+    if abs(place - multiple * supply_bins) > SUPPLY_TOLERANCE * place + 0.1 or max(below, above) > top:
+        return None
+    if min(far_below, far_above) > top * max(0.2, 2.5 / height):
+        return None
+    parents = [round(place / n) for n in (2, 3, 4) if multiple % n]
+    return None if parents and height < 30 and sizes[parents].max() > top else place

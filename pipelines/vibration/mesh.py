@@ -1,0 +1,66 @@
+"""A gear's own angle, from the harmonics of its mesh. The given speed only says where to look."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipelines.dsp.following import CLEAR, Line, Lock, lock, ridges
+from pipelines.dsp.orders import order_spectrum
+from pipelines.dsp.rotation import Rotation
+from pipelines.dsp.transform import Transform
+from pipelines.vibration.rotating import FAR, SIGNAL_REACH
+from pipelines.vibration.shaft_comb import NEAR, Scale, shaft_scale
+
+EXACT_ORDERS = 0.2  # a line this near its place shows that the speed is right, or out by whole sidebands
+SIDEBAND_LEAD = 16.0  # no sideband has this many times the power of its mesh line
+
+
+def mesh_angle(
+    signal: Transform, given: Rotation, orders: Sequence[float], reach: float, supplies_hz: Sequence[float]
+) -> Lock | None:
+    """Follow the mesh harmonics at these orders, the watched one first. Give None if they cannot be told."""
+    lines = [Line(signal, order) for order in orders if order * given.range_hz[1] < 0.95 * signal.highest_hz]
+    if not lines:
+        return None
+    at_given = lock(lines, given)
+    if at_given.powers[0] > 0.7 * _power_near(lines[0], given, min(reach, FAR)):
+        return lock(lines, at_given.rotation)
+
+    def followed(rotation: Rotation, reach: float) -> Lock:
+        return lock(lines, lock(lines, next(ridges(lines, rotation, reach)).rotation).rotation)
+
+    best = followed(given, min(reach, FAR))
+    scale = shaft_scale([order_spectrum(signal, given, 0, 5)], reach, given.mean_hz, supplies_hz)
+    if scale and _agrees(best, given, scale) and _clear(best):
+        return best
+    if scale:
+        # The strongest lines are not where the shaft's own line puts the mesh. They may still give the gusts.
+        shaped = best.rotation.scaled(scale.value * given.count / best.rotation.count)
+        for other in (lock(lines, lock(lines, shaped).rotation), followed(given.scaled(scale.value), SIGNAL_REACH / 2)):
+            if _agrees(other, given, scale) and _clear(other):
+                return other
+    at_given = lock(lines, at_given.rotation)
+    if _clear(at_given) and abs(at_given.rotation.count / given.count - 1) * orders[0] < EXACT_ORDERS:
+        apart = (best.rotation.count / at_given.rotation.count - 1) * orders[0]
+        lead = np.log((best.heights + CLEAR) / (at_given.heights + CLEAR)).sum() / _clear(at_given)
+        is_one_comb = abs(apart - round(apart)) < 0.1
+        if lead < math.log(SIDEBAND_LEAD) or not (is_one_comb or _clear(best) > _clear(at_given)):
+            return at_given
+    # Far from the given speed, a lone line could be any harmonic of anything.
+    is_near = abs(best.rotation.count / given.count - 1) < max(NEAR, min(reach, SIGNAL_REACH))
+    return best if _clear(best) > (0 if is_near else 1) else None
+
+
+def _clear(found: Lock) -> int:
+    return int(np.count_nonzero(found.heights >= CLEAR))
+
+
+def _agrees(found: Lock, given: Rotation, scale: Scale) -> bool:
+    return abs(found.rotation.count / given.count - scale.value) < 0.002 + 3 * scale.error
+
+
+def _power_near(line: Line, rotation: Rotation, reach: float) -> float:
+    low, high = np.array(rotation.range_hz) * [1 - reach, 1 + reach] * line.order * line.signal.span_s
+    bins = line.signal.bins[int(low) : int(high) + 1]
+    return float(np.vdot(bins, bins).real)

@@ -1,0 +1,72 @@
+"""The lines at whole orders round a mesh harmonic, fitted together with any tones that lie among them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from pipelines.dsp.arrays import median
+from pipelines.dsp.fourier import Bins
+from pipelines.dsp.rotation import Rotation
+from pipelines.dsp.transform import FAINTEST, Transform, tapered, turned
+from pipelines.window import Samples
+
+TAPER_SHARE = 0.25  # at each end. The fit keeps the lines apart, so the window can let in less noise than Hann's
+MOST_TONES = 6
+TONE_CLEAR = 20.0  # a tone's power over the noise's
+LEAST_APART = 0.1  # the share of a tone that the lines do not explain; with less, it cannot be told from a sideband
+PADDING = 8
+
+
+class Comb(NamedTuple):
+    """Squared amplitudes, in the signal's unit."""
+
+    powers: Samples  # of each line, with its noise
+    noise: float  # in one line
+    blur: float  # what lies just beside the middle line, and so would be in it if the angle were right
+
+
+def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
+    orders = np.r_[orders[0] - 1, orders, orders[-1] + 1]
+    first, last = (orders[[0, -1]] + [-0.5, 0.5]) * rotation.range_hz * signal.span_s
+    centre, reach = round((first + last) / 2), math.ceil((last - first) / 2)
+    count = scipy.fft.next_fast_len(2 * reach + 8)
+    times_s = signal.times_s(count)[: round(count * rotation.span_s / signal.span_s)]
+    weights = tapered(len(times_s), max(TAPER_SHARE, min(0.5, 4 / rotation.count)))
+    roots = np.sqrt(weights / weights.sum())
+    band = scipy.fft.ifft(signal.band(centre, reach, count), norm="forward")[: len(times_s)] * roots
+    steps = np.arange(len(times_s))
+    waves = turned(np.outer(orders, rotation.at(times_s)) - centre / count * steps) * roots
+
+    def spectrum(rows: Bins) -> Samples:
+        return np.asarray(np.abs(scipy.fft.fft(rows * roots, PADDING * count)) ** 2)
+
+    sizes, rest = _fit(waves, band)
+    powers = spectrum(rest)
+    noise = float(median(powers[:: PADDING // 2])) / math.log(2) + FAINTEST**2
+    beside = np.abs(scipy.fft.fft(rest * waves[len(orders) // 2].conj())) ** 2
+    near = beside[np.abs(scipy.fft.fftfreq(len(beside), 1 / len(beside))) < 0.4 * rotation.count]
+    blur = float(np.sort(near)[:-3].sum() - 3 * noise * len(near))  # three bins may be one tone's
+
+    # A converter's tone stays put in time, so it is found and fitted there. One at a time, the clearest first.
+    explained = spectrum(waves).sum(axis=0) if powers.max() > TONE_CLEAR * noise else None
+    while explained is not None and len(waves) < len(orders) + MOST_TONES:
+        gains = np.where(explained < 1 - LEAST_APART, powers / np.maximum(1 - explained, LEAST_APART), 0)
+        if gains[top := int(gains.argmax())] < TONE_CLEAR * noise:
+            break
+        below, peak, above = gains.take([top - 1, top, top + 1], mode="wrap").tolist()
+        place = top + ((below - above) / (2 * (below - 2 * peak + above)) if below and above else 0)
+        waves = np.vstack([waves, turned(place / (PADDING * count) * steps) * roots])
+        explained += spectrum(waves[-1])
+        sizes, rest = _fit(waves, band)
+        powers = spectrum(rest)
+    gain = signal.size**2
+    return Comb(gain * np.abs(sizes[1 : len(orders) - 1]).astype(np.float64) ** 2, gain * noise, gain * blur)
+
+
+def _fit(waves: Bins, band: Bins) -> tuple[Bins, Bins]:
+    """Give each wave's size by least squares, and what is left."""
+    turned_back = waves.conj()
+    sizes = np.linalg.solve(turned_back @ waves.T + np.eye(len(waves), dtype=np.float32) * 1e-6, turned_back @ band)
+    return sizes, band - sizes @ waves
