@@ -97,7 +97,7 @@ class OrderSpectra:
         return float(scales[np.log1p(self.heights[0, self.index(np.outer(scales, orders))] / 4).sum(axis=1).argmax()])
 
     def line_powers(self, row: int, orders: Samples, wander: float) -> Samples:
-        """Give each line's squared amplitude, with what has spread up to `wander` orders off, and at least the noise."""
+        """Give each line's squared amplitude with what has spread `wander` orders off, and at least the noise."""
         points = self.index(orders)
         reach = math.ceil(PADDING * LOBE_BINS + wander / self.step)
         lobes = self.powers[row].take(points[:, None] + np.arange(-reach, reach + 1), mode="clip")

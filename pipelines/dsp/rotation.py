@@ -91,7 +91,7 @@ def given_rotation(speed: Trace | float, ratio: float, span_s: float) -> Rotatio
 
 
 def _steps(speed: Trace, times_s: Samples) -> Samples:
-    """Give the turns from each instant to the next. A speed that is updated only now and then glides between updates."""
+    """Give the turns from each instant to the next. A speed that is seldom updated glides between updates."""
     rpm = speed.samples
     has_changed = rpm[1:] != rpm[:-1]
     if np.count_nonzero(has_changed) * HELD_S >= times_s[-1]:

@@ -155,7 +155,7 @@ class Bearing(Pipeline[BearingSettings]):
         return dict(zip(names, (family.db, bands.amplitude_gain(0) * math.sqrt(power)), strict=True))
 
     def _spikes_hiding(self, part: str, bands: Envelopes, defects: Defects) -> float | None:
-        """Give the rate of spikes under which a part's whole family could lie, while the speed is too steady to tell."""
+        """Give the rate of spikes under which a part's whole family could lie, at a speed too steady to tell."""
         rotation, span_s = defects.rotation, bands.signal.span_s
         for spike_hz in np.array(bands.hum.spike_bins) / span_s:
             for order in self._orders[part]:

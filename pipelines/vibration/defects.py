@@ -81,8 +81,8 @@ def find_defects(
         return given
     is_weak = not scale.is_confirmed or abs(scale.value - 1) > FAR
     if is_weak and part != given_part and given_family.db > max(NAMED_DB, family.db - 3):
-        doubt = f"the given speed makes the impacts the {given_part}'s, but a line {scale.value - 1:+.1%} from it the {part}'s"
-        return replace(found, doubt=f"{doubt}: measure the speed")
+        doubt = f"the impacts fit '{given_part}' at the given speed, but '{part}' if the line {scale.value - 1:+.1%}"
+        return replace(found, doubt=f"{doubt} from it is the shaft's: measure the speed")
     return found
 
 
