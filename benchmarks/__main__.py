@@ -11,9 +11,10 @@ from benchmarks.figures import QUICK
 
 
 def _everything() -> list[str]:
-    """A benchmark is a module with a `measure`. Reading the text avoids importing them all."""
-    modules = sorted(Path(__file__).parent.glob("*.py"))
-    return [module.stem for module in modules if "\ndef measure(" in module.read_text("utf-8")]
+    """A benchmark is a module or a package with a `measure`. Reading the text avoids importing them all."""
+    folder = Path(__file__).parent
+    files = [file for file in folder.rglob("*.py") if "\ndef measure(" in file.read_text("utf-8")]
+    return sorted({Path(file.relative_to(folder).parts[0]).stem for file in files})
 
 
 def _run_here(name: str) -> bool:
