@@ -5,7 +5,7 @@ import errno
 import socket
 import sys
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import serial
 from pydantic import AfterValidator
@@ -32,6 +32,14 @@ _ADVICE = {
     errno.EBUSY: "another program is using it",
 }
 
+# pyserial's errors on Windows have no number, only the name of their cause. Access is denied to a port that is in use.
+_WINDOWS_ERRORS = {"FileNotFoundError": errno.ENOENT, "PermissionError": errno.EBUSY}
+
+
+def _advice(error: Exception) -> str:
+    named = (code for name, code in _WINDOWS_ERRORS.items() if name in str(error))
+    return _ADVICE.get(getattr(error, "errno", None) or next(named, 0), str(error))
+
 
 def split_endpoint(text: str) -> tuple[str, int]:
     host, _, port = text.rpartition(":")
@@ -49,15 +57,22 @@ Endpoint = Annotated[str, AfterValidator(_checked_endpoint)]
 
 
 class SerialLink:
+    """A port of this PC, or of a device server by `socket://host:port` or `rfc2217://host:port`."""
+
     def __init__(self, port: str, baud: int, parity: Parity = "none") -> None:
         self.name = port
+        scheme, is_remote, _ = port.lower().partition("://")
+        if is_remote and scheme not in ("socket", "rfc2217"):
+            raise SourceError(f"cannot open {port}: a device server is socket://... or rfc2217://...", "port")
+        self._is_socket = scheme == "socket"
+        options: dict[str, Any] = {} if scheme == "rfc2217" else {"write_timeout": 1}  # which RFC 2217 refuses
         try:
             # Without the lock, two readers would each get some of the bytes.
-            self._port = serial.Serial(
-                port, baud, parity=parity[0].upper(), timeout=WAIT_S, write_timeout=1, exclusive=True
+            self._port = serial.serial_for_url(
+                port, baud, parity=parity[0].upper(), timeout=WAIT_S, exclusive=True, **options
             )
-        except PORT_ERRORS as error:
-            cause = _ADVICE.get(getattr(error, "errno", None) or 0, error)
+        except (*PORT_ERRORS, TypeError, KeyError) as error:  # pyserial's ways of refusing a malformed address
+            cause = 'it should end in "host:port"' if isinstance(error, TypeError | KeyError) else _advice(error)
             raise SourceError(f"cannot open {port}: {cause}", "port") from None
 
     def send(self, data: bytes) -> None:
@@ -67,12 +82,19 @@ class SerialLink:
     def receive(self) -> bytes:
         """Give what has arrived, after a short wait if that is nothing."""
         with self._in_use():
-            return self._port.read(max(1, self._port.in_waiting))
+            first = self._port.read(1)
+        return first + self.waiting() if first else b""
 
     def waiting(self) -> bytes:
         """Give what has arrived, at once."""
         with self._in_use():
-            return self._port.read(self._port.in_waiting)
+            if not self._is_socket:
+                return self._port.read(self._port.in_waiting)
+            self._port.timeout = 0  # a socket tells only whether something waits, not how much
+            try:
+                return self._port.read(2**16)
+            finally:
+                self._port.timeout = WAIT_S
 
     def close(self) -> None:
         with contextlib.suppress(*PORT_ERRORS):

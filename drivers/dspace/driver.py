@@ -24,7 +24,7 @@ class DspaceSettings(SourceSettings):
     """A bridge from a dSPACE model. An address is a value's place in the frame, from 0."""
 
     port: str | None = Field(None, min_length=1)
-    """A serial port, such as "/dev/ttyUSB0" or "COM3"."""
+    """A serial port, such as "/dev/ttyUSB0" or "COM3", or a device server's "socket://..." or "rfc2217://..."."""
     baud: int = Field(115_200, ge=300, le=20_000_000)
     """Of that port, with 8 data bits and no parity."""
     udp: Endpoint | None = None

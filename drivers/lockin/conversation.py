@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections.abc import Sequence
 
 from drivers.base import SourceError
 from drivers.links import BITS_PER_BYTE, SerialLink
@@ -40,15 +41,24 @@ class Conversation:
         if self.dialect.greeting:
             self._send(self.dialect.greeting)
 
-    def numbers(self, query: str, count: int) -> list[float]:
-        reply = self._ask(query)
+    def numbers_and_integers(
+        self, counted: Sequence[tuple[str, int]], plain: Sequence[str]
+    ) -> tuple[list[float], list[int]]:
+        """Ask all in one go, since a USB adapter or a device server holds up every exchange, by 16 ms or more."""
+        replies = self._ask([*(query for query, _ in counted), *plain])
+        numbers = [x for reply, (_, count) in zip(replies, counted, strict=False) for x in self._numbers(reply, count)]
+        return numbers, [self._integer(reply) for reply in replies[len(counted) :]]
+
+    def integer(self, query: str) -> int:
+        return self._integer(*self._ask([query]))
+
+    def _numbers(self, reply: bytes, count: int) -> list[float]:
         fields = reply.split(b",")
         if len(fields) != count or not all(NUMBER.fullmatch(f) and abs(float(f)) < GREATEST_VALUE for f in fields):
             raise self._garbled(reply)
         return [float(field) for field in fields]
 
-    def integer(self, query: str) -> int:
-        reply = self._ask(query)
+    def _integer(self, reply: bytes) -> int:
         if not reply.strip().isdigit():
             raise self._garbled(reply)
         return int(reply)
@@ -70,13 +80,19 @@ class Conversation:
         advice = "check the power, the baud rate and parity on its panel, and that the cable is a straight one"
         raise SourceError(f"{heard} to *IDN? on {self._link.name}: {advice}", "port")
 
-    def _ask(self, query: str) -> bytes:
+    def _ask(self, queries: Sequence[str]) -> list[bytes]:
         if not self._is_in_step:
             self._get_in_step()
         elif unasked := (self._received + self._link.waiting()).strip():  # perhaps the rest of the last reply
             raise self._garbled(unasked)
-        self._send(query)
-        return self._line(time.monotonic() + self._patience_s)
+        self._send(";".join(queries))
+        deadline_s = time.monotonic() + self._patience_s
+        replies: list[bytes] = []
+        while len(replies) < len(queries):  # an SR830 ends each reply, and an SR860 joins them
+            replies += self._line(deadline_s).split(b";")
+        if len(replies) > len(queries):
+            raise self._garbled(b";".join(replies))
+        return replies
 
     def _get_in_step(self) -> None:
         """Replies keep their order, so once the identity has come back, no late reply can still be on its way."""

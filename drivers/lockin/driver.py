@@ -2,20 +2,18 @@
 
 import contextlib
 import logging
-import math
-import time
 
 import numpy as np
 from pydantic import Field
 
-from drivers.base import Block, Driver, Layout, SourceError, SourceSettings
+from drivers.base import Block, Layout, SourceError, SourceSettings
 from drivers.links import BITS_PER_BYTE, Parity, SerialLink
 from drivers.lockin.conversation import Conversation, ReplyError
 from drivers.lockin.dialects import QUANTITIES, UNLOCKED
+from drivers.polling import Polled
 
 log = logging.getLogger(__name__)
 
-LONGEST_SLEEP_S = 0.5
 MOST_FAILURES = 4  # polls in a row, after which the port is opened afresh
 POLL_BYTES, VALUE_BYTES = 17, 13
 EMULATED = b"s/nEMULATED"
@@ -25,7 +23,7 @@ class LockInSettings(SourceSettings):
     """A lock-in amplifier. Its addresses are `x`, `y` and `r` in volts, and `theta` in degrees."""
 
     port: str = Field(min_length=1)
-    """Such as "/dev/ttyUSB0" or "COM3"."""
+    """Such as "/dev/ttyUSB0" or "COM3", or a device server's "socket://host:port" or "rfc2217://host:port"."""
     baud: int = Field(9600, ge=300, le=1_000_000)
     """As on the instrument's panel."""
     parity: Parity = "none"
@@ -39,7 +37,7 @@ class LockInSettings(SourceSettings):
         return {name: "°" if str(at).lower() == "theta" else "V" for name, at in self.addresses().items()}
 
 
-class LockIn(Driver[LockInSettings]):
+class LockIn(Polled[LockInSettings]):
     Settings = LockInSettings
 
     def __init__(self, settings: LockInSettings) -> None:
@@ -76,29 +74,20 @@ class LockIn(Driver[LockInSettings]):
         self._status_queries = [query for query in talk.dialect.status_queries if self._optional(query) is not None]
         if not self._status_queries:
             raise SourceError(f"the {talk.model} on {settings.port} does not report its status", "port")
-        self._start_s, self._slot, self._failures = time.monotonic(), 0, 0
-        self._late_because = ""
+        self._failures = 0
+        self.begin(settings.rate_hz)
         return Layout.of(settings, settings.rate_hz, simulated=settings.simulated or EMULATED in talk.identity)
 
-    def read(self) -> Block:
-        """Sample n is polled n periods after the start, or is NaN, so that a slow reply never stretches time."""
-        rate_hz = self.settings.rate_hz
-        wait_s = self._start_s + self._slot / rate_hz - time.monotonic()
-        time.sleep(min(max(wait_s, 0), LONGEST_SLEEP_S))
-        if wait_s > LONGEST_SLEEP_S:
-            return self._missing(0, "")
-        if (missed := math.floor((time.monotonic() - self._start_s) * rate_hz) - self._slot) > 0:
-            self.counters["missed_polls"] += missed
-            return self._missing(missed, self._late_because or "polls were missed: the lock-in or the PC was too slow")
+    def poll(self) -> Block:
         try:
             block = self._poll()
         except ReplyError as error:
             self.counters[error.kind] += 1
-            self._failures, self._late_because = self._failures + 1, str(error)
+            self._failures, self.late_because = self._failures + 1, str(error)
             if self._failures >= MOST_FAILURES:
                 raise SourceError(f"{self.settings.port}: {error}, {MOST_FAILURES} polls in a row", "port") from None
-            return self._missing(1, str(error))
-        self._failures, self._late_because = 0, ""
+            return self.missing(1, str(error))
+        self._failures, self.late_because = 0, ""
         return block
 
     def close(self) -> None:
@@ -107,19 +96,13 @@ class LockIn(Driver[LockInSettings]):
         self._link = None
 
     def _poll(self) -> Block:
-        values = [value for query, count in self._queries for value in self._talk.numbers(query, count)]
         # Asked after the values, the status covers the moment at which they were taken.
-        statuses = [self._talk.integer(query) for query in self._status_queries]
+        values, statuses = self._talk.numbers_and_integers(self._queries, self._status_queries)
         faults = [fault for bit, fault in self._talk.dialect.faults.items() if any(s >> bit & 1 for s in statuses)]
         if faults:
             self.counters["unlocked" if UNLOCKED in faults else "overloads"] += 1
-            return self._missing(1, f"the lock-in reports that {' and '.join(dict.fromkeys(faults))}")
-        self._slot += 1
+            return self.missing(1, f"the lock-in reports that {' and '.join(dict.fromkeys(faults))}")
         return Block(np.array([[values[self._quantities.index(address)]] for address in self._addresses]))
-
-    def _missing(self, count: int, reason: str) -> Block:
-        self._slot += count
-        return Block(np.full((len(self._addresses), count), np.nan), reason)
 
     def _optional(self, query: str) -> int | None:
         with contextlib.suppress(ReplyError):

@@ -61,7 +61,8 @@ def measure_twist(first: Pulses, second: Pulses, speed: Speed, per_turn: int, me
 
 def _middles_s(pulses: Pulses, rising_s: Samples) -> Samples:
     falling_s = pulses.edges.falling_s
-    return (rising_s + np.append(falling_s, np.nan)[np.searchsorted(falling_s, rising_s)]) / 2
+    ends_s: Samples = np.append(falling_s, np.nan)[np.searchsorted(falling_s, rising_s)]
+    return (rising_s + ends_s) / 2
 
 
 def _flaws(marks: Indices, first_s: Samples, second_s: Samples, speed: Speed, per_turn: int) -> Samples | None:

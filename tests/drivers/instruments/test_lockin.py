@@ -1,8 +1,10 @@
 import contextlib
+import socket
 import time
 
 import numpy as np
 import pytest
+import serial.rfc2217
 from pymeasure.adapters import SerialAdapter
 from pymeasure.instruments.srs import SR830, SR860
 
@@ -10,7 +12,8 @@ from drivers.base import SourceError
 from drivers.emulators.lockin import LockInEmulator
 from drivers.emulators.wires import PseudoTerminal
 from drivers.lockin.driver import LockIn
-from tests.support.instruments import build, lockin_at, take
+from tests.support.instruments import build, in_background, lockin_at, take
+from tests.support.processes import free_port
 
 SIGNAL = 3e-5 - 4e-5j
 EXPECTED = {"x": 3e-5, "y": -4e-5, "r": 5e-5, "theta": -53.1301}
@@ -25,7 +28,8 @@ class Faulty(LockInEmulator):
         reply = super().respond(data)
         if self.mishap and b"OUTP" in data:
             mishap, self.mishap = self.mishap, None
-            return mishap(reply)
+            spoilt = mishap(reply)
+            return spoilt + b"0\r" * spoilt.endswith(b"\r")  # the status follows a reply that was completed
         return reply
 
 
@@ -140,7 +144,7 @@ def test_a_cut_late_or_garbled_reply_never_becomes_a_number(bench, mishap, count
 
 
 def test_a_stall_leaves_holes_and_does_not_stretch_time(bench):
-    driver = bench(emulator := Faulty(lambda: time.monotonic() % 900))
+    driver = bench(emulator := Faulty(lambda: time.perf_counter() % 900))
     driver.open()
     emulator.mishap = lambda reply: b""
     taken_s = take(driver, 11)[0][0].tolist()
@@ -192,3 +196,56 @@ def test_a_lock_in_that_is_switched_off_ends_the_conversation(bench, monkeypatch
 def test_a_rate_that_the_wire_cannot_carry_is_warned_of(bench, caplog):
     bench(LockInEmulator(lambda: 0), ("x", "y"), baud=9600)
     assert "about 22 polls a second" in caplog.text
+
+
+@pytest.mark.parametrize("model", ["SR830", "SR860"])
+def test_a_poll_is_one_exchange_so_an_adapters_latency_is_paid_once(bench, model, monkeypatch):
+    driver = bench(LockInEmulator(lambda: SIGNAL, model), ("x", "y", "r", "theta"))
+    driver.open()
+    sent, send = [], driver._link.send
+    monkeypatch.setattr(driver._link, "send", lambda data: (sent.append(data), send(data)))
+    next_valid(driver)
+    assert len(sent) == 1
+
+
+@contextlib.contextmanager
+def device_server(port, scheme):
+    """A lock-in behind a serial device server, which for RFC 2217 is pyserial's own."""
+
+    def serve(should_stop):
+        while not should_stop():
+            with contextlib.suppress(OSError), listener.accept()[0] as client, client.makefile("wb", 0) as writer:
+                client.settimeout(0.02)
+                telnet = scheme == "rfc2217" and serial.rfc2217.PortManager(serial.serial_for_url("loop://"), writer)
+                while not should_stop():
+                    with contextlib.suppress(TimeoutError):
+                        data = client.recv(1024)
+                        client.sendall(emulator.respond(b"".join(telnet.filter(data)) if telnet else data))
+
+    emulator = LockInEmulator(lambda: SIGNAL)
+    with socket.create_server(("127.0.0.1", port)) as listener:
+        listener.settimeout(0.02)
+        with in_background(serve):
+            yield
+
+
+@pytest.mark.filterwarnings("ignore:set(Daemon|Name):DeprecationWarning", "ignore::ResourceWarning")  # pyserial's
+@pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
+def test_a_device_server_is_read_lost_and_found_again(scheme):
+    port = free_port()
+    with build(LockIn, port=f"{scheme}://127.0.0.1:{port}", channels={"x": {}}) as driver:
+        for _ in range(2):
+            with pytest.raises(SourceError, match="cannot open"):
+                driver.open()
+            with device_server(port, scheme):
+                driver.open()
+                assert next_valid(driver) == [3e-5]
+            with pytest.raises(SourceError):
+                take(driver, 10**6)
+            driver.close()
+
+
+@pytest.mark.parametrize("port", ["socket://127.0.0.1", "rfc2217://127.0.0.1:x", "spy://tty"])
+def test_a_malformed_device_server_is_named(port):
+    with build(LockIn, port=port, channels={"x": {}}) as driver, pytest.raises(SourceError, match="cannot open"):
+        driver.open()
