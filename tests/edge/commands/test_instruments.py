@@ -102,7 +102,7 @@ def test_an_emulator_that_the_file_does_not_declare_is_shown_as_simulated(tmp_pa
 
 
 def test_check_reports_every_device_together(bench, windedge, monkeypatch):
-    monkeypatch.setattr("edge.commands.check.SETTLING_S", 0.3)
+    monkeypatch.setattr("edge.daemon.trial.SETTLING_S", 0.3)
     Path("config.toml").write_text(f"{bench.config}[mqtt]\nembedded = true\nport = {free_port()}")
     with bench.plugged_in():
         result = windedge("check", "--connect")
@@ -118,7 +118,7 @@ def test_check_reports_every_device_together(bench, windedge, monkeypatch):
 
 def test_check_gives_up_on_a_device_that_hangs(windedge, monkeypatch):
     released = threading.Event()
-    monkeypatch.setattr("edge.commands.check.TIME_LIMIT_S", 0.1)
+    monkeypatch.setattr("edge.daemon.trial.TIME_LIMIT_S", 0.1)
     monkeypatch.setattr("drivers.lockin.driver.LockIn.open", lambda driver: released.wait())
     source = '[sources.l]\ndriver = "lockin"\nport = "none"\nchannels.x = {}\n'
     Path("config.toml").write_text(f"{source}{level('x')}[mqtt]\nembedded = true\nport = {free_port()}")

@@ -1,0 +1,1 @@
+"""The tags of a turbine's controller, which are only ever read."""
