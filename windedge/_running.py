@@ -14,6 +14,7 @@ from edge.offline.analysis.derived import Stretch
 from edge.offline.analysis.job import Analysis, Item, run
 from edge.offline.analysis.lone_pipeline import rig_of
 from edge.offline.arrays import Signal
+from edge.offline.replays import expanded
 from edge.offline.workers import Workers, each
 from windedge._names import Named
 from windedge._reading import as_path
@@ -45,7 +46,7 @@ def analyze(config: File, recordings: File | Iterable[File] = ()) -> dict[str, T
     document = Document.find(as_path(config))
     if isinstance(recordings, str) or not isinstance(recordings, Iterable):
         recordings = [recordings]
-    paths = [as_path(path) for path in recordings]
+    paths = expanded(map(as_path, recordings))
     gathered, has_signals, faults = _Gathered(0.0), len(paths) <= 1, dict[str, None]()
     for results in each(Analysis(document, wants_signals=has_signals), paths or (None,), Workers()):
         gathered.take(results)

@@ -22,7 +22,7 @@ from edge.offline.analysis.derived import Stretch
 from edge.offline.analysis.job import Analysis, Item, Outcome
 from edge.offline.analysis.signal_files import SignalFile, paths_for
 from edge.offline.analysis.spools import Spool, write_readings
-from edge.offline.replays import replayed
+from edge.offline.replays import expanded, replayed
 from edge.offline.workers import Results, Workers, each
 from edge.outputs.reports.analysis import page
 from edge.storage.store import encode
@@ -47,10 +47,10 @@ def command(
     scheduler: str | None,
 ) -> None:
     """Run the pipelines over recordings, or over the configuration's `replay` sources, as fast as possible."""
-    document = Document.find(config_path)
-    signal_paths = paths_for(signals, recordings) if signals else []
-    check_outputs([*filter(None, (out, report)), *signal_paths], recordings or replayed(document))
-    job, work = Analysis(document, bool(report), bool(signals)), recordings or (None,)
+    document, paths = Document.find(config_path), expanded(recordings)
+    signal_paths = paths_for(signals, paths) if signals else []
+    check_outputs([*filter(None, (out, report)), *signal_paths], paths or replayed(document))
+    job, work = Analysis(document, bool(report), bool(signals)), paths or [None]
     with closing(Spool()) as rows, closing(Spool()) as views:
         listener = _Listener(jsonl, rows if out else None, views)
         with progress("Analysing", len(work)) as show:

@@ -17,6 +17,7 @@ from edge.condition.baselines import Learner, for_learning
 from edge.config.document import Document
 from edge.config.errors import InputError
 from edge.offline.fitting.baseline import learn_history, learn_recordings, named_file
+from edge.offline.replays import expanded
 from edge.offline.workers import Workers
 
 
@@ -49,10 +50,10 @@ def command(
     document, learner, out = for_learning(original), Learner(), out or named_file(original)
     if (start or end) and not history:
         raise InputError("--from and --to choose a part of the history: add --history")
-    check_outputs([out], recordings)
+    check_outputs([out], paths := expanded(recordings))
     if history:
         learn_history(learner, document, start, end)
-    work = recordings or (() if history else (None,))
+    work = paths or (() if history else (None,))
     with progress("Learning", len(work)) as show:
         faults = learn_recordings(learner, document, work, Workers(jobs, scheduler), show) if work else []
 

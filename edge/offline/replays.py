@@ -1,6 +1,6 @@
 """Putting a recording in the place of a configuration's sources."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from edge.config.document import Document
 from edge.config.errors import InputError
 from edge.config.loading import load
 from edge.config.rig import Config
+from edge.offline.listing import recordings_in
 from edge.offline.workers import Progress, Task
 
 PARSING_SHARE = 0.5  # of the progress bar, for a text file
@@ -76,6 +77,17 @@ def load_with_progress(document: Document, task: Task) -> tuple[Config, Progress
     config = load_for(document, task.path, show_parsing)
     length_s = duration_s(config)
     return config, lambda done_s: task.show(parsed + (1 - parsed) * done_s / max(done_s, length_s))
+
+
+def expanded(named: Iterable[Path]) -> list[Path]:
+    """Put files in the place of each folder or pattern. One that gives none stays, to be reported like a bad file."""
+    paths = []
+    for path in named:
+        try:
+            paths += recordings_in([path])
+        except InputError:
+            paths.append(path)
+    return paths
 
 
 def replayed(document: Document) -> list[Path]:

@@ -84,6 +84,15 @@ def test_one_bad_file_does_not_spoil_the_rest(windedge, recordings, jobs):
     assert [float(row["bank.band_01"]) for row in rows] == [r["values"]["band_01"] for r in found]
 
 
+def test_folders_and_patterns_stand_for_their_files(windedge, recordings):
+    Path("march").mkdir()
+    Path("b1.csv").rename("march/b1.csv")
+    result = windedge("analyze", "march", "c*.csv", "a[01].csv", "--jsonl", "--jobs", 1)
+    names = [Path(json.loads(line)["recording"]).name for line in result.stdout.splitlines()]
+    assert names[::3] == ["b1.csv", "a0.csv", "a1.csv"]
+    assert (result.exit_code, "c*.csv" in result.stderr) == (2, True)
+
+
 def test_readings_are_dated_by_the_recordings_name(windedge, recordings):
     Path("a0.csv").rename("run-20130307T015746Z.csv")
     assert readings(windedge("analyze", "run-20130307T015746Z.csv", "--jsonl"))[0]["time"] == "2013-03-07T01:57:48.000Z"

@@ -61,9 +61,11 @@ def test_a_lost_worker_costs_only_time_and_the_commands_give_what_they_give_loca
         Path("baseline.json").unlink(missing_ok=True)
         learned = run("baseline", *files, *where)
         analysed = run("analyze", *files, "--jsonl", "--out", "out.csv", "--signals", "s.csv", *where)
+        diagnosed = run("diagnose", *files, "--jsonl", *where)
         written = [Path(name).read_text() for name in ("baseline.json", "out.csv", "s-4.csv")]
-        outputs.append((learned, analysed, written))
+        outputs.append((learned, analysed, diagnosed, written))
     assert outputs[0] == outputs[1]
+    assert '"findings"' in diagnosed[1]
     status, printed, errors = analysed
     assert (status, len(printed.splitlines())) == (2, 20)
     assert [line.split()[1] for line in errors.splitlines()] == ["9.csv:", "2.csv:"]
