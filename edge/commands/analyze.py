@@ -50,7 +50,8 @@ def command(
     document, paths = Document.find(config_path), expanded(recordings)
     signal_paths = paths_for(signals, paths) if signals else []
     check_outputs([*filter(None, (out, report)), *signal_paths], paths or replayed(document))
-    job, work = Analysis(document, bool(report), bool(signals)), paths or [None]
+    job = Analysis(document, wants_report=bool(report), wants_signals=bool(signals))
+    work = paths or (None,)
     with closing(Spool()) as rows, closing(Spool()) as views:
         listener = _Listener(jsonl, rows if out else None, views)
         with progress("Analysing", len(work)) as show:

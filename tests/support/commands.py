@@ -4,6 +4,18 @@ import json
 import re
 from pathlib import Path
 
+THERMOMETER = """
+[sources.s]
+driver = "replay"
+path = "run.csv"
+rate_hz = 100
+channels.v = { unit = "V" }
+
+[pipelines.chip]
+kind = "junction_temperature"
+signal = "v"
+coefficients = [20, 100, 0]
+"""
 BANK = """
 [machine]
 supply_hz = {supply_hz}

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import windedge as library
-from tests.support.commands import readings
+from tests.support.commands import THERMOMETER, readings
 from tests.support.signals import noise, sine
 
 
@@ -107,25 +107,10 @@ def test_it_warns_exactly_when_a_delay_keeps_an_alarm_from_rising(windedge, reco
     assert result.stderr.count("a0.csv and 1 more: too short for the delay of alarm 'always'") == (not rises)
 
 
-THERMOMETERS = """
-[sources.s]
-driver = "replay"
-path = "run.csv"
-rate_hz = 100
-channels.v = { unit = "V" }
-
-[pipelines.chip]
-kind = "junction_temperature"
-signal = "v"
-coefficients = [20, 100, 0]
-window_s = 30
-"""
-
-
 @pytest.mark.parametrize("name", ["signals.csv", "signals.tdms"])
 def test_derived_signals_are_written_whole_with_their_gaps(windedge, name):
     """The windows are longer than the rings would be."""
-    Path("config.toml").write_text(THERMOMETERS)
+    Path("config.toml").write_text(THERMOMETER + "window_s = 30")
     volts = 0.3 + sine(0.05, 0.37, 90, rate_hz=100) + noise(1e-5, 90, rate_hz=100)
     volts[4000] = np.nan
     np.savetxt("run.csv", volts, header="v", comments="")

@@ -11,23 +11,17 @@ import pytest
 from benchmarks.archives import DaskCluster
 from edge.config.errors import InputError
 from edge.offline.workers import Workers, each
+from tests.support.commands import THERMOMETER
 from tests.support.jobs import words
 from tests.support.processes import free_port
 from tests.support.signals import noise
 
 ROOT = Path(__file__).parents[4]
-RIG = """
-[sources.s]
-driver = "replay"
-path = "0.csv"
-rate_hz = 100
-channels.v = { unit = "V" }
+RIG = f"""{THERMOMETER}baseline = "baseline.json"
 
-[pipelines.chip]
-kind = "junction_temperature"
-signal = "v"
-coefficients = [20, 100, 0]
-baseline = "baseline.json"
+[pipelines.level]
+kind = "statistics"
+signal = "shake"
 """
 
 
@@ -52,9 +46,10 @@ def test_a_lost_worker_costs_only_time_and_the_commands_give_what_they_give_loca
     assert [word for results in runs for word in results] == texts
     assert [worker.poll() for worker in workers].count(1) == 1
 
-    Path("config.toml").write_text(RIG)
+    Path("config.toml").write_text(RIG.replace("rate_hz = 100", 'rate_hz = 2000\nchannels.shake = { unit = "g" }'))
     for n in range(6):
-        np.savetxt(f"{n}.csv", 0.3 + noise(0.01, 0.5 if n == 2 else 4, n, 100), header="v", comments="")
+        volts = 0.3 + noise(0.01, 0.5 if n == 2 else 4, n, 2000)
+        np.savetxt(f"{n}.csv", np.c_[volts, volts - 0.3], header="v,shake", delimiter=",", comments="")
     files = [f"{n}.csv" for n in (5, 0, 9, 2, 1, 3, 4)]
     outputs = []
     for where in (("--jobs", "1"), ("--scheduler", cluster.address)):
@@ -65,10 +60,10 @@ def test_a_lost_worker_costs_only_time_and_the_commands_give_what_they_give_loca
         written = [Path(name).read_text() for name in ("baseline.json", "out.csv", "s-4.csv")]
         outputs.append((learned, analysed, diagnosed, written))
     assert outputs[0] == outputs[1]
-    assert '"findings"' in diagnosed[1]
+    assert '"findings"' in diagnosed[1], diagnosed
     status, printed, errors = analysed
-    assert (status, len(printed.splitlines())) == (2, 20)
-    assert [line.split()[1] for line in errors.splitlines()] == ["9.csv:", "2.csv:"]
+    assert (status, len(printed.splitlines())) == (2, 40)
+    assert [line.split()[1] for line in errors.splitlines()] == ["9.csv:", "2.csv:", "2.csv:"]  # once for each window
 
 
 def test_no_worker_a_worker_of_another_version_and_a_lost_scheduler_are_clear_errors(cluster, monkeypatch):
