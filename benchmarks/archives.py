@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.figures import Figure, sized
 from benchmarks.processes import free_port, is_listening, wait_for
 
-SNAPSHOTS = sized(10_000, quick=60)
+SNAPSHOTS = sized(10_000, quick=30)
 FARM_SNAPSHOTS = 100 * 365  # one a day from each turbine
 RIG = """
 [sources.housing]

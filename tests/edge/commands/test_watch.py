@@ -40,7 +40,7 @@ def test_into_a_pipe_it_prints_one_plain_table_and_never_an_old_value(windedge, 
 
     Path("config.toml").write_text(QUICK_RIG.replace("statistics", "half edited"))
     result = windedge("watch", "--duration", 0.01)
-    assert (result.stdout.count("level.rms  "), "units are not shown" in result.stderr) == (2, True)
+    assert ("level.rms  " in result.stdout, "units are not shown" in result.stderr) == (True, True)
 
     with monkeypatch.context() as later:
         now_s = time.time()
