@@ -1,6 +1,6 @@
 """The amplitudes of a list of lines in a trace, following the measured supply and shaft angles.
 
-    motion = supply.follow(window, settings.speed, window["va"], machine, from_voltage=True)
+    motion = motion_of(window, settings, machine, voltage="va", current="ia")
     found = line_amplitudes(window["ia"], motion, {"(1-2s)f": Order(supply=1, slip=-2)})
 
 Each line is fitted together with what lies near it: the other lines, and the carriers. Those are the signal's mean
@@ -9,7 +9,7 @@ and the supply's harmonics, which are far stronger than a fault's lines and chan
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import compress
 
@@ -45,6 +45,7 @@ class Amplitude:
     peak: float  # in the signal's unit; of noise alone where there is no line
     error: float  # its standard error, from the noise beside the line
     frequency_hz: float  # the mean over the window
+    band: "Neighbourhood" = field(repr=False, compare=False)  # that it was found in
 
     @property
     def is_credible(self) -> bool:
@@ -252,4 +253,4 @@ def fit_amplitude(near: Neighbourhood) -> Amplitude | Withheld:
 def _fitted(near: Neighbourhood, carried: list[Phasors], search_hz: float) -> Amplitude:
     others = any_phase(*carried, *(np.exp(1j * other.angle_rad) for other in near.neighbours if not other.is_carrier))
     fit = fit_line(near.envelope[None], near.motion.times_s, np.exp(1j * near.angle_rad), others, search_hz)
-    return Amplitude(fit.amplitude, fit.gain_error, near.frequency_hz + fit.offset_hz)
+    return Amplitude(fit.amplitude, fit.gain_error, near.frequency_hz + fit.offset_hz, near)

@@ -66,7 +66,7 @@ class _Search:
         rows, count = np.concatenate([envelopes, others], dtype=np.complex128), len(envelopes)
         parts = rows.view(np.float64)  # real coefficients treat both parts of a sample alike
         products = parts @ (parts[count:] * hann(len(line)).repeat(2)).T
-        self._inverse = _inverse(products[count:])
+        self._inverse = inverse(products[count:])
         self._coefficients = products[:count] @ self._inverse
         parts[:count] -= self._coefficients @ parts[count:]
         self._rest, self._others = rows[:count], parts[count:]
@@ -114,7 +114,8 @@ class _Search:
         return rows @ waves[DIRECT_STEPS - reach : DIRECT_STEPS + reach + 1].T
 
 
-def _inverse(normal: Samples) -> Samples:
+def inverse(normal: Samples) -> Samples:
+    """Invert the matrix of some normal equations, whatever the sizes of their terms."""
     size = np.sqrt(normal.diagonal()) + 1e-150
     scale = size[:, None] * size
     scaled = normal / scale
@@ -128,11 +129,17 @@ def _waves(length: int, bins: Sequence[int], period: int) -> Phasors:
     return np.exp(-2j * np.pi / period * np.outer(bins, np.arange(length)))
 
 
+def without(x: Phasors, terms: Phasors) -> Phasors:
+    """Give what is left of each row when the terms are fitted to it."""
+    basis, sizes, _ = np.linalg.svd(terms.T, full_matrices=False)
+    basis = basis[:, sizes > 1e-13 * sizes.max(initial=0)]  # a term may repeat another
+    return np.asarray(x - x @ basis.conj() @ basis.T)
+
+
 def misfits(envelope: Phasors, fixed: Sequence[Phasors], choices: Phasors, taper: Samples) -> Samples:
     """Give the squares that are left when the fixed terms are fitted together with each choice of further terms."""
-    basis, sizes, _ = np.linalg.svd((np.reshape(fixed, (-1, len(taper))) * taper).T, full_matrices=False)
-    basis = basis[:, sizes > 1e-13 * sizes.max(initial=0)]  # a term may repeat another
-    terms, rest = (x - x @ basis.conj() @ basis.T for x in (choices * taper, envelope * taper))
+    rows = without(np.vstack([envelope, *choices]) * taper, np.reshape(fixed, (-1, len(taper))) * taper)
+    rest, terms = rows[0], rows[1:].reshape(choices.shape)
     match = (terms.conj() @ rest)[..., None]
     explained = (match.conj().mT @ np.linalg.pinv(terms.conj() @ terms.mT, hermitian=True) @ match)[:, 0, 0].real
     return np.asarray(np.vdot(rest, rest).real - explained)

@@ -51,6 +51,8 @@ class Motion:
     # How far the true frequencies may lie from these. A line is sought over that range.
     supply_tolerance_hz: float = 0.0
     shaft_tolerance_hz: float = 0.0
+    shaft_doubt_hz: float = 0.0  # and how far the shaft's could lie, if nothing bears its speed out
+    follows_gusts: bool = False  # slot lines vouch for the shaft's angle from moment to moment
     speed: str | float = 0.0  # the setting that the rotor's angle came from
 
     def at(self, times_s: Samples) -> "Motion":

@@ -8,6 +8,7 @@ from pipelines.window import Samples, Trace, Window
 STANDSTILL = "standstill: the shaft does not turn, or the speed signal has failed"
 STANDSTILL_RPM = 1.0  # even the largest rotors work several times as fast
 SMOOTH_RATE_HZ = 100.0
+HOLDS_S = (0.08, 2.5)  # a speed that stays put for longer is steady, and its steps are real
 
 
 def shaft_turns(window: Window, speed: str | float, times_s: Samples) -> Samples:
@@ -27,11 +28,29 @@ def shaft_turns(window: Window, speed: str | float, times_s: Samples) -> Samples
 
 
 def smooth_turns(window: Window, speed: str | float, times_s: Samples) -> Samples:
-    """Do as `shaft_turns`, but let a slowly sampled speed glide. At a high order its steps would become sidebands."""
-    if isinstance(speed, str) and (trace := window[speed]).rate_hz < SMOOTH_RATE_HZ:
-        count = round(len(trace.samples) * SMOOTH_RATE_HZ / trace.rate_hz)
-        window = {speed: trace.aligned_with(Trace(speed, np.empty(count), SMOOTH_RATE_HZ))}
+    """Do as `shaft_turns`, but let a slow or held speed glide. At a high order its steps would become sidebands."""
+    if isinstance(speed, str):
+        trace = window[speed]
+        glide = Trace(speed, np.empty(round(len(trace.samples) * SMOOTH_RATE_HZ / trace.rate_hz)), SMOOTH_RATE_HZ)
+        if updates := _updates(trace):
+            window = {speed: Trace(speed, np.interp(glide.times_s, *updates), SMOOTH_RATE_HZ)}
+        elif trace.rate_hz < SMOOTH_RATE_HZ:
+            window = {speed: trace.aligned_with(glide)}
     return shaft_turns(window, speed, times_s)
+
+
+def _updates(trace: Trace) -> tuple[Samples, Samples] | None:
+    """Give the times and values of a speed that is renewed about once a second and held in between, as a tag is."""
+    rpm, least = trace.samples, max(3, round(HOLDS_S[0] * trace.rate_hz))
+    if len(rpm) < 4 * least or np.count_nonzero(np.diff(rpm[:least])) > 1:
+        return None
+    (changes,) = np.nonzero(rpm[1:] != rpm[:-1])
+    holds = np.diff(changes, prepend=-1, append=len(rpm) - 1)
+    if len(changes) < 2 or holds[1:-1].min() < least or holds.max() > HOLDS_S[1] * trace.rate_hz:
+        return None
+    # The first value was taken before the window began.
+    places = np.append(changes[0] + 1 - max(holds[0], holds[1:-1].min()), changes + 1)
+    return trace.start_s + places / trace.rate_hz, rpm[np.maximum(places, 0)]
 
 
 def require_turning(shaft_hz: float) -> None:

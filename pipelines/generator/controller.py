@@ -11,8 +11,11 @@ from pydantic import Field
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, Withheld
 from pipelines.dsp.amplitudes import line_amplitudes
 from pipelines.dsp.motion import Order
-from pipelines.generator.common import supply
-from pipelines.generator.common.rotor_lines import RotorLineSettings, require_working_slip, slot, watched
+from pipelines.dsp.strays import astray
+from pipelines.generator.common import evidence, supply
+from pipelines.generator.common.rotor_lines import RotorLineSettings, slot, watched
+from pipelines.generator.common.state import motion_of, require_working_slip
+from pipelines.generator.faults import rotor_line_faults
 from pipelines.window import Window
 
 LEAST_CYCLES = 25
@@ -48,6 +51,7 @@ class Controller(Pipeline[ControllerSettings]):
                 self.indicators[f"{axis}_{name}"] = Indicator(
                     signals[signal].unit, f"Amplitude of {meaning} in the {axis} error"
                 )
+        self.faults = rotor_line_faults(["d_2sf", "q_2sf"])
 
     def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
         return [
@@ -58,17 +62,15 @@ class Controller(Pipeline[ControllerSettings]):
 
     def process(self, window: Window) -> Result:
         settings = self.settings
-        motion = supply.follow(
-            window,
-            settings.speed,
-            window[settings.supply] if settings.supply else None,
-            self.machine,
-            from_voltage=True,
-            speed_tolerance_percent=settings.speed_tolerance_percent,
-        )
+        motion = motion_of(window, settings, self.machine, voltage=settings.supply, others=list(self._axes.values()))
         require_working_slip(motion)
         values: dict[str, float | Withheld] = {"slip": motion.mean_slip}
+        spectra, marks = {}, evidence.cursors({"2sf": self._lines["2sf"]}, motion, "rotor_asymmetry")
+        doubt = astray(window[settings.q_error], motion, self._lines["2sf"], self._lines)
         for axis, signal in self._axes.items():
             for name, found in line_amplitudes(window[signal], motion, self._lines).items():
-                values[f"{axis}_{name}"] = found if isinstance(found, Withheld) else found.peak
-        return Result(values)
+                values[f"{axis}_{name}"] = found if isinstance(found, Withheld) else doubt or found.peak
+                if name == "2sf" and not isinstance(found, Withheld):
+                    unit = self.indicators[f"{axis}_2sf"].unit
+                    spectra[axis] = evidence.followed(f"The {axis} error round 2sf", found.band, unit, marks)
+        return Result(values, spectra=spectra)

@@ -6,15 +6,16 @@ import numpy as np
 
 from pipelines.base import Indicator, Input, Machine, Pipeline, Result, SettingError, Signal, Withheld
 from pipelines.dsp.spectrum import power
-from pipelines.generator.common import supply
+from pipelines.generator.common import impedance, supply, wiring
 from pipelines.generator.common.clamps import check_clamps
-from pipelines.generator.common.phases import MISMATCH, PhaseSettings, sequences
-from pipelines.generator.common.spectra import PhaseSpectra
+from pipelines.generator.common.phases import MISMATCH, PhaseSettings, in_step, sequences
+from pipelines.generator.common.spectra import HIGHEST_HARMONIC, PhaseSpectra
 from pipelines.window import Window
 
-HIGHEST_HARMONIC = 40
 LEAST_CYCLES = 5
 LEAST_THD_CYCLES = 9  # with fewer, the fundamental leaks into the second harmonic
+FAILED_PERCENT = 8.0  # of voltage unbalance, which no load fails to feel
+POWERS = ("active_power", "reactive_power")
 
 
 class Electrical(Pipeline[PhaseSettings]):
@@ -45,6 +46,12 @@ class Electrical(Pipeline[PhaseSettings]):
             self.signals["power"] = Signal("W", signals[names[0]].rate_hz)
         distorted = "current" if settings.currents else "voltage"
         self.indicators["thd"] = Indicator("%", f"Total harmonic distortion of the {distorted}")
+        self._in_step = in_step(names, machine, "active_power", "reactive_power", "power")
+        self.phase_needs = [
+            self._in_step,
+            in_step(settings.currents, machine, "current_unbalance", "reversed"),
+            in_step(settings.voltages, machine, "voltage_unbalance", "reversed"),
+        ]
 
     def process(self, window: Window) -> Result:
         settings = self.settings
@@ -55,8 +62,7 @@ class Electrical(Pipeline[PhaseSettings]):
             ("voltage", settings.voltages, settings.voltage_matrix()),
         ):
             if traces := [window[name].aligned_with(first) for name in names]:
-                # Only the first set's distortion is reported.
-                sets[quantity] = PhaseSpectra(traces, matrix, 2 if sets else HIGHEST_HARMONIC, self.machine)
+                sets[quantity] = PhaseSpectra(traces, matrix, self.machine)
         if settings.currents:
             check_clamps(sets["current"].traces, self.machine)
         # A change of load shifts the current's phase, so the voltage tells the frequency better.
@@ -76,14 +82,39 @@ class Electrical(Pipeline[PhaseSettings]):
                 positive, negative, values["reversed"] = sequences(line)
                 values[f"{quantity}_unbalance"] = 100 * np.sqrt(power(negative) / power(positive))
                 orders.add(values["reversed"])
-        if len(sets) == 1:
+        if isinstance(rms_v := values.get("voltage_rms"), float) and (
+            fault := wiring.level_fault(rms_v, frequency_hz, settings, self.machine)
+        ):
+            return Result(values | dict.fromkeys(["voltage_rms", *POWERS], Withheld(fault)))
+        if len(sets) == 1 or self._in_step.unmet(window):
             return Result(values)
 
         shared = min(map(len, waves))
         power_w = np.einsum("pn,pn->n", *(wave[:shared] for wave in waves))
-        values["active_power"] = power_w[whole_cycles].mean()
-        values["reactive_power"] = float(np.vdot(*(line[:shared] for line in lines)).imag) / 2
-        return Result(values, {"power": (first.times_s, power_w)}, MISMATCH if len(orders) > 1 else None)
+        apparent_va = complex(np.vdot(*(line[:shared] for line in lines))) / 2
+        doubt = MISMATCH if len(orders) > 1 else _failed_transformer(values)
+        if not doubt and (fault := self._miswiring(sets["current"], sets["voltage"], apparent_va)):
+            return Result(values | dict.fromkeys(POWERS, Withheld(fault)))
+        values["active_power"], values["reactive_power"] = power_w[whole_cycles].mean(), apparent_va.imag
+        return Result(values, {"power": (first.times_s, power_w)}, doubt)
+
+    def _miswiring(self, currents: PhaseSpectra, voltages: PhaseSpectra, apparent_va: complex) -> str | None:
+        """Check the pairing of currents and voltages. Only `machine.rotor` says that they are an induction machine's."""
+        if self.machine.rotor is None:
+            return None
+        if len(currents.matrix) == len(voltages.matrix) == 3:
+            lines = impedance.harmonic_lines(currents, voltages)
+            if fault := wiring.pairing_fault(lines, self.settings, self.machine):
+                return fault
+            if impedance.has_capacitors(impedance.admittances_s(lines)):
+                return None
+        return None if self.machine.rotor == "doubly_fed" else wiring.reactive_fault(apparent_va)
+
+
+def _failed_transformer(values: Mapping[str, float | Withheld]) -> str | None:
+    voltage, current = values.get("voltage_unbalance"), values.get("current_unbalance")
+    is_unfelt = isinstance(voltage, float) and isinstance(current, float) and voltage > max(FAILED_PERCENT, 2 * current)
+    return wiring.FAILED_TRANSFORMER if is_unfelt else None
 
 
 def _thd_percent(phases: PhaseSpectra, frequency_hz: float) -> float | Withheld:

@@ -8,10 +8,13 @@ from pydantic import Field
 
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, Withheld
 from pipelines.baseline import Healthy
-from pipelines.dsp.amplitudes import line_amplitudes
+from pipelines.dsp.amplitudes import Amplitude, line_amplitudes
 from pipelines.dsp.motion import Motion, Order
-from pipelines.generator.common import supply
-from pipelines.generator.common.rotor_lines import RotorLineSettings, by_formula, require_working_slip, slot, watched
+from pipelines.dsp.strays import astray
+from pipelines.generator.common import evidence, supply
+from pipelines.generator.common.rotor_lines import RotorLineSettings, by_formula, slot, watched
+from pipelines.generator.common.state import motion_of, require_working_slip
+from pipelines.generator.faults import rotor_line_faults
 from pipelines.window import Trace, Window
 
 Role = Literal["current", "power", "speed", "torque", "vibration"]
@@ -45,6 +48,7 @@ LINES: dict[Role, dict[str, Order]] = {
 }
 # A sound machine has these lines too. They are fitted so that they do not leak into their sidebands.
 CURRENT_CARRIERS, OTHER_CARRIERS = by_formula(slot(-1), slot(1)), by_formula(slot(-2), slot(), slot(2))
+SLOTTED: tuple[Role, ...] = ("power", "torque")  # besides a current, these hold a slot line
 
 
 class FusionSettings(RotorLineSettings):
@@ -72,6 +76,8 @@ class RotorFusion(Pipeline[FusionSettings]):
             self.indicators[role] = Indicator("", meaning, self._unlearned)
         meaning = f"Sum of the detectabilities, about {len(settings.signals)} when healthy"
         self.indicators["fused"] = Indicator("", meaning, self._unlearned)
+        self._units = {role: signals[name].unit for role, name in settings.signals.items()}
+        self.faults = rotor_line_faults([f"{role}_lines" for role in settings.signals], are_powers=True)
 
     def _held_lines(self, role: Role, name: str, signals: Mapping[str, Signal]) -> dict[str, Order]:
         """Choose the lines once, so that a reading and its baseline add up the same ones."""
@@ -94,30 +100,32 @@ class RotorFusion(Pipeline[FusionSettings]):
 
     def process(self, window: Window) -> Result:
         settings = self.settings
-        reference = settings.supply or settings.signals.get("current")
-        motion = supply.follow(
-            window,
-            settings.speed,
-            window[reference] if reference else None,
-            self.machine,
-            from_voltage=bool(settings.supply),
-            speed_tolerance_percent=settings.speed_tolerance_percent,
-        )
+        current = settings.signals.get("current")
+        others = [settings.signals[role] for role in SLOTTED if role in settings.signals][:1]
+        motion = motion_of(window, settings, self.machine, voltage=settings.supply, current=current, others=others)
         require_working_slip(motion)
+        # The role that shows the fault most plainly speaks for the speed.
+        first = next(role for role in LINES if role in settings.signals)
+        main, known = next(iter(LINES[first].values())), LINES[first] | _carriers(first)
+        doubt = astray(window[settings.signals[first]], motion, main, known)
         healthy = self.bin_of(window).indicators
         values: dict[str, float | Withheld] = {}
+        spectra = {}
         for role, name in settings.signals.items():
-            values[f"{role}_lines"] = level = self._level(role, window[name], motion)
-            values[role] = self._detectability(level, healthy.get(f"{role}_lines"))
+            found = self._found(role, window[name], motion)
+            level = doubt or _total([line if isinstance(line, Withheld) else line.peak**2 for line in found])
+            values[f"{role}_lines"], values[role] = level, self._detectability(level, healthy.get(f"{role}_lines"))
+            if isinstance(found[0], Amplitude):
+                marks = evidence.cursors(self._lines[role], motion, "rotor_asymmetry")
+                title = f"The {role} round {marks[0].label}"
+                spectra[role] = evidence.followed(title, found[0].band, self._units[role], marks)
         values["fused"] = _total([values[role] for role in settings.signals])
-        return Result(values)
+        return Result(values, spectra=spectra)
 
-    def _level(self, role: Role, trace: Trace, motion: Motion) -> float | Withheld:
+    def _found(self, role: Role, trace: Trace, motion: Motion) -> list[Amplitude | Withheld]:
         if np.ptp(trace.samples) == 0:
-            return Withheld(f"'{trace.name}' is constant, so it cannot show a ripple")
-        carriers = CURRENT_CARRIERS if role == "current" else OTHER_CARRIERS
-        found = line_amplitudes(trace, motion, self._lines[role], carriers).values()
-        return _total([line if isinstance(line, Withheld) else line.peak**2 for line in found])
+            return [Withheld(f"'{trace.name}' is constant, so it cannot show a ripple")]
+        return list(line_amplitudes(trace, motion, self._lines[role], _carriers(role)).values())
 
     def _detectability(self, level: float | Withheld, healthy: Healthy | None) -> float | Withheld:
         if isinstance(level, Withheld):
@@ -125,6 +133,10 @@ class RotorFusion(Pipeline[FusionSettings]):
         if healthy is None or healthy.mean <= 0:
             return Withheld(self._unlearned or "the baseline has not learned this bin")
         return level / healthy.mean
+
+
+def _carriers(role: Role) -> dict[str, Order]:
+    return CURRENT_CARRIERS if role == "current" else OTHER_CARRIERS
 
 
 def _total(parts: list[float | Withheld]) -> float | Withheld:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipelines.base import Machine, SensorError, UnusableError
+from pipelines.dsp.sharing import shared
+from pipelines.generator.common.phases import in_step
 from pipelines.window import Samples, Trace
 
 STRETCH_CYCLES = 5
@@ -15,6 +17,7 @@ PLATEAU_BAND = 0.004  # of the span, on either side
 PLATEAU_SHARES = (0.2, 0.45)
 
 
+@shared
 def check_clamps(currents: Sequence[Trace], machine: Machine) -> None:
     """Refuse a current that is only hum, or whose sensor saturates ahead of the noise. They share their instants."""
     cycle = currents[0].rate_hz / machine.supply_hz
@@ -29,7 +32,8 @@ def check_clamps(currents: Sequence[Trace], machine: Machine) -> None:
         if cycle >= LEAST_CYCLE_SAMPLES and _has_plateau(ordered):
             raise SensorError(trace.name, f"'{trace.name}' is clipped: its sensor saturates")
     # When a phase is truly open, the other two cancel.
-    if len(currents) == 3 and min(sizes) < DEAD_SHARE * max(sizes) < abs(covariance.sum()) ** 0.5 / 3:
+    are_in_step = not in_step([trace.name for trace in currents], machine).unmet({x.name: x for x in currents})
+    if len(currents) == 3 and are_in_step and min(sizes) < DEAD_SHARE * max(sizes) < abs(covariance.sum()) ** 0.5 / 3:
         name = currents[sizes.index(min(sizes))].name
         raise SensorError(name, f"'{name}' reads almost nothing while the other phases say that it carries current")
 

@@ -5,11 +5,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from pipelines.base import PipelineSettings, SettingError
+from pipelines.base import Machine, PipelineSettings, SettingError
 from pipelines.dsp.spectrum import power
+from pipelines.timing import PhaseNeed
 from pipelines.window import Phasors, Samples
 
-_SEQUENCES = np.exp(2j * np.pi / 3 * np.outer([1, -1], np.arange(3))) / 3
+SEQUENCES = np.exp(2j * np.pi / 3 * np.outer([1, -1], np.arange(3))) / 3
+SKEW_TURNS = 0.5 / 360  # of the supply, that may lie between signals whose phases are compared
 MISMATCH = "the currents and the voltages turn in opposite directions: check their order and polarity"
 
 
@@ -50,11 +52,16 @@ class PhaseSettings(PipelineSettings):
         return (completion - np.roll(completion, 1, axis=0)) / 3 if self.wiring == "line_to_line" else completion
 
 
+def in_step(names: list[str], machine: Machine, *outputs: str) -> PhaseNeed:
+    """Declare outputs that compare the phases of these signals."""
+    return PhaseNeed(names, SKEW_TURNS / machine.supply_hz, outputs)
+
+
 def _completion(count: int) -> Samples:
     return np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, -1.0]]) if count == 2 else np.eye(count)
 
 
 def sequences(phases: Phasors) -> tuple[Phasors, Phasors, bool]:
     """Give the stronger and the weaker rotating component of three phases, and whether their order is reversed."""
-    forward, backward = _SEQUENCES @ phases
+    forward, backward = SEQUENCES @ phases
     return (backward, forward, True) if power(backward) > power(forward) else (forward, backward, False)

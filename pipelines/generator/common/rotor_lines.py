@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 from pydantic import Field
 
-from pipelines.base import Line, Machine, PipelineSettings, UnusableError
-from pipelines.dsp.motion import Motion, Order
+from pipelines.base import Line, Machine, PipelineSettings
+from pipelines.dsp.motion import Order
+from pipelines.generator.common.state import TolerancePercent
 from pipelines.tables import SignalOrNumber
 
-GREATEST_SLIP = 0.4  # a doubly-fed machine works to about 0.3
+SUPPLY, SIDEBAND = Order(supply=1), Order(supply=1, slip=-2)
 
 
 class RotorLineSettings(PipelineSettings):
@@ -16,8 +17,8 @@ class RotorLineSettings(PipelineSettings):
     """A signal in rpm, or a constant."""
     supply: str | None = None
     """A stator voltage to take the supply's angle from. It makes the weak lines steadier."""
-    speed_tolerance_percent: float = Field(0.3, ge=0, le=2)
-    """How wrong `speed` may be. Lines are sought over this range."""
+    speed_tolerance_percent: TolerancePercent = 0.3
+    """How far from `speed` lines are sought where no slot line tells the true one. Setting it vouches for `speed`."""
     window_s: float = Field(7.0, gt=0)
     """The length of signal behind each reading."""
 
@@ -43,9 +44,3 @@ def watched(lines: Mapping[str, Order], signal: str, supply_hz: float, shaft_hz:
     return [
         Line(name, signal, order.frequency_hz(supply_hz, shaft_hz, machine.pole_pairs)) for name, order in lines.items()
     ]
-
-
-def require_working_slip(motion: Motion) -> None:
-    """Refuse a speed at which no induction machine works, rather than report the noise where it puts the lines."""
-    if abs(motion.mean_slip) > GREATEST_SLIP:
-        raise UnusableError(f"a slip of {motion.mean_slip:.2f} is out of range: check the speed and machine.pole_pairs")

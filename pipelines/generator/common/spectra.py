@@ -3,21 +3,35 @@
 import numpy as np
 
 from pipelines.base import Machine
+from pipelines.dsp.sharing import shared
 from pipelines.dsp.spectrum import Spectrum
 from pipelines.generator.common import supply
 from pipelines.window import Phasors, Samples, Trace
+
+HIGHEST_HARMONIC = 40
+
+
+@shared
+def supplied_spectrum(trace: Trace, highest_harmonic: float, machine: Machine) -> tuple[Spectrum, float]:
+    """Give a trace's spectrum and its supply frequency, or raise `UnusableError` unless it carries the supply."""
+    spectrum = Spectrum(trace, highest_harmonic * supply.highest_hz(machine))
+    return spectrum, supply.fundamental_hz(trace, spectrum, machine)
 
 
 class PhaseSpectra:
     """Raises `UnusableError` unless each trace carries the supply. The traces share their instants."""
 
-    def __init__(self, traces: list[Trace], matrix: Samples, highest_harmonic: int, machine: Machine) -> None:
+    def __init__(self, traces: list[Trace], matrix: Samples, machine: Machine) -> None:
         self.traces = traces
         self.matrix = matrix  # from the traces to the phases
-        self.sensed = [Spectrum(trace, highest_harmonic * supply.highest_hz(machine)) for trace in traces]
-        found_hz = [supply.fundamental_hz(t, s, machine) for t, s in zip(traces, self.sensed, strict=True)]
-        self.supply_hz = sum(found_hz) / len(found_hz)
+        found = [supplied_spectrum(trace, HIGHEST_HARMONIC, machine) for trace in traces]
+        self.sensed = [spectrum for spectrum, _ in found]
+        self.supply_hz = sum(hz for _, hz in found) / len(found)
+
+    def sensed_line(self, frequency_hz: float) -> Phasors:
+        """Give a row of `Spectrum.line` for each sensor."""
+        return np.array([spectrum.line(frequency_hz, supply.SPREAD_HZ) for spectrum in self.sensed])
 
     def line(self, frequency_hz: float) -> Phasors:
-        """Give a row of `Spectrum.line` for each phase."""
-        return np.asarray(self.matrix @ [spectrum.line(frequency_hz, supply.SPREAD_HZ) for spectrum in self.sensed])
+        """Give the same for each phase."""
+        return np.asarray(self.matrix @ self.sensed_line(frequency_hz))

@@ -9,10 +9,9 @@ import scipy.fft
 from pipelines.base import Machine, SettingError, Signal, UnusableError
 from pipelines.dsp.arrays import unwrapped_turns
 from pipelines.dsp.baseband import Baseband, demodulate, filter_span_s
-from pipelines.dsp.motion import Motion
-from pipelines.dsp.shaft import require_turning, smooth_turns
+from pipelines.dsp.sharing import shared
 from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, Spectrum, hann, power, smoothed
-from pipelines.window import Samples, Trace, Window
+from pipelines.window import Samples, Trace
 
 SEARCH = (0.5, 1.5)  # of the nominal frequency
 SPREAD_HZ = 0.5  # grid wander and changes of load smear the fundamental this far
@@ -20,9 +19,7 @@ SPREAD_HZ = 0.5  # grid wander and changes of load smear the fundamental this fa
 LEAST_SHARE = 0.3
 STOP_BAND = 0.95  # of the supply frequency: short of a sensor's offset and of the next harmonic
 INTERRUPTION = 0.1  # of the greatest amplitude
-GRID_TOLERANCE = 0.004  # of the nominal frequency: a public grid stays within this
 ROUGH_CYCLES = 50
-MOTION_RATE_HZ = 200.0
 JITTER_S = 0.4  # faster changes of a voltage's angle are taken for noise
 
 
@@ -52,37 +49,7 @@ def _require_share(trace: Trace, squared_peak: float, machine: Machine) -> None:
         )
 
 
-def follow(
-    window: Window,
-    speed: str | float,
-    reference: Trace | None,
-    machine: Machine,
-    *,
-    from_voltage: bool = False,
-    speed_tolerance_percent: float = 0.3,
-) -> Motion:
-    """Measure the supply's and the shaft's angles over a window, for `line_amplitudes`.
-
-    `reference` is a voltage, or failing that a current. Without one the supply is taken to be near its nominal
-    frequency. Raises `UnusableError` at standstill, and if the reference does not carry the supply throughout.
-    """
-    span_s = max(len(trace.samples) / trace.rate_hz for trace in window.values())
-    times_s = np.linspace(0, span_s, 33 + int(span_s * MOTION_RATE_HZ), dtype=np.float64)
-    turns = smooth_turns(window, speed, times_s)
-    shaft_hz = float(turns[-1] - turns[0]) / span_s
-    require_turning(shaft_hz)
-    if reference is None:
-        supply_rad, tolerance_hz = 2 * np.pi * machine.supply_hz * times_s, GRID_TOLERANCE * machine.supply_hz
-    else:
-        band = fundamentals([reference], rough_hz(reference, machine), 0.1, machine)
-        supply_rad, tolerance_hz = angle_rad(band, times_s, from_voltage=from_voltage), 0.0
-        if from_voltage:
-            supply_rad += _jitter_rad(band, np.interp(band.times_s, times_s, supply_rad), times_s)
-    rotor_rad = 2 * np.pi * machine.pole_pairs * turns
-    shaft_tolerance_hz = shaft_hz * speed_tolerance_percent / 100
-    return Motion(times_s, supply_rad, rotor_rad, machine.pole_pairs, tolerance_hz, shaft_tolerance_hz, speed)
-
-
+@shared
 def rough_hz(trace: Trace, machine: Machine) -> float:
     """Measure the supply frequency in the middle of a window, closely enough to centre a band on it."""
     spare = max(0, len(trace.samples) - round(ROUGH_CYCLES * trace.rate_hz / machine.supply_hz))
@@ -99,6 +66,7 @@ def harmonic_band(traces: Sequence[Trace], harmonic: int, supply_hz: float, pass
     return demodulate(traces, harmonic * supply_hz, *edges_hz, folded=True)
 
 
+@shared
 def fundamentals(traces: Sequence[Trace], supply_hz: float, pass_share: float, machine: Machine) -> Baseband:
     """Give the band round the fundamental, or raise `UnusableError` unless every trace carries it throughout."""
     band = harmonic_band(traces, 1, supply_hz, pass_share)
@@ -127,14 +95,18 @@ def require_unbroken(traces: Iterable[Trace], fundamentals: Baseband) -> None:
             raise UnusableError(f"'{trace.name}' is interrupted within the window")
 
 
-def angle_rad(fundamentals: Baseband, times_s: Samples, *, from_voltage: bool) -> Samples:
-    """Give the supply's angle at these times, from the last envelope of a band round the fundamental."""
-    known_s, envelope = fundamentals.times_s, fundamentals.envelopes[-1]
+def angle_rad(reference: Trace, times_s: Samples, machine: Machine, *, from_voltage: bool) -> Samples:
+    """Give the supply's angle at these times, or raise `UnusableError` unless the trace carries it throughout."""
+    band = fundamentals([reference], rough_hz(reference, machine), 0.1, machine)
+    known_s, envelope = band.times_s, band.envelopes[0]
     # A current's angle carries the sidebands themselves, so it is smoothed harder than a voltage's.
     degree = 2 + int(known_s[-1] / (2 if from_voltage else 10))
     wander = _polynomial_fit(len(known_s), min(degree, 12)) @ unwrapped_turns(envelope.real, envelope.imag)
     places = (times_s - known_s[0]) * (2 / (known_s[-1] - known_s[0])) - 1
-    return np.asarray(2 * np.pi * (fundamentals.centre_hz * times_s + np.polyval(wander, places)))
+    smooth_rad: Samples = 2 * np.pi * (band.centre_hz * times_s + np.polyval(wander, places))
+    if not from_voltage:
+        return smooth_rad
+    return smooth_rad + _jitter_rad(band, np.interp(known_s, times_s, smooth_rad), times_s)
 
 
 @lru_cache(maxsize=16)

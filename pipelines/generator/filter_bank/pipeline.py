@@ -24,8 +24,10 @@ from pipelines.base import (
     UnusableError,
 )
 from pipelines.dsp.spectrum import Spectrum
-from pipelines.generator.common import supply
+from pipelines.evidence import Cursor
+from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.clamps import check_clamps
+from pipelines.generator.common.spectra import HIGHEST_HARMONIC, supplied_spectrum
 from pipelines.tables import FROM_FILE, Table
 from pipelines.window import Window
 
@@ -126,8 +128,9 @@ class FilterBank(Pipeline[FilterBankSettings]):
 
     def process(self, window: Window) -> Result:
         trace = window[self.settings.current]
-        spectrum = Spectrum(trace, (self.settings.bands + 0.5) * supply.highest_hz(self.machine))
-        frequency_hz = supply.fundamental_hz(trace, spectrum, self.machine)
+        spectrum, frequency_hz = supplied_spectrum(
+            trace, max(self.settings.bands + 0.5, HIGHEST_HARMONIC), self.machine
+        )
         bins = np.rint(self._harmonics * frequency_hz / spectrum.bin_hz).astype(np.intp)[:, None] + self._offsets
         if bins[0, 0] < 0 or bins[-1, -1] >= len(spectrum.bins):
             raise UnusableError(f"at a supply of {frequency_hz:.2f} Hz the bands do not fit the sample rate")
@@ -138,7 +141,15 @@ class FilterBank(Pipeline[FilterBankSettings]):
             values["score"] = float(bands @ model.weights) + model.bias
             values["faulty"] = int(values["score"] > 0)
         is_disturbed = _has_burst(spectrum, frequency_hz, float(bands[0]))
-        return Result(values, doubt=f"a spike or a step in '{trace.name}' fills the bands" if is_disturbed else None)
+        doubt = f"a spike or a step in '{trace.name}' fills the bands" if is_disturbed else None
+        middles_hz = (spectrum.bin_hz * bins.mean(axis=1)).tolist()
+        marks = [
+            Cursor(name, hz, "rotor_asymmetry", "sideband")
+            for name, hz in zip(self.band_names, middles_hz, strict=True)
+        ]
+        top_hz, unit = (self.settings.bands + 1) * frequency_hz, self.indicators[self.band_names[0]].unit
+        shown = evidence.plain("The current, and the middle of each band", spectrum, top_hz, unit, marks)
+        return Result(values, doubt=doubt, spectra={"current": shown})
 
 
 def _has_burst(spectrum: Spectrum, supply_hz: float, first_band: float) -> bool:

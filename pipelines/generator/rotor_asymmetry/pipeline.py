@@ -1,30 +1,31 @@
 """The (1-2s)f sideband that an unbalanced rotor puts into the stator current, followed as the speed moves."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 from pydantic import Field
 
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, UnusableError, Withheld
-from pipelines.dsp.arrays import drifts
 from pipelines.dsp.baseband import Baseband
-from pipelines.dsp.lines import NOISE_BINS, LineFit, any_phase, fit_line
-from pipelines.dsp.motion import Motion, cycles
-from pipelines.dsp.shaft import STANDSTILL, shaft_turns
-from pipelines.dsp.spectrum import hann
-from pipelines.generator.common import supply
+from pipelines.dsp.lines import NOISE_BINS
+from pipelines.dsp.motion import Motion
+from pipelines.dsp.shaft import STANDSTILL
+from pipelines.generator.common import impedance, supply, wiring
 from pipelines.generator.common.clamps import check_clamps
-from pipelines.generator.common.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
-from pipelines.generator.rotor_asymmetry import severity
+from pipelines.generator.common.phases import MISMATCH, PhaseNames, PhaseSettings, in_step, sequences
+from pipelines.generator.common.spectra import PhaseSpectra
+from pipelines.generator.common.state import TolerancePercent, motion_of
+from pipelines.generator.faults import rotor_faults
+from pipelines.generator.rotor_asymmetry import sidebands
+from pipelines.generator.rotor_asymmetry.severity import DOUBLY_FED, Severity, severity
 from pipelines.tables import SignalOrNumber
-from pipelines.window import Phasors, Trace, Window
+from pipelines.window import Trace, Window
 
 GREATEST_SLIP = 0.3
 PASS_SHARES = (0.2, 0.4, 2 * GREATEST_SLIP)  # of the supply frequency
 STANDSTILL_SLIP = 0.98
 LEAST_SUPPLY_CYCLES = 40  # the band filter uses up as many as 15
-LEAST_SIDEBAND_CYCLES = 2.5  # against the fundamental; a slower line looks like a change of load
-TELLING = 10 ** (-45 / 20)  # of the fundamental: noise above this would pass for a fault
 
 
 class RotorSettings(PhaseSettings):
@@ -32,8 +33,8 @@ class RotorSettings(PhaseSettings):
     """One to three line currents, in phase order. `severity` needs two or three."""
     speed: SignalOrNumber
     """A signal in rpm, or a constant."""
-    speed_tolerance_percent: float = Field(0.3, ge=0, le=2)
-    """How wrong `speed` may be. The sideband is sought over this range."""
+    speed_tolerance_percent: TolerancePercent = 0.3
+    """How far from `speed` lines are sought where no slot line tells the true one. Setting it vouches for `speed`."""
     window_s: float = Field(7.0, gt=0)
     """The length of signal behind each reading."""
 
@@ -51,6 +52,8 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
         # On one phase, a little supply unbalance cannot be told from the load current.
         has_three_phases = min(len(settings.currents), len(settings.voltages)) > 1
         self._no_severity = None if has_three_phases else "needs two or three currents and as many voltages"
+        if machine.rotor == "doubly_fed":
+            self._no_severity = DOUBLY_FED
         self.indicators = {
             "slip": Indicator("", "Slip, negative when generating"),
             "sideband_hz": Indicator("Hz", "Frequency of the (1-2s)f sideband"),
@@ -58,6 +61,9 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
             "sbpf": Indicator("A²", "Summed squared amplitudes of the (1-2s)f and (3-2s)f sidebands"),
             "severity": Indicator("%", "Extra resistance in one rotor phase", self._no_severity),
         }
+        self._in_step = in_step(settings.currents + settings.voltages, machine, "severity")
+        self.phase_needs = [self._in_step]
+        self.faults = rotor_faults(has_severity=not self._no_severity)
 
     def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
         current, twice_rotor_hz = self.settings.currents[0], 2 * self.machine.pole_pairs * shaft_hz
@@ -72,89 +78,48 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
         first = window[settings.currents[0]]
         currents = [window[name].aligned_with(first) for name in settings.currents]
         voltages = [window[name].aligned_with(first) for name in settings.voltages]
-        # The last trace is the reference: a voltage if there is one, whose angle the fault does not disturb.
-        traces = currents + voltages
-        supply_hz = supply.rough_hz(traces[-1], self.machine)
-        pass_share = self._pass_share(window, supply_hz)
-        band = supply.fundamentals(traces, supply_hz, pass_share, self.machine)
-        check_clamps(currents, self.machine)
-        motion = self._motion(window, band, from_voltage=bool(voltages))
-
-        slip = motion.mean_slip
-        if slip > STANDSTILL_SLIP:
+        voltage = next(iter(settings.voltages), None)
+        motion = motion_of(window, settings, self.machine, voltage=voltage, current=first.name)
+        if motion.mean_slip > STANDSTILL_SLIP:
             raise UnusableError(STANDSTILL)
-        if abs(slip) > GREATEST_SLIP:
+        if abs(slip := motion.mean_slip) > GREATEST_SLIP:
             raise UnusableError(f"a slip of {slip:.2f} is out of range: check the speed and machine.pole_pairs")
-        # The search stays well short of the fundamental.
-        search_hz = 2 * supply_hz * min((1 - slip) * settings.speed_tolerance_percent / 100, abs(slip) / 4)
+        no_severity = self._no_severity or self._in_step.unmet(window)
+        pass_share = self._pass_share(motion)
+        band = supply.fundamentals(
+            currents + ([] if no_severity else voltages), motion.supply_hz, pass_share, self.machine
+        )
+        check_clamps(currents, self.machine)
 
-        too_close = Withheld(f"at a slip of {slip:.4f} the sideband is too close to the fundamental for this window")
-        values: dict[str, float | Withheld] = {
-            "slip": slip,
-            "sideband_hz": (1 - 2 * slip) * motion.supply_hz,
-            **dict.fromkeys(["sideband_db", "sbpf", "severity"], too_close),
-        }
-        sideband_cycles = cycles(2 * (motion.supply_rad - motion.rotor_rad))
-        if sideband_cycles >= LEAST_SIDEBAND_CYCLES:
-            values |= self._sidebands(currents, band, pass_share, motion, search_hz)
-        if self._no_severity:
-            values["severity"] = Withheld(self._no_severity)
-        elif sideband_cycles >= severity.LEAST_CYCLES:
-            values["severity"] = self._severity(band, motion, search_hz)
-        return Result(values)
+        slow = motion.at(band.times_s)
+        found = Severity(Withheld(no_severity), slow) if no_severity else self._severity(currents, voltages, band, slow)
+        values = {"slip": found.motion.mean_slip, "severity": found.percent}
+        values |= sidebands.measure(currents, band, pass_share, found)
+        # A severity has weighed whatever else lies in the band.
+        if isinstance(found.percent, Withheld) and found.motion is slow:
+            values |= sidebands.doubts(first, motion)
+        return Result(values, spectra={"current": sidebands.spectrum(band, len(currents), found.motion)})
 
-    def _pass_share(self, window: Window, supply_hz: float) -> float:
+    def _pass_share(self, motion: Motion) -> float:
         """Choose a band that holds the sideband and the noise beside it. A narrow one costs a third as much."""
-        settings, step_s = self.settings, self.settings.window_s / 16
-        turns = shaft_turns(window, settings.speed, step_s * np.arange(17.0))
-        slip = np.abs(1 - (turns[1:] - turns[:-1]) * (self.machine.pole_pairs / step_s / supply_hz)).max()
-        needed = 2 * (slip + settings.speed_tolerance_percent / 100) + max(NOISE_BINS) / (settings.window_s * supply_hz)
+        error = max(motion.shaft_tolerance_hz, motion.shaft_doubt_hz) / motion.shaft_hz
+        noise = max(NOISE_BINS) / (self.settings.window_s * motion.supply_hz)
+        needed = 2 * (np.abs(motion.coarse.slip).max() + error) + noise
         return next((share for share in PASS_SHARES if needed < share), PASS_SHARES[-1])
 
-    def _motion(self, window: Window, band: Baseband, *, from_voltage: bool) -> Motion:
-        times_s = band.times_s
-        supply_rad = supply.angle_rad(band, times_s, from_voltage=from_voltage)
-        rotor_rad = 2 * np.pi * self.machine.pole_pairs * shaft_turns(window, self.settings.speed, times_s)
-        return Motion(times_s, supply_rad, rotor_rad, self.machine.pole_pairs)
-
-    def _sidebands(
-        self, currents: list[Trace], band: Baseband, pass_share: float, motion: Motion, search_hz: float
-    ) -> dict[str, float | Withheld]:
-        envelopes = band.envelopes[: len(currents)]
-        beat = np.exp(-2j * (motion.supply_rad - motion.rotor_rad))
-        # The main sideband grows with the load, and so with slip.
-        main = _fit_beside(envelopes, band.centre_hz, 1, motion.slip * beat, motion, search_hz)
-        fundamental = np.sqrt(np.mean(np.abs(envelopes) ** 2 @ hann(len(beat))) - main.amplitude**2)
-        if main.amplitude > TELLING * fundamental and main.gain < 3 * main.gain_error:
-            return dict.fromkeys(["sideband_db", "sbpf"], Withheld("a disturbance is as strong as a fault's sideband"))
-        values: dict[str, float | Withheld] = {
-            "sideband_hz": motion.mean_hz(2 * motion.rotor_rad - motion.supply_rad) + main.offset_hz,
-            "sideband_db": 20 * np.log10(max(main.amplitude / fundamental, 1e-10)),
-            "sbpf": Withheld("the sample rate is too low to hold the (3-2s)f sideband"),
-        }
-        if (3 + supply.STOP_BAND) * band.centre_hz < currents[0].rate_hz / 2:
-            third = supply.harmonic_band(currents, 3, band.centre_hz, pass_share)
-            beat *= np.exp(2j * np.pi * main.offset_hz * motion.times_s)
-            upper = _fit_beside(third.envelopes, third.centre_hz, 3, beat, motion, 0.0)
-            values["sbpf"] = main.amplitude**2 + upper.amplitude**2
-        return values
-
-    def _severity(self, band: Baseband, motion: Motion, search_hz: float) -> float | Withheld:
-        currents, voltages = np.split(band.envelopes, [len(self.settings.currents)])
-        current, _, current_order = sequences(self.settings.current_matrix() @ currents)
-        voltage, _, voltage_order = sequences(self.settings.voltage_matrix() @ voltages)
+    def _severity(self, currents: list[Trace], voltages: list[Trace], band: Baseband, motion: Motion) -> Severity:
+        settings, machine = self.settings, self.machine
+        sets = (currents, settings.current_matrix()), (voltages, settings.voltage_matrix())
+        current, _, current_order = sequences(sets[0][1] @ band.envelopes[: len(currents)])
+        voltage, _, voltage_order = sequences(sets[1][1] @ band.envelopes[len(currents) :])
+        rms_v = float(np.abs(voltage).mean()) / math.sqrt(2)
+        if fault := wiring.level_fault(rms_v, motion.supply_hz, settings, machine):
+            return Severity(Withheld(fault), motion)
         if current_order != voltage_order:
-            return Withheld(MISMATCH)
-        return severity.severity_percent(
-            current, voltage, band.times_s, band.centre_hz, motion.rotor_rad, self.machine, search_hz
-        )
+            return Severity(Withheld(MISMATCH), motion)
 
+        def admittances_s() -> dict[int, complex]:
+            spectra = [PhaseSpectra(traces, matrix, machine) for traces, matrix in sets]
+            return impedance.admittances_s(impedance.harmonic_lines(*spectra))
 
-def _fit_beside(
-    envelopes: Phasors, centre_hz: float, harmonic: int, beat: Phasors, motion: Motion, search_hz: float
-) -> LineFit:
-    """Fit a line that beats against a supply harmonic, while the harmonic drifts and follows the load."""
-    carrier = np.exp(1j * (harmonic * motion.supply_rad - 2 * np.pi * centre_hz * motion.times_s))
-    load = motion.slip - motion.slip.mean()
-    others = any_phase(*carrier * drifts(len(carrier), 2), carrier * load, carrier * load**2)
-    return fit_line(envelopes, motion.times_s, carrier * beat, others, search_hz)
+        return severity(current, voltage, band, motion, machine, admittances_s)

@@ -1,92 +1,87 @@
-"""How much more resistance one rotor phase has than the others, from the machine's equations alone.
+"""How much more resistance one rotor phase has than the others, and whether the window can tell.
 
-Seen from the rotor, the stator flux ψ induces an EMF u. A sound rotor answers with a current G·u. Extra resistance δ·R
-in one phase adds the mirror image of u about that phase's axis, r = δ/(3 + δ) times as large. So the stator current is
-
-    i = ψ/L + G·u + c·mirror(u),    and    δ = 3r/(1 - r) with r = |c|/G,
-
-at any load and however the speed moves. docs/indicators/stator-currents.md gives the limits.
+docs/indicators/stator-currents.md gives the limits.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipelines.base import Machine, Withheld
-from pipelines.dsp.arrays import slope
-from pipelines.dsp.lines import fit_line
-from pipelines.dsp.spectrum import hann
-from pipelines.window import Phasors, Samples
+from pipelines.dsp.baseband import Baseband
+from pipelines.dsp.motion import Motion, cycles
+from pipelines.generator.rotor_asymmetry.converter import Admittances, sign_of_converter
+from pipelines.generator.rotor_asymmetry.line_search import LEAST_CYCLES, strongest_line
+from pipelines.generator.rotor_asymmetry.rotor_circuit import Rotor, Terminals, fit_asymmetry, fit_with_leakage
+from pipelines.window import Phasors
 
-LEAST_CYCLES = 0.6  # of the sideband against the fundamental
-LEAKAGE_SLIP = 0.005  # below it leakage is negligible, and a term for it would only imitate the sideband
 # The stator's resistance over its reactance, assumed when it is not given, only to judge the bias that it leaves.
 TYPICAL_RESISTANCE_RATIO = 0.01
 # A value is withheld when its uncertainty passes both of these.
 TOLERATED_POINTS = 2.0
 TOLERATED_FRACTION = 0.1
+RIVAL_MISFIT = 1.5  # another reading of the window is ruled out if it fits this much worse
+
+INSTEAD = "use the `controller` pipeline, or a `tracker` on a rotor current, with learned limits"
+DOUBLY_FED = f"the converter of a doubly-fed generator hides the asymmetry: {INSTEAD}"
+STATOR_LOSS = "stator loss masks so light a load: set machine.stator_resistance_ohm"
+UNCERTAIN = "the sideband is too uncertain: the slip is small, the signals noisy or the speed inexact"
+ASTRAY = "the sideband is not where the speed puts it, and no slot line tells the true speed: check the speed"
+DISTURBED = "a disturbance lies beside the sideband"
+RIPPLE = "the load ripples at twice the slip frequency, and the window does not tell the rotor's lag behind it"
 
 
-def severity_percent(
+@dataclass(frozen=True)
+class Severity:
+    percent: float | Withheld
+    motion: Motion  # put right by the fault's own line, if nothing else had confirmed it
+    line_a: float | None = None  # the sideband that this asymmetry makes at a steady speed
+
+
+def severity(
     current: Phasors,
     voltage: Phasors,
-    times_s: Samples,
-    supply_hz: float,
-    rotor_rad: Samples,
+    band: Baseband,
+    motion: Motion,
     machine: Machine,
-    search_hz: float,
-) -> float | Withheld:
-    """Give δ from positive-sequence envelopes about `supply_hz`, and the rotor's electrical angle."""
-    weights = hann(len(times_s))
-    step_s = times_s[1] - times_s[0]
-    supply_rad_s = 2 * np.pi * supply_hz
-    apparent = weights @ (voltage * current.conj())
-    if apparent.imag < -0.1 * abs(apparent):
-        return Withheld("an induction machine cannot give out reactive power: check the currents' polarity and pairing")
-    emf = voltage - (machine.stator_resistance_ohm or 0.0) * current
-    current = current - emf * machine.iron_loss_w / (1.5 * weights @ np.abs(emf) ** 2)
+    admittances_s: Admittances,
+) -> Severity:
+    """Give δ from positive-sequence envelopes in a band, and the motion at the band's instants."""
+    reach_hz = 2 * motion.pole_pairs * max(motion.shaft_tolerance_hz, motion.shaft_doubt_hz)
+    beats_hz = 2 * motion.supply_hz * np.abs(motion.coarse.slip)
+    terminals = Terminals(current, voltage, band, machine, float(beats_hz.max()) + reach_hz + 1e-3)
+    first = fit_asymmetry(Rotor(terminals, terminals.typical_leakage_h), motion.rotor_rad)
+    (found, leakage_error), rival = fit_with_leakage(first, is_measured=True), 0.0
+    if not motion.follows_gusts and (line := strongest_line(first, reach_hz)):
+        other, other_error = fit_with_leakage(line[0], is_measured=line[1])
+        if other.misfit_a < found.misfit_a and not other.is_load_ripple:
+            found, leakage_error, motion = other, other_error, replace(motion, rotor_rad=other.rotor_rad)
+        elif other.misfit_a < RIVAL_MISFIT * found.misfit_a:  # a ripple tells nothing of the slip, but may hide a fault
+            rival = float(np.hypot(other.ratio, other_error))
+    unexplained = found.unexplained(beats_hz.min() - reach_hz, beats_hz.max() + reach_hz)
 
-    flux = emf / (1j * supply_rad_s)
-    for _ in range(3):  # solves dψ/dt + jωψ = emf, which converges fast because the envelope is slow
-        flux = (emf - _fine_slope(flux, step_s)) / (1j * supply_rad_s)
-    rotor_emf = emf - 1j * slope(rotor_rad, step_s) * flux
-    mirrored = rotor_emf.conj() * np.exp(2j * (rotor_rad - supply_rad_s * times_s))
-    terms = [current, mirrored, rotor_emf, flux]
-    slip_squared = np.abs(rotor_emf / emf) ** 2
-    if weights @ slip_squared > LEAKAGE_SLIP**2:
-        # Leakage inductance draws reactive current with the square of slip. The flux term takes its mean.
-        terms.append(flux * (slip_squared - weights @ slip_squared))
+    stator_loss_a = TYPICAL_RESISTANCE_RATIO * float(terminals.weights @ np.abs(current))
+    bias = stator_loss_a / found.rotor.load_a if machine.stator_resistance_ohm is None else 0.0
+    if cycles(2 * (motion.supply_rad - motion.rotor_rad)) < LEAST_CYCLES:
+        return Severity(too_close(motion), motion)
+    if bias > 1 / 3:
+        return Severity(Withheld(STATOR_LOSS), motion)
+    if sign := sign_of_converter(found, motion, machine, admittances_s):
+        check = "check the speed, machine.pole_pairs, `wiring`, and the currents' polarity and pairing"
+        return Severity(Withheld(f"{sign}. If the generator is doubly fed, {INSTEAD}. Otherwise {check}"), motion)
 
-    # Noise in u would bias the fit at small slip. The model is linear, so smoothing every term alike keeps it exact.
-    beat_hz = 2 * supply_hz * np.sqrt(slip_squared.max())
-    kernel = hann(2 * max(1, int(min(0.25 / beat_hz / step_s, len(times_s) / 20))))
-    smooth = [np.convolve(term, kernel, "valid") for term in terms]
-    fit = fit_line(smooth[0][None], np.convolve(times_s, kernel, "valid"), smooth[1], smooth[2:], search_hz)
-    conductance, conductance_error = fit.other, fit.other_error
-    if machine.stator_resistance_ohm is None:
-        loss_a = TYPICAL_RESISTANCE_RATIO * (weights @ np.abs(current))
-        bias = loss_a / np.sqrt(weights @ np.abs(rotor_emf) ** 2)
-    else:
-        bias = 0.0
-    spread = np.hypot(conductance_error, bias)
-    cause = (
-        "stator loss masks so light a load: set machine.stator_resistance_ohm"
-        if bias > conductance_error
-        else "the sideband is too uncertain: the slip is small, the signals noisy or the speed inexact"
-    )
-    if abs(conductance) < 3 * spread:
-        return Withheld(cause)
-    if abs(fit.offset_hz) > max(0.9 * search_hz, 0.25 / (times_s[-1] - times_s[0])):
-        return Withheld("the sideband is not where the speed puts it: check the speed, or speed_tolerance_percent")
-    if conductance <= fit.gain:
-        return Withheld("the power does not match the slip: check the speed, pole_pairs and the pairing of the phases")
-
-    ratio = fit.gain / conductance
-    percent = 300 * ratio / (1 - ratio)
-    error_points = 300 * np.hypot(fit.gain_error, ratio * spread) / conductance / (1 - ratio) ** 2
-    return float(percent) if error_points <= max(TOLERATED_POINTS, TOLERATED_FRACTION * percent) else Withheld(cause)
+    ratio = found.ratio
+    errors = {
+        UNCERTAIN: found.ratio_error if ratio < 1 else np.inf,
+        STATOR_LOSS: ratio * bias,
+        RIPPLE: leakage_error,
+        ASTRAY if motion.shaft_doubt_hz else DISTURBED: max(np.hypot(ratio, unexplained), rival) - ratio,
+    }
+    percent, error_points = 300 * ratio / (1 - ratio), 300 * np.linalg.norm(list(errors.values())) / (1 - ratio) ** 2
+    if error_points <= max(TOLERATED_POINTS, TOLERATED_FRACTION * percent):
+        return Severity(percent, motion, ratio * found.rotor.load_a)
+    return Severity(Withheld(max(errors, key=errors.__getitem__)), motion)
 
 
-def _fine_slope(x: Phasors, step_s: float) -> Phasors:
-    """Differentiate over five points, since a sideband may have only a few samples to a cycle."""
-    rates = slope(x, step_s)
-    rates[1:-1] -= (rates[2:] + rates[:-2] - 2 * rates[1:-1]) / 6
-    return rates
+def too_close(motion: Motion) -> Withheld:
+    return Withheld(f"at a slip of {motion.mean_slip:.4f} the sideband is too close to the fundamental for this window")

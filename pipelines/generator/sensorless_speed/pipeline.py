@@ -19,9 +19,9 @@ from pipelines.base import (
     UnusableError,
 )
 from pipelines.dsp.baseband import Baseband, demodulate
-from pipelines.dsp.spectrum import Spectrum
 from pipelines.generator.common import supply
 from pipelines.generator.common.phases import PhaseNames
+from pipelines.generator.common.spectra import supplied_spectrum
 from pipelines.generator.sensorless_speed.slot_path import SlotPath, follow
 from pipelines.generator.sensorless_speed.slot_search import LEAST_BINS
 from pipelines.window import Window
@@ -42,7 +42,7 @@ class SensorlessSettings(PipelineSettings):
     range_rpm: tuple[PositiveFloat, PositiveFloat]
     """The lowest and the highest speed to look for."""
     rotor_slots: int | None = Field(None, ge=6)
-    """For a cage rotor, its number of bars. Unset, the lines are those of a wound rotor's six belts per pole pair."""
+    """A cage's number of bars. Defaults to `machine.rotor_slots`, or else a wound rotor's six belts per pole pair."""
     window_s: float = Field(2.0, gt=0)
     """The length of signal behind each reading."""
 
@@ -61,7 +61,7 @@ class SensorlessSpeed(Pipeline[SensorlessSettings]):
     def __init__(self, settings: SensorlessSettings, machine: Machine, signals: Mapping[str, Signal]) -> None:
         super().__init__(settings, machine, signals)
         supply.require_cycles(settings.window_s, LEAST_CYCLES, machine)
-        self._slots = settings.rotor_slots or 6 * machine.pole_pairs
+        self._slots = settings.rotor_slots or machine.rotor_slots or 6 * machine.pole_pairs
         low_hz, high_hz = (self._slots * rpm / 60 for rpm in settings.range_rpm)
         if low_hz < 3 * machine.supply_hz:
             least_rpm = 180 * machine.supply_hz / self._slots
@@ -92,7 +92,7 @@ class SensorlessSpeed(Pipeline[SensorlessSettings]):
     def process(self, window: Window) -> Result:
         first = window[self.settings.currents[0]]
         traces = [window[name].aligned_with(first) for name in self.settings.currents]
-        supply_hz = supply.fundamental_hz(first, Spectrum(first, supply.highest_hz(self.machine)), self.machine)
+        supply_hz = supplied_spectrum(first, 1, self.machine)[1]
         fundamental = demodulate(traces, supply_hz, *self._edges_hz)
         slots = [
             (k, demodulate(traces, k * self._middle_hz + side * supply_hz, *self._edges_hz)) for k, side in self._lines

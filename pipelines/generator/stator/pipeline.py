@@ -10,20 +10,21 @@ from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Se
 from pipelines.dsp.amplitudes import line_amplitudes
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.spectrum import hann, power
-from pipelines.generator.common import supply
+from pipelines.dsp.strays import astray
+from pipelines.evidence import Cursor, Evidence
+from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.clamps import check_clamps
-from pipelines.generator.common.phases import MISMATCH, PhaseNames, PhaseSettings, sequences
-from pipelines.generator.common.rotor_lines import require_working_slip, watched
+from pipelines.generator.common.phases import PhaseNames, PhaseSettings, in_step, sequences
+from pipelines.generator.common.rotor_lines import SUPPLY, watched
 from pipelines.generator.common.spectra import PhaseSpectra
-from pipelines.generator.stator import supply_unbalance
+from pipelines.generator.common.state import TolerancePercent, motion_of, require_working_slip
+from pipelines.generator.faults import stator_faults
+from pipelines.generator.stator.negative_sequence import Slip, own_share_percent
 from pipelines.tables import SignalOrNumber
 from pipelines.window import Phasors, Samples, Trace, Window
 
 LEAST_CYCLES = 10
-HARMONICS = (5, 7)
-SHORTED_PERCENT = 5.0  # sound machines stay below this
-AGREEING_PERCENT = 0.5  # bounds this close are one value, which noise alone may lay across that limit
-MASKED = "the supply's unbalance could hide a short in a machine so little known: set negative_impedance_ohm"
+SHOWN = 2.5  # times the supply frequency
 ECCENTRICITY = {"f-fr": Order(supply=1, shaft=-1), "f+fr": Order(supply=1, shaft=1)}
 ROTOR_FAULT = {"(1-2s)f": Order(supply=1, slip=-2), "(1+2s)f": Order(supply=1, slip=2)}
 
@@ -33,8 +34,8 @@ class StatorSettings(PhaseSettings):
     """One to three line currents, in phase order. `negative_sequence` needs two or three."""
     speed: SignalOrNumber | None = None
     """A signal in rpm, or a constant. `eccentricity_db` needs it."""
-    speed_tolerance_percent: float = Field(0.3, ge=0, le=2)
-    """How wrong `speed` may be. The eccentricity lines are sought over this range."""
+    speed_tolerance_percent: TolerancePercent = 0.3
+    """How far from `speed` lines are sought where no slot line tells the true one. Setting it vouches for `speed`."""
     negative_impedance_ohm: tuple[float, float] | None = None
     """The sound machine's negative-sequence resistance and reactance. Unset, they are found from the signals."""
 
@@ -70,9 +71,12 @@ class Stator(Pipeline[StatorSettings]):
             "The stronger of the lines f - f_shaft and f + f_shaft, against the fundamental",
             "needs a speed" if settings.speed is None else None,
         )
+        compared = settings.currents + (settings.voltages if self._allows_for_supply else [])
+        self.phase_needs = [in_step(compared, machine, "negative_sequence", "negative_sequence_at_most", "sequences")]
+        self.faults = stator_faults()
 
     def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
-        lines = {"f": Order(supply=1)} | ({} if self.settings.speed is None else ECCENTRICITY)
+        lines = {"f": SUPPLY} | ({} if self.settings.speed is None else ECCENTRICITY)
         return watched(lines, self.settings.currents[0], supply_hz, shaft_hz, self.machine)
 
     def process(self, window: Window) -> Result:
@@ -87,62 +91,42 @@ class Stator(Pipeline[StatorSettings]):
         }
         # The mean is weighted, because a plain one would keep part of an unfinished cycle.
         values["dc_offset"] = max(abs(float(x.samples @ hann(len(x.samples)))) for x in currents.traces)
-        slip = 0.0
+        slip, marks = Slip(), [Cursor("f", currents.supply_hz, kind="carrier")]
         if settings.speed is not None:
-            motion = supply.follow(
-                window,
-                settings.speed,
-                window[(settings.voltages or settings.currents)[0]],
-                self.machine,
-                from_voltage=bool(settings.voltages),
-                speed_tolerance_percent=settings.speed_tolerance_percent,
-            )
+            voltage = next(iter(settings.voltages), None)
+            motion = motion_of(window, settings, self.machine, voltage=voltage, current=first.name)
             require_working_slip(motion)
-            slip = motion.mean_slip
+            slip = Slip(motion.mean_slip, max(motion.shaft_tolerance_hz, motion.shaft_doubt_hz) / motion.shaft_hz)
             values["eccentricity_db"] = _eccentricity_db(first, motion, currents.line(currents.supply_hz)[0])
+            marks += evidence.cursors(ECCENTRICITY, motion, "unbalance")
         if self._allows_for_supply:
             voltages = self._spectra(window, settings.voltages, settings.voltage_matrix())
-            values["negative_sequence"], values["negative_sequence_at_most"] = self._own_share(currents, voltages, slip)
+            values["negative_sequence"], values["negative_sequence_at_most"] = own_share_percent(
+                currents, voltages, slip, settings.negative_impedance_ohm, settings, self.machine
+            )
         elif len(settings.currents) > 1:
             positive, negative, _ = sequences(currents.line(currents.supply_hz))
             values["negative_sequence"] = 100 * math.sqrt(power(negative) / power(positive))
-        return Result(values)
+        spectra = {
+            "current": evidence.plain("The first current", currents.sensed[0], SHOWN * currents.supply_hz, "A", marks)
+        }
+        if len(settings.currents) > 1:
+            spectra["sequences"] = _both_sequences(currents)
+        return Result(values, spectra=spectra)
 
     def _spectra(self, window: Window, names: list[str], matrix: Samples) -> PhaseSpectra:
         traces = [window[name].aligned_with(window[self.settings.currents[0]]) for name in names]
-        return PhaseSpectra(traces, matrix, max(HARMONICS), self.machine)
+        return PhaseSpectra(traces, matrix, self.machine)
 
-    def _own_share(
-        self, currents: PhaseSpectra, voltages: PhaseSpectra, slip: float
-    ) -> tuple[float | Withheld, float | Withheld]:
-        """Give the least and the most of the negative sequence that the machine itself makes, in percent."""
-        positive_a, negative_a, current_order = sequences(currents.line(voltages.supply_hz))
-        positive_v, negative_v, voltage_order = sequences(voltages.line(voltages.supply_hz))
-        if current_order != voltage_order:
-            return Withheld(MISMATCH), Withheld(MISMATCH)
-        impedances_ohm = self._known_impedances_ohm(currents, voltages, math.sqrt(power(positive_v)), slip)
-        if is_a_guess := not impedances_ohm.size:
-            slip_error = self.settings.speed_tolerance_percent / 100
-            impedances_ohm = supply_unbalance.from_slip(positive_v, positive_a, slip, slip_error)
-        if not impedances_ohm.size:
-            impedances_ohm = supply_unbalance.plausible(positive_v, positive_a)
-        bounds_a = supply_unbalance.unexplained_a(negative_v, negative_a, impedances_ohm)
-        least, most = (100 * bound_a / math.sqrt(power(positive_a)) for bound_a in bounds_a)
-        is_masked = is_a_guess and least < SHORTED_PERCENT < most and most - least > AGREEING_PERCENT
-        return Withheld(MASKED) if is_masked else least, most
 
-    def _known_impedances_ohm(
-        self, currents: PhaseSpectra, voltages: PhaseSpectra, peak_v: float, slip: float
-    ) -> Phasors:
-        if given := self.settings.negative_impedance_ohm:
-            return np.array([complex(*given)])
-        for order in HARMONICS:
-            harmonic_hz = order * voltages.supply_hz
-            harmonic = voltages.line(harmonic_hz), currents.line(harmonic_hz)
-            found = supply_unbalance.from_harmonic(order, *harmonic, peak_v, slip, self.machine.stator_resistance_ohm)
-            if found.size:
-                return found
-        return supply_unbalance.NONE
+def _both_sequences(currents: PhaseSpectra) -> Evidence:
+    bin_hz, supply_hz = currents.sensed[0].bin_hz, currents.supply_hz
+    bins = np.array([spectrum.bins[: int(SHOWN * supply_hz / bin_hz)] for spectrum in currents.sensed])
+    positive, negative, _ = sequences(currents.matrix @ bins)
+    amplitudes = np.abs(np.concatenate([negative[:0:-1], positive])).astype(np.float32)
+    marks = Cursor("f", supply_hz, kind="carrier"), Cursor("negative sequence", -supply_hz, "stator_winding")
+    title = "The currents, with the negative sequence below 0 Hz"
+    return Evidence(title, "Hz", (1 - len(negative)) * bin_hz, bin_hz, amplitudes, "A", marks)
 
 
 def _eccentricity_db(current: Trace, motion: Motion, fundamental: Phasors) -> float | Withheld:
@@ -150,4 +134,5 @@ def _eccentricity_db(current: Trace, motion: Motion, fundamental: Phasors) -> fl
     peaks = [line.peak for line in (lower, upper) if not isinstance(line, Withheld)]
     if isinstance(upper, Withheld) and not peaks:
         return upper
-    return 10 * math.log10(max(max(peaks) ** 2 / power(fundamental), 1e-20))
+    doubt = astray(current, motion, ECCENTRICITY["f+fr"], ECCENTRICITY | ROTOR_FAULT)
+    return doubt or 10 * math.log10(max(max(peaks) ** 2 / power(fundamental), 1e-20))

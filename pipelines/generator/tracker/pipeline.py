@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, StringConstraints
 
@@ -22,9 +22,12 @@ from pipelines.base import (
 from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Found, Neighbourhood, carriers, neighbourhood
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.past import Past
-from pipelines.dsp.spectrum import Spectrum
-from pipelines.generator.common import supply
-from pipelines.generator.common.rotor_lines import require_working_slip
+from pipelines.dsp.strays import astray
+from pipelines.evidence import Cursor, Evidence
+from pipelines.generator.common import evidence, supply
+from pipelines.generator.common.spectra import supplied_spectrum
+from pipelines.generator.common.state import TolerancePercent, motion_of, require_working_slip
+from pipelines.generator.faults import tracked_faults
 from pipelines.generator.tracker import transforms
 from pipelines.generator.tracker.ekf import ekf, wanted_span_s
 from pipelines.tables import SignalOrNumber
@@ -34,6 +37,8 @@ LEAST_SUPPLY_CYCLES = 10
 FILTER_SHARE = 0.05  # of the window, which the band filter uses up and the mean therefore misses
 FILTER_S = 0.4  # a short window gives up more, since a shorter filter lets in a wide band
 OFF_NOMINAL = 0.02  # a line this near the nominal frequency is taken for the supply
+LEAST_BEAT_HZ = 0.75  # nearer to its carrier, the grid's wander and the gusts look like a line
+MOST_SPECTRA = 4
 
 
 class TrackerSettings(PipelineSettings):
@@ -47,12 +52,20 @@ class TrackerSettings(PipelineSettings):
     """Only `ekf` holds near synchronous speed."""
     supply: str | None = None
     """A voltage or current to take the supply's angle from. Defaults to `signal` if that is one."""
-    speed_tolerance_percent: float = Field(0.3, ge=0, le=2)
-    """How wrong `speed` may be. Each line is sought over this range."""
+    speed_tolerance_percent: TolerancePercent = 0.3
+    """How far from `speed` lines are sought where no slot line tells the true one. Setting it vouches for `speed`."""
     memory_s: float = Field(20.0, ge=0, le=120)
     """How much signal `ekf` may use, the window included, to tell a line from a carrier close by."""
     window_s: float = Field(10.0, gt=0)
     """The length of signal behind each reading."""
+
+
+class _Roles(NamedTuple):
+    """The signals that the machine's state is taken from."""
+
+    voltage: str | None
+    current: str | None
+    is_phase: bool  # the tracked signal is a phase current or voltage
 
 
 class Tracker(Pipeline[TrackerSettings]):
@@ -75,6 +88,7 @@ class Tracker(Pipeline[TrackerSettings]):
             self.indicators[name] = Indicator(unit, f"Mean amplitude of the line at {order}, by {settings.method}")
             self.indicators[f"{name}_hz"] = Indicator("Hz", f"Mean frequency of the line at {order}")
         self._past = Past(settings.memory_s)
+        self.faults = tracked_faults(settings.lines)
 
     def _check_line(self, name: str, order: Order, signals: Mapping[str, Signal]) -> None:
         settings, key = self.settings, f"lines.{name}"
@@ -101,32 +115,53 @@ class Tracker(Pipeline[TrackerSettings]):
 
     def process(self, window: Window) -> Result:
         settings = self.settings
-        reference = settings.supply or (settings.signal if self._carries_supply(window[settings.signal]) else None)
-        motion = self._follow(window, reference)
+        roles = self._roles(window)
+        motion = self._follow(window, roles)
         if any(order.slip for order in settings.lines.values()):
             require_working_slip(motion)
         usable, found = self._bands(window, motion, settings.lines)
         if settings.method == "ekf":
-            found |= self._filter(usable, window, reference)
+            found |= self._filter(usable, window, roles)
         else:
             transform = transforms.idft if settings.method == "idft" else transforms.cwt
             found |= {name: transform(band) for name, band in usable.items()}
+        found |= self._strays(window[settings.signal], motion)
 
         values: dict[str, float | Withheld] = {}
         for name, order in settings.lines.items():
             expected_hz = order.frequency_hz(motion.supply_hz, motion.shaft_hz, motion.pole_pairs)
             line = found[name]
             values[name], values[f"{name}_hz"] = (line, expected_hz) if isinstance(line, Withheld) else line
-        return Result(values)
+        return Result(values, spectra=self._spectra(usable, motion))
 
-    def _filter(self, bands: Mapping[str, Neighbourhood], window: Window, reference: str | None) -> dict[str, Found]:
+    def _strays(self, trace: Trace, motion: Motion) -> dict[str, Withheld]:
+        """Withhold lines that may lie elsewhere. The first `slip` line speaks for all, since the rest may be faint."""
+        lines = self.settings.lines
+        slipping = [name for name, order in lines.items() if order.slip]
+        doubts = {name: astray(trace, motion, lines[name], lines) for name in lines if name not in slipping[1:]}
+        doubts |= dict.fromkeys(slipping, doubts[slipping[0]] if slipping else None)
+        return {name: doubt for name, doubt in doubts.items() if doubt}
+
+    def _spectra(self, bands: Mapping[str, Neighbourhood], motion: Motion) -> dict[str, Evidence]:
+        faults = {fault.size.indicator: fault.name for fault in self.faults}
+        spectra = {}
+        for name, band in list(bands.items())[:MOST_SPECTRA]:
+            order = self.settings.lines[name]
+            line_hz = order.frequency_hz(motion.supply_hz, motion.shaft_hz, motion.pole_pairs)
+            title, marks = f"'{self.settings.signal}' round {order}", [Cursor(name, line_hz, faults.get(name))]
+            spectra[name] = evidence.followed(title, band, self.indicators[name].unit, marks)
+        return spectra
+
+    def _filter(self, bands: Mapping[str, Neighbourhood], window: Window, roles: _Roles) -> dict[str, Found]:
         self._past.add(window)
+        blurred = {name: doubt for name, band in bands.items() if (doubt := _blurred(band, roles))}
+        bands = {name: band for name, band in bands.items() if name not in blurred}
         wanted_s = {name: wanted_span_s(band) for name, band in bands.items()}
-        found = ekf({name: band for name, band in bands.items() if wanted_s[name] <= self.settings.window_s})
+        found = blurred | ekf({name: band for name, band in bands.items() if wanted_s[name] <= self.settings.window_s})
         if crowded := [name for name in bands if name not in found]:
             # In steps, so that a few filter designs serve.
             longer, from_s = self._past.before(window, 2 ** math.ceil(math.log2(max(wanted_s.values()))))
-            usable, withheld = self._bands(longer, self._follow(longer, reference), crowded)
+            usable, withheld = self._bands(longer, self._follow(longer, roles), crowded)
             found |= withheld | ekf(usable, from_s)
         return found
 
@@ -141,16 +176,18 @@ class Tracker(Pipeline[TrackerSettings]):
         usable = {name: band for name, band in bands.items() if isinstance(band, Neighbourhood)}
         return usable, {name: band for name, band in bands.items() if isinstance(band, Withheld)}
 
-    def _follow(self, window: Window, reference: str | None) -> Motion:
-        return supply.follow(
-            window,
-            self.settings.speed,
-            window[reference] if reference else None,
-            self.machine,
-            # A signal's own angle carries its lines, so it is smoothed as hard as a current's.
-            from_voltage=reference != self.settings.signal and self._units.get(reference or "", "").endswith("V"),
-            speed_tolerance_percent=self.settings.speed_tolerance_percent,
+    def _follow(self, window: Window, roles: _Roles) -> Motion:
+        others = [] if roles.is_phase or self.settings.signal == self.settings.speed else [self.settings.signal]
+        return motion_of(
+            window, self.settings, self.machine, voltage=roles.voltage, current=roles.current, others=others
         )
+
+    def _roles(self, window: Window) -> _Roles:
+        signal, named = self.settings.signal, self.settings.supply
+        is_phase = self._carries_supply(window[signal])
+        # A signal's own angle carries its lines, so it is smoothed as hard as a current's.
+        voltage = named if named and named != signal and self._units[named].endswith("V") else None
+        return _Roles(voltage, signal if is_phase else None if voltage else named, is_phase)
 
     def _carries_supply(self, trace: Trace) -> bool:
         """Tell whether the signal is a phase current or voltage, and not one with a strong line of another kind."""
@@ -160,8 +197,18 @@ class Tracker(Pipeline[TrackerSettings]):
         if (unit and not unit.endswith(("A", "V"))) or trace.rate_hz <= 2 * top_hz or not is_long_enough:
             return False
         try:
-            found_hz = supply.fundamental_hz(trace, Spectrum(trace, top_hz), machine)
+            found_hz = supplied_spectrum(trace, 1, machine)[1]
         except UnusableError:
             return False
         is_phase_current = unit.endswith("A") and abs(trace.samples.mean()) < trace.samples.std()
         return bool(is_phase_current or abs(found_hz / machine.supply_hz - 1) < OFF_NOMINAL)
+
+
+def _blurred(near: Neighbourhood, roles: _Roles) -> Withheld | None:
+    """Withhold a `slip` line near synchronous speed, unless it is in a phase current and a voltage is followed."""
+    if not near.is_apart_from_speed or (roles.is_phase and roles.voltage):
+        return None
+    if all(near.bins_from(other) > LEAST_BEAT_HZ * near.span_s for other in near.neighbours if other.is_carrier):
+        return None
+    remedy = "name a voltage as `supply`" if roles.is_phase else "track a stator current, with a voltage as `supply`"
+    return Withheld(f"near synchronous speed the gusts and the grid's wander look like this line: {remedy}")

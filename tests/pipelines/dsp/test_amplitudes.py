@@ -4,7 +4,8 @@ import pytest
 from pipelines.base import Machine, UnusableError
 from pipelines.dsp.amplitudes import line_amplitudes
 from pipelines.dsp.motion import Order
-from pipelines.generator.common import supply
+from pipelines.generator.common.rotor_lines import RotorLineSettings
+from pipelines.generator.common.state import motion_of
 from pipelines.window import Trace
 from tests.support.signals import noise, sine, times
 
@@ -13,8 +14,9 @@ SIDEBAND, TWICE_SLIP = Order(supply=1, slip=-2), Order(slip=2)
 
 def measure(x, rpm, lines, voltage=None, rate_hz=5000, **options):
     window = {"x": Trace("x", x, rate_hz)} | ({} if np.isscalar(rpm) else {"n": Trace("n", rpm, rate_hz)})
-    reference = None if voltage is None else Trace("v", voltage, rate_hz)
-    motion = supply.follow(window, rpm if np.isscalar(rpm) else "n", reference, Machine(), from_voltage=True)
+    window |= {} if voltage is None else {"v": Trace("v", voltage, rate_hz)}
+    settings = RotorLineSettings(speed=rpm if np.isscalar(rpm) else "n")
+    motion = motion_of(window, settings, Machine(), voltage=None if voltage is None else "v")
     return line_amplitudes(window["x"], motion, lines, **options)
 
 

@@ -101,16 +101,16 @@ def test_wiring_that_does_not_matter():
     [
         *({"currents": order.split()} for order in ("ib ia ic", "ib ic ia", "ic ia ib")),
         {"speed": 1440},
-        {"speed": 1566},
-        {"speed": 1572},
+        {"speed": 1640},
     ],
 )
 def test_wrong_wiring_or_speed_is_withheld(settings):
     assert measure(steady_machine(-0.04, 23)[0], **{"speed": 1560} | settings).values["severity"] is None
 
 
-def test_a_slightly_wrong_speed_does_no_harm():
-    values = measure(steady_machine(-0.04, 23)[0], speed=1563).values
+@pytest.mark.parametrize("rpm", [1563, 1572, 1605, 1520])
+def test_without_slot_lines_the_faults_own_line_puts_the_speed_right(rpm):
+    values = measure(steady_machine(-0.04, 23)[0], speed=rpm).values
     assert values["severity"] == pytest.approx(23, abs=0.3)
     assert values["sideband_hz"] == pytest.approx(54, abs=0.02)
 

@@ -51,14 +51,16 @@ def test_amplitude_in_wind(method, tolerance, signal, line, rpm):
     assert np.abs(errors(follow(signals, line, signal, method=method), true)).max() < tolerance
 
 
-@pytest.mark.parametrize(
-    ("signal", "line", "supply"), [("ia", SIDEBAND, "va"), ("ia", SIDEBAND, None), ("power", TWICE_SLIP, "va")]
-)
 @pytest.mark.parametrize(("rpm", "gust_rpm"), [(1505, 0), (1508, 5), (1500, 20)])
-def test_the_kalman_filter_holds_near_synchronous_speed(rpm, gust_rpm, signal, line, supply):
+def test_the_kalman_filter_holds_near_synchronous_speed(rpm, gust_rpm):
     signals, true = machine(rpm, gust_rpm, 40)
-    settled = follow(signals, line, signal, supply=supply, window_s=5)[3:]
-    assert np.abs(errors(settled, true)).max() < 0.25
+    assert np.abs(errors(follow(signals, supply="va", window_s=5)[3:], true)).max() < 0.25
+
+
+@pytest.mark.parametrize(("signal", "line", "supply"), [("ia", SIDEBAND, None), ("power", TWICE_SLIP, "va")])
+def test_near_synchronous_speed_it_needs_a_current_and_a_voltage(signal, line, supply):
+    for reading in follow(machine(1506, 3, 30)[0], line, signal, supply=supply):
+        assert "voltage as `supply`" in reading.missing["f1"]
 
 
 def test_near_synchronous_speed_the_filter_finds_how_far_the_slip_is_off():
@@ -130,7 +132,8 @@ def test_inputs_may_differ_in_rate_and_windows_may_overlap():
     signals, true = machine(1508, 4, 30)
     signals["speed"] = signals["speed"][::50]
     pipeline = {"kind": "tracker", "signal": "ia", "speed": "speed", "lines": {"f1": SIDEBAND}, "window_s": 4}
-    readings = analyse(signals, pipeline | {"hop_s": 2.53}, rate_hz=dict.fromkeys(signals, RATE_HZ) | {"speed": 10})
+    rates_hz = dict.fromkeys(signals, RATE_HZ) | {"speed": 10}
+    readings = analyse(signals, pipeline | {"hop_s": 2.53, "supply": "va"}, rate_hz=rates_hz, units={"va": "V"})
     assert np.abs(errors(readings[5:], true)).max() < 0.25
 
 

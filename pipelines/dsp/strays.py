@@ -1,0 +1,93 @@
+"""Telling whether a line lies elsewhere than a speed puts it, where nothing bears that speed out.
+
+A fit at the expected place would then find only noise, and call a faulty machine sound.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from pipelines.base import Withheld
+from pipelines.dsp.amplitudes import CARRIER_BINS, IMAGE, Neighbourhood, neighbourhood
+from pipelines.dsp.arrays import drifts, median
+from pipelines.dsp.lines import without
+from pipelines.dsp.motion import Motion, Order
+from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann, power
+from pipelines.window import Phasors, Samples, Trace
+
+TELLING = 10 ** (-45 / 20)  # of the signal: a weaker line is no fault's
+LINE_POWER = 15.0  # over the median of a spectrum. Noise passes it in one bin of 30,000.
+ONE_SIDED = 4.0  # a changing load puts power on both sides of a carrier, within this ratio
+BLADE_PASS_HZ = 1.2  # a signal's mean has no other side, so up to here anything may be the wind's
+SLIP_SHARE, SHAFT_SHARE = 0.6, 2.0  # of the line found. A mechanical line often has neighbours that nobody lists.
+
+
+def astray(trace: Trace, motion: Motion, order: Order, known: Mapping[str, Order]) -> Withheld | None:
+    """Withhold a line if a stronger one, which nothing `known` explains, lies where the true speed might put it."""
+    if motion.shaft_doubt_hz <= motion.shaft_tolerance_hz or not order.multiples(motion.pole_pairs)[1]:
+        return None
+    near = neighbourhood(trace, replace(motion, shaft_tolerance_hz=motion.shaft_doubt_hz), order, known)
+    if isinstance(near, Withheld):
+        return None
+    count, taper = len(near.envelope), np.sqrt(hann(len(near.envelope)))
+    trends = drifts(count, 2)
+    waves = [(np.exp(1j * other.angle_rad), other.is_carrier) for other in near.neighbours if other.name != IMAGE]
+    terms = [wave * trend for wave, is_carrier in waves for trend in trends[: 3 if is_carrier else 1]]
+    rest = without(near.envelope * taper, np.reshape(terms, (-1, count)) * taper)
+
+    # The line may lie within its tolerance, and grow with the slip.
+    line = np.exp(1j * near.angle_rad)
+    offsets_hz = np.fft.fftfreq(4 * count, near.span_s / (count - 1))
+    matches = np.abs(np.fft.fft(rest * taper * line.conj(), 4 * count))
+    line *= np.exp(
+        2j
+        * np.pi
+        * near.motion.times_s
+        * offsets_hz[np.argmax(matches * (abs(offsets_hz) <= motion.tolerance_hz(order)))]
+    )
+    own = np.array(
+        [
+            line,
+            line * trends[1],
+            line * near.motion.slip,
+            line.conj() * np.exp(-4j * np.pi * near.centre_hz * near.motion.times_s),
+        ]
+    )
+    left = without(rest, own[: 4 if any(other.name == IMAGE for other in near.neighbours) else 3] * taper)
+    found = math.sqrt(max(power(rest) - power(left), 0.0))
+
+    stray, stray_hz = _strongest(near, left * taper)
+    least = max((SLIP_SHARE if order.slip else SHAFT_SHARE) * found, TELLING * _size(trace.samples))
+    if stray <= least or trace.name == motion.speed:
+        return None
+    return Withheld(
+        f"a line at {stray_hz:.2f} Hz in '{trace.name}' is not where the speed puts it, and no slot line tells the true "
+        "speed: check the speed, or vouch for it by setting speed_tolerance_percent"
+    )
+
+
+def _size(x: Samples) -> float:
+    """Give a signal's mean or its peak, whichever kind it is."""
+    mean = float(x.mean())
+    return math.sqrt(max(2 * (x @ x) / len(x) - mean**2, 0.0))
+
+
+def _strongest(near: Neighbourhood, weighted: Phasors) -> tuple[float, float]:
+    """Add up the lines within reach of the expected path, and give their amplitude and the strongest's frequency."""
+    count = len(weighted)
+    bin_hz = (count - 1) / (count * near.span_s)
+    powers, bins = np.abs(np.fft.fft(weighted)) ** 2, np.fft.fftfreq(count, 1 / count)
+    path_hz = near.motion.coarse.rate_hz(np.interp(near.motion.coarse.times_s, near.motion.times_s, near.angle_rad))
+    beyond_hz = np.maximum(path_hz.min() - bins * bin_hz, bins * bin_hz - path_hz.max()) - near.tolerance_hz
+    excess = (powers - LINE_POWER * median(powers[beyond_hz < 8 * bin_hz])) * (beyond_hz < bin_hz)
+    for carrier in (other for other in near.neighbours if other.is_carrier):
+        carrier_hz = near.motion.mean_hz(carrier.angle_rad)
+        if abs(near.centre_hz + carrier_hz) < bin_hz:
+            excess *= np.abs(bins * bin_hz - carrier_hz) > BLADE_PASS_HZ + CARRIER_BINS * bin_hz
+        else:
+            mirrored = np.fft.fft(weighted.conj() * np.exp(2j * (carrier.angle_rad - carrier.angle_rad[0])))
+            excess -= ONE_SIDED * np.abs(mirrored) ** 2
+    amplitude = math.sqrt(powers[excess > 0].sum() / HANN_BANDWIDTH_BINS)
+    return amplitude, abs(near.centre_hz + float(bins[excess.argmax()]) * bin_hz)

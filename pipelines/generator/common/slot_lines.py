@@ -1,0 +1,141 @@
+"""Putting the shaft's angle right from the lines that the rotor's slots make in every machine, sound or not.
+
+For n slots or winding belts they lie at n·f_shaft ± f in a stator current, and at n·f_shaft in power, torque and a
+controller's signals. The pair at f ± f_shaft, which a little eccentricity makes, serves in the same way with n = 1.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from pipelines.base import Machine
+from pipelines.dsp.arrays import drifts
+from pipelines.dsp.baseband import demodulate, filter_span_s
+from pipelines.dsp.motion import Motion, cycles
+from pipelines.dsp.ridge import find_ridge
+from pipelines.dsp.spectrum import hann
+from pipelines.generator.common.swing import swing
+from pipelines.window import Phasors, Samples, Trace
+
+REACH = 0.055  # of the speed: its own error, and the gusts that it misses
+SKIRT_HZ = 30.0  # of the band filter
+FAINTEST = 1e-4  # of the signal's rms; anything less may have leaked through the band filter
+FRAME_S = 0.5  # for twelve slots, in which a gust must not move the lines far
+NOTCH_HZ = 0.3  # a supply harmonic's size and phase drift no faster
+GREATEST_DEGREE = 40
+LEAST_BINS = 3.0  # from a supply harmonic
+ONE_SIDED = 2.0  # a line's amplitude over that at the same distance on the nearest harmonic's other side
+AGREEING = 0.1  # of their distance from a harmonic: lines this near their expected place are no others
+PLAIN_FAULT = 0.007  # of the fundamental
+
+
+def refined(motion: Motion, witnesses: Sequence[Trace], machine: Machine, *, are_currents: bool) -> Motion | None:
+    """Give the motion that the slot lines show, if there are any. The witnesses share their instants."""
+    slots = machine.rotor_slots or 6 * machine.pole_pairs
+    for count in (slots, 1) if are_currents else (slots,):
+        if found := _refined(motion, witnesses, count, (-1, 1) if are_currents else (0,)):
+            return found
+    return None
+
+
+def _refined(motion: Motion, witnesses: Sequence[Trace], count: int, sides: Sequence[int]) -> Motion | None:
+    gearing, first = count / motion.pole_pairs, witnesses[0]
+    path_hz = gearing * motion.coarse.rate_hz(motion.coarse.rotor_rad)
+    middle_hz, reach_hz = float(path_hz.max() + path_hz.min()) / 2, REACH * count * motion.shaft_hz
+    frame_s = FRAME_S * math.sqrt(12 / count)
+    # In steps, so that a few filter designs serve.
+    pass_hz = 4 * math.ceil((np.ptp(path_hz) / 2 + reach_hz + 1 / frame_s) / 4)
+    stop_hz = pass_hz + min(SKIRT_HZ, 4 * math.ceil(middle_hz / 8))
+    centres_hz = [middle_hz + side * motion.supply_hz for side in sides]
+    is_held = all(stop_hz < abs(hz) < first.rate_hz / 2 - pass_hz for hz in centres_hz)
+    if not is_held or 3 * filter_span_s(pass_hz, stop_hz) > len(first.samples) / first.rate_hz:
+        return None
+
+    bands = [demodulate(witnesses, hz, pass_hz, stop_hz, folded=True) for hz in centres_hz]
+    slow = motion.at(bands[0].times_s)
+    times_s, slot_rad = slow.times_s, gearing * slow.rotor_rad
+    # With the supply's angle taken off, every band holds its line at the slots' own angle.
+    rows = np.concatenate(
+        [
+            band.envelopes * np.exp(1j * (2 * np.pi * band.centre_hz * times_s - side * slow.supply_rad))
+            for band, side in zip(bands, sides, strict=True)
+        ]
+    )
+    rows = _without_harmonics(rows, slow, middle_hz - stop_hz, middle_hz + stop_hz)
+    faintest = FAINTEST * math.sqrt(first.samples @ first.samples / len(first.samples))
+    rate_hz = 1 / float(times_s[1] - times_s[0])
+    ridge = find_ridge(rows * np.exp(-1j * slot_rad), rate_hz, reach_hz + 2 / float(np.ptp(times_s)), frame_s, faintest)
+    if ridge is None:
+        return None
+    span_s, ahead_rad = float(np.ptp(times_s)), ridge.phase_rad / gearing
+    if count > 1:
+        found = replace(slow, rotor_rad=slow.rotor_rad + ahead_rad)
+        if (rotor_rad := _vetted(rows, slow, found, gearing, first, sides[-1])) is None:
+            return None
+        ahead_rad = rotor_rad - slow.rotor_rad
+    return replace(
+        motion,
+        rotor_rad=motion.rotor_rad + _extended(ahead_rad, times_s, motion.times_s),
+        shaft_tolerance_hz=(ridge.error_rad if count > 1 else 0.5) / (count * span_s),
+        shaft_doubt_hz=0.0,
+        follows_gusts=count > 1,
+    )
+
+
+def _without_harmonics(rows: Phasors, motion: Motion, low_hz: float, high_hz: float) -> Phasors:
+    for harmonic in range(math.ceil(low_hz / motion.supply_hz), math.floor(high_hz / motion.supply_hz) + 1):
+        width_hz = NOTCH_HZ + harmonic * motion.supply_tolerance_hz
+        degree = min(math.ceil(np.pi * width_hz * np.ptp(motion.times_s)), GREATEST_DEGREE)
+        waves = _orthonormal_drifts(rows.shape[1], degree) * np.exp(1j * harmonic * motion.supply_rad)
+        rows = rows - rows @ waves.conj().T @ waves
+    return rows
+
+
+@lru_cache(maxsize=16)
+def _orthonormal_drifts(length: int, degree: int) -> Samples:
+    return np.asarray(np.linalg.qr(drifts(length, degree).T)[0].T.copy())
+
+
+def _vetted(rows: Phasors, given: Motion, found: Motion, gearing: float, trace: Trace, main: int) -> Samples | None:
+    """Give the rotor's angle, unless the lines that were found are only sidebands of the supply's harmonics.
+
+    The trace's strongest harmonic is number `main`. Whatever puts a sideband on the others puts a stronger one on that.
+    """
+    weights, slot_rad = hann(rows.shape[1]), gearing * found.rotor_rad
+    harmonic = round(found.mean_hz(slot_rad) / found.supply_hz)
+    beat_rad = slot_rad - harmonic * found.supply_rad
+    size, mirrored = (np.abs(rows @ (weights * np.exp(-1j * rad))).max() for rad in (slot_rad, slot_rad - 2 * beat_rad))
+    # What an unsteady harmonic leaves behind lies on both sides of it.
+    if cycles(beat_rad) < LEAST_BINS or size < ONE_SIDED * mirrored:
+        return None
+    if gearing * abs(found.mean_hz(found.rotor_rad - given.rotor_rad)) < AGREEING * abs(found.mean_hz(beat_rad)):
+        return found.rotor_rad
+    if cycles(beat_rad - 2 * (given.rotor_rad - given.supply_rad)) < 1:
+        return None
+
+    pass_hz = 4 * math.ceil(abs(found.mean_hz(beat_rad)) / 4 + 1)
+    band = demodulate([trace], main * found.supply_hz, pass_hz, pass_hz + SKIRT_HZ)
+    supply_rad, own_rad = (np.interp(band.times_s, found.times_s, rad) for rad in (found.supply_rad, beat_rad))
+    envelope = band.envelopes * np.exp(1j * (2 * np.pi * band.centre_hz * band.times_s - main * supply_rad))
+    if main and harmonic == gearing:
+        # A broken bar makes lines at 2, 4 and 8 times the slip frequency from the harmonics, as slots do at 6 times.
+        swings = {n: swing(envelope, np.exp(2j / n * own_rad), found.mean_slip) for n in (2, 4, 6, 8)}
+        faults = {n: each.across * each.is_plainly_a_fault for n, each in swings.items()}
+        if faults[times := max(faults, key=faults.__getitem__)] > max(PLAIN_FAULT, 2 * swings[6].across):
+            rotor_rad: Samples = found.supply_rad + beat_rad / times
+            is_near = abs(found.mean_hz(rotor_rad) / given.mean_hz(given.rotor_rad) - 1) < REACH
+            return rotor_rad if is_near else None
+    weights = hann(len(own_rad))
+    rest = (envelope[0] - weights @ envelope[0]) * weights
+    return None if max(abs(rest @ np.exp(1j * side * own_rad)) for side in (1, -1)) > 0.8 * size else found.rotor_rad
+
+
+def _extended(angle_rad: Samples, known_s: Samples, times_s: Samples) -> Samples:
+    """Interpolate, and carry on beyond each end at the rate there."""
+    few = max(1, len(known_s) // 20)
+    first, last = ((angle_rad[b] - angle_rad[a]) / (known_s[b] - known_s[a]) for a, b in ((0, few), (-1 - few, -1)))
+    beyond_rad = first * np.minimum(times_s - known_s[0], 0) + last * np.maximum(times_s - known_s[-1], 0)
+    return np.asarray(np.interp(times_s, known_s, angle_rad) + beyond_rad)

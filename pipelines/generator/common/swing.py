@@ -1,0 +1,43 @@
+"""Telling a ripple of the load from a rotor fault, in a stator current alone.
+
+A ripple of the load moves the current to and fro, and a fault moves it round a circle. The speed's answer to a fault
+flattens that circle too, but the other way.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+from pipelines.dsp.spectrum import hann
+from pipelines.window import Phasors
+
+LOAD_ANGLE_RAD = math.radians(25)  # between a loaded machine's current and the way that more load moves it
+RIPPLE_SHARE = 0.55  # across that way, of what lies along it. A fault gives 1 or more.
+ONE_SIDED = 2.5  # the rotor's lag alone leaves a ripple's two sidebands closer than this
+
+
+@dataclass(frozen=True)
+class Swing:
+    """How far a current swings at one frequency, as shares of itself. A lone sideband gives its own size to both."""
+
+    along: float  # the way that the load moves it
+    across: float
+    sideband: float  # the part that turns with the wave, as a fault's does
+    opposite: float
+
+    @property
+    def is_load_ripple(self) -> bool:
+        return self.across < RIPPLE_SHARE * self.along
+
+    @property
+    def is_plainly_a_fault(self) -> bool:
+        return self.sideband > ONE_SIDED * self.opposite or self.across > ONE_SIDED * self.along
+
+
+def swing(currents: Phasors, beat: Phasors, slip: float) -> Swing:
+    """Measure it along a unit wave, in rows of envelopes that have the supply's angle taken off."""
+    weights = hann(len(beat))
+    moves = (currents / (currents @ weights)[:, None]).mean(axis=0) - 1
+    moves *= cmath.rect(1, -math.copysign(LOAD_ANGLE_RAD, slip))
+    along, across = (complex(part @ (weights * beat.conj())) for part in (moves.real, moves.imag))
+    return Swing(2 * abs(along), 2 * abs(across), abs(along + 1j * across), abs(along - 1j * across))

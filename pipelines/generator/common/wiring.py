@@ -1,0 +1,88 @@
+"""Noticing voltages and currents that are wired otherwise than the settings say."""
+
+import cmath
+import json
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipelines.base import Machine
+from pipelines.generator.common import impedance
+from pipelines.generator.common.phases import PhaseSettings
+from pipelines.window import Phasors, Samples
+
+ROOT_3 = math.sqrt(3)
+LEVELS = (0.3, 1.35)  # of the rated voltage: no machine runs outside these
+MISTAKE_TOLERANCE = 0.15  # of the level that a mistake would give
+HARMONIC_ANGLES_DEG = (50.0, 100.0)  # that a machine's impedance has, with the sensors' errors
+SEVENTH_OVER_FIFTH = (1.15, 1.7)  # an inductance has 1.4, and a capacitor 0.7
+POLARITY = "the wiring has the currents count out of the machine: turn their sensors round, or negate their `scale`"
+FAILED_TRANSFORMER = "the voltages are too unequal for the currents: check the voltage transformers and their fuses"
+LINE_TO_LINE = 'the voltages are line to line: set wiring = "line_to_line", or "two_wattmeter" if they share a line'
+
+
+def level_fault(phase_rms_v: float, supply_hz: float, settings: PhaseSettings, machine: Machine) -> str | None:
+    """Say why the voltage to neutral cannot be the machine's, if it cannot."""
+    if machine.rated_voltage_v is None:
+        return None
+    level = ROOT_3 * phase_rms_v / machine.rated_voltage_v
+    found = f"the voltage comes to {level:.2f} times machine.rated_voltage_v, so "
+    if settings.wiring == "phase_to_neutral" and abs(level / ROOT_3 - 1) < MISTAKE_TOLERANCE:
+        return found + LINE_TO_LINE
+    # An inverter lowers the voltage with the frequency.
+    level /= min(1.0, supply_hz / machine.supply_hz) if level < 1 else 1.0
+    if settings.wiring != "phase_to_neutral" and abs(level * ROOT_3 - 1) < MISTAKE_TOLERANCE:
+        return found + 'the voltages are to neutral: set wiring = "phase_to_neutral"'
+    return None if LEVELS[0] < level < LEVELS[1] else found + "check the voltages' `scale` and `wiring`"
+
+
+def pairing_fault(lines: dict[int, tuple[Phasors, Phasors]], settings: PhaseSettings, machine: Machine) -> str | None:
+    """Name the one change of wiring that makes the signals an induction machine's, if as they are they are not.
+
+    `lines` are those of `impedance.harmonic_lines`.
+    """
+    found = impedance.admittances_s(lines)
+    is_magnetised_by_stator = machine.rotor in ("cage", "shorted")
+    if len(found) == 1 or _is_machine(found, -1.0):
+        return None
+    least_share = impedance.LEAST_REACTIVE_SHARE if is_magnetised_by_stator else -1.0
+    for matrix, advice, needs_both in _rewirings(settings):
+        trial = impedance.admittances_s({order: (matrix @ v, i) for order, (v, i) in lines.items()})
+        is_enough = len(trial) == len(found) and (len(trial) == 3 or not needs_both)
+        if is_enough and _is_machine(trial, least_share):
+            return advice
+    return None
+
+
+def reactive_fault(apparent_va: complex) -> str | None:
+    """Refuse reactive power out of a machine that only its stator can magnetise."""
+    if apparent_va.imag > -impedance.LEAST_REACTIVE_SHARE * abs(apparent_va):
+        return None
+    return (
+        "a machine with this machine.rotor cannot give out reactive power, so check the wiring: `voltages` must list "
+        "the phases as `currents` does, the currents must count into the machine, and no capacitor may lie behind them"
+    )
+
+
+def _is_machine(admittances: dict[int, complex], least_reactive_share: float) -> bool:
+    low_deg, high_deg = HARMONIC_ANGLES_DEG
+    harmonics = [value for order, value in admittances.items() if order > 1]
+    if len(harmonics) == 2 and not SEVENTH_OVER_FIFTH[0] < abs(harmonics[0] / harmonics[1]) < SEVENTH_OVER_FIFTH[1]:
+        return False
+    is_inductive = all(low_deg < -math.degrees(cmath.phase(value)) < high_deg for value in harmonics)
+    return is_inductive and impedance.reactive_share(admittances[1]) >= least_reactive_share
+
+
+def _rewirings(settings: PhaseSettings) -> Iterator[tuple[Samples, str, bool]]:
+    """List each change as a map of the phase voltages, its advice, and whether a capacitor could mimic one harmonic."""
+    same = np.eye(3)
+    for shift in (1, 2):
+        names = settings.voltages[shift:] + settings.voltages[:shift]
+        remedy = f"set voltages = {json.dumps(names)}" if len(names) == 3 else "move each lead on by a phase"
+        advice = f"the wiring has the voltages one phase round from the currents: {remedy}"
+        yield np.roll(same, -shift, axis=0), advice, False
+        yield -np.roll(same, -shift, axis=0), f"{advice}. Also, {POLARITY}", True
+    yield -same, POLARITY, True
+    if settings.wiring == "phase_to_neutral":
+        yield (same - np.roll(same, 1, axis=0)) / 3, LINE_TO_LINE, True

@@ -1,0 +1,87 @@
+"""The sizes of the (1-2s)f and (3-2s)f sidebands, from the currents alone."""
+
+import numpy as np
+
+from pipelines.base import Withheld
+from pipelines.dsp.arrays import drifts
+from pipelines.dsp.baseband import Baseband
+from pipelines.dsp.lines import CREDIBLE_ERRORS, LineFit, any_phase, fit_line
+from pipelines.dsp.motion import Motion, Order, cycles
+from pipelines.dsp.spectrum import hann
+from pipelines.dsp.strays import TELLING, astray
+from pipelines.evidence import Evidence
+from pipelines.generator.common import evidence, supply
+from pipelines.generator.common.rotor_lines import SIDEBAND, SUPPLY
+from pipelines.generator.rotor_asymmetry.severity import Severity, too_close
+from pipelines.generator.common.swing import Swing, swing
+from pipelines.window import Phasors, Trace
+
+LEAST_CYCLES = 2.5  # against the fundamental; a slower line looks like a change of load
+SIZES = ("sideband_db", "sbpf")
+OPPOSITE = {"(1+2s)f": Order(supply=1, slip=2)}
+FAINT = 10 ** (-50 / 20)  # of the fundamental: a sound rotor's own sideband
+
+
+def measure(currents: list[Trace], band: Baseband, pass_share: float, found: Severity) -> dict[str, float | Withheld]:
+    """Give `sideband_hz`, `sideband_db` and `sbpf`, from a band whose first envelopes are the currents'."""
+    motion = found.motion
+    line_hz, beat_rad = motion.mean_hz(2 * motion.rotor_rad - motion.supply_rad), motion.rotor_rad - motion.supply_rad
+    values: dict[str, float | Withheld] = {"sideband_hz": line_hz}
+    if cycles(2 * beat_rad) < LEAST_CYCLES:
+        return values | dict.fromkeys(SIZES, too_close(motion))
+    envelopes, beat = band.envelopes[: len(currents)], np.exp(2j * beat_rad)
+    # The search stays well short of the fundamental.
+    search_hz = min(motion.tolerance_hz(SIDEBAND), abs(line_hz - motion.supply_hz) / 4)
+    # The main sideband grows with the load, and so with slip.
+    main = _fit_beside(envelopes, band.centre_hz, 1, motion.slip * beat, motion, search_hz)
+    fundamental = np.sqrt(np.mean(np.abs(envelopes) ** 2 @ hann(len(beat))) - main.amplitude**2)
+    if main.amplitude > TELLING * fundamental and main.gain < 3 * main.gain_error:
+        return values | dict.fromkeys(SIZES, Withheld("a disturbance is as strong as a fault's sideband"))
+    beat *= np.exp(2j * np.pi * main.offset_hz * motion.times_s)
+    is_line = main.amplitude > FAINT * fundamental and main.gain > CREDIBLE_ERRORS / 2 * main.gain_error
+    steady = envelopes * np.exp(1j * (2 * np.pi * band.centre_hz * motion.times_s - motion.supply_rad))
+    if is_line and not _is_the_rotors(main.amplitude, fundamental, swing(steady, beat, motion.mean_slip), found.line_a):
+        reason = "the load ripples at twice the slip frequency, as from passing blades: only `severity` allows for that"
+        return values | dict.fromkeys(SIZES, Withheld(reason))
+    values |= {
+        "sideband_hz": line_hz + main.offset_hz,
+        "sideband_db": 20 * np.log10(max(main.amplitude / fundamental, 1e-10)),
+        "sbpf": Withheld("the sample rate is too low to hold the (3-2s)f sideband"),
+    }
+    if (3 + supply.STOP_BAND) * band.centre_hz < currents[0].rate_hz / 2:
+        third = supply.harmonic_band(currents, 3, band.centre_hz, pass_share)
+        upper = _fit_beside(third.envelopes, third.centre_hz, 3, beat, motion, 0.0)
+        values["sbpf"] = main.amplitude**2 + upper.amplitude**2
+    return values
+
+
+def doubts(current: Trace, motion: Motion) -> dict[str, Withheld]:
+    """Withhold the sizes if the sideband may lie elsewhere."""
+    doubt = astray(current, motion, SIDEBAND, OPPOSITE)
+    return dict.fromkeys(SIZES, doubt) if doubt else {}
+
+
+def spectrum(band: Baseband, phases: int, motion: Motion) -> Evidence:
+    centre_rad = 2 * np.pi * band.centre_hz * band.times_s
+    line_rad, carrier_rad = 2 * motion.rotor_rad - motion.supply_rad - centre_rad, motion.supply_rad - centre_rad
+    marks = evidence.cursors({"f": SUPPLY}, motion) + evidence.cursors({"(1-2s)f": SIDEBAND}, motion, "rotor_asymmetry")
+    title, envelopes = "The current round the fundamental", band.envelopes[:phases]
+    return evidence.steadied(title, envelopes, band.times_s, band.centre_hz, line_rad, [carrier_rad], "A", marks)
+
+
+def _fit_beside(
+    envelopes: Phasors, centre_hz: float, harmonic: int, beat: Phasors, motion: Motion, search_hz: float
+) -> LineFit:
+    """Fit a line that beats against a supply harmonic, while the harmonic drifts and follows the load."""
+    carrier = np.exp(1j * (harmonic * motion.supply_rad - 2 * np.pi * centre_hz * motion.times_s))
+    load = motion.slip - motion.slip.mean()
+    others = any_phase(*carrier * drifts(len(carrier), 2), carrier * load, carrier * load**2)
+    return fit_line(envelopes, motion.times_s, carrier * beat, others, search_hz)
+
+
+def _is_the_rotors(found_a: float, fundamental_a: float, moves: Swing, rotors_a: float | None) -> bool:
+    """Tell whether the rotor made a line. `rotors_a` is what its asymmetry would make at a steady speed, if known."""
+    if rotors_a is not None:
+        return found_a < 1.5 * rotors_a
+    found = found_a / fundamental_a
+    return moves.across > found / 2 and not (moves.is_load_ripple and moves.along > found)

@@ -1,0 +1,146 @@
+"""The negative sequence that the winding itself makes: what neither the supply nor the sensors can account for."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipelines.base import Machine, Withheld
+from pipelines.dsp.spectrum import power
+from pipelines.generator.common import impedance, wiring
+from pipelines.generator.common.phases import MISMATCH, PhaseSettings, sequences
+from pipelines.generator.common.spectra import PhaseSpectra
+from pipelines.generator.stator import supply_unbalance, voltage_sensors
+from pipelines.window import Phasors
+
+SOUND_PERCENT = 2.0  # a current that is explained this well is no coincidence
+SHORTED_PERCENT = 5.0  # sound machines stay below this
+AGREEING_PERCENT = 0.5  # bounds this close are one value, which noise alone may lay across that limit
+LEAST_OWN_SHARE = 0.4  # of a value, that must be left whatever else may be to blame
+GREATEST_UNBALANCE = 0.05  # of a supply
+GREATEST_RESISTOR_SLIP = 0.1
+OPPOSED_SHARE = 0.4  # of the current that the supply should drive: a short seldom cancels so much
+COMPENSATED_SHARE = 0.6  # a bank that is worth having leaves less reactive power than this
+HIDDEN_BANKS = np.linspace(1, 2, 11)  # how far a capacitor bank may have lowered a harmonic's admittance
+
+IMPEDANCE = "set negative_impedance_ohm"
+MASKED = f"the supply's unbalance could hide a short in a machine so little known: {IMPEDANCE}"
+CONVERTER = (
+    "the converter of a doubly-fed generator opposes the supply's unbalance, which could hide or mimic a short: use a "
+    "`tracker` on the line { supply = 2 } of the `controller` pipeline's errors, with learned limits"
+)
+SENSORS = "voltage transformers that differ a little could make this current seem a short: compare their readings"
+BANK = f"a capacitor bank behind the current sensors could make this current seem a short: {IMPEDANCE}"
+
+
+@dataclass(frozen=True)
+class Slip:
+    value: float = 0.0
+    error: float = 1.0
+
+
+@dataclass(frozen=True)
+class _Admittances:
+    """What the sound machine's negative-sequence admittance may be."""
+
+    candidates_s: Phasors
+    is_a_guess: bool = False
+    may_hide_bank: bool = False
+    bank_s: float = 0.0
+
+
+def own_share_percent(
+    currents: PhaseSpectra,
+    voltages: PhaseSpectra,
+    slip: Slip,
+    given_ohm: tuple[float, float] | None,
+    settings: PhaseSettings,
+    machine: Machine,
+) -> tuple[float | Withheld, float | Withheld]:
+    """Give the least and the most that it can be, in percent of the positive sequence."""
+    lines = impedance.harmonic_lines(currents, voltages)
+    positive_v, negative_v, is_reversed = sequences(lines[1][0])
+    positive_a, negative_a, are_currents_reversed = sequences(lines[1][1])
+    if fault := MISMATCH if is_reversed != are_currents_reversed else _miswiring(lines, voltages, settings, machine):
+        return Withheld(fault), Withheld(fault)
+    admittances = impedance.admittances_s(lines)
+    known = _Admittances(np.array([1 / complex(*given_ohm)])) if given_ohm else _found(admittances, slip, machine)
+    sensors = voltage_sensors.corrections(voltages, is_reversed=is_reversed)
+
+    def percents(candidates_s: Phasors) -> Phasors:
+        bounds_a = supply_unbalance.unexplained_a(sensors.negative_v, negative_a, candidates_s)
+        return np.array(bounds_a) * (100 / math.sqrt(power(positive_a)))
+
+    least, most = percents(known.candidates_s).real
+    best = (
+        0
+        if least[0] < SOUND_PERCENT and not known.is_a_guess
+        else int(np.where(sensors.likely, least, np.inf).argmin())
+    )
+    unbalance_v, unbalance_a = (power(x) / power(y) for x, y in ((negative_v, positive_v), (negative_a, positive_a)))
+    if sensors.mismatch[best] > voltage_sensors.GREATEST_MISMATCH or unbalance_v > max(
+        GREATEST_UNBALANCE**2, unbalance_a
+    ):
+        return Withheld(wiring.FAILED_TRANSFORMER), Withheld(wiring.FAILED_TRANSFORMER)
+    if least[best] < SOUND_PERCENT and not known.is_a_guess:
+        return least[best], most[best]
+
+    doubt = MASKED if known.is_a_guess else None
+    driven_a = np.abs(known.candidates_s).min() * np.linalg.norm(sensors.negative_v[best])
+    is_opposed = not (machine.rotor or given_ohm) and np.linalg.norm(negative_a) < OPPOSED_SHARE * driven_a
+    if is_opposed or _has_converter(admittances, known.bank_s, slip, machine):
+        least, most = percents(supply_unbalance.with_converter(known.candidates_s)).real
+        doubt = {"doubly_fed": CONVERTER, None: f"{CONVERTER}. If it has none, {IMPEDANCE}"}.get(machine.rotor, MASKED)
+    if doubt and least[best] < SHORTED_PERCENT < most[best] and most[best] - least[best] > AGREEING_PERCENT:
+        return Withheld(doubt), most[best]
+    if least[best] > SOUND_PERCENT:
+        if least[sensors.possible].min() < min(SHORTED_PERCENT, LEAST_OWN_SHARE * least[best]):
+            return Withheld(SENSORS), most[best]
+        if (
+            known.may_hide_bank
+            and percents(np.outer(known.candidates_s, HIDDEN_BANKS).ravel())[0, best] < SOUND_PERCENT
+        ):
+            return Withheld(BANK), most[best]
+    return least[best], most[best]
+
+
+def _miswiring(
+    lines: dict[int, tuple[Phasors, Phasors]], voltages: PhaseSpectra, settings: PhaseSettings, machine: Machine
+) -> str | None:
+    fault = wiring.level_fault(math.sqrt(power(lines[1][0]) / 6), voltages.supply_hz, settings, machine)
+    fault = fault or wiring.pairing_fault(lines, settings, machine)
+    return None if fault == wiring.POLARITY else fault  # the ratio is the same whichever way the currents count
+
+
+def _found(admittances: dict[int, complex], slip: Slip, machine: Machine) -> _Admittances:
+    working_s, harmonics = admittances[1], [order for order in admittances if order > 1]
+    bank = None
+    if len(harmonics) == 2:
+        bank = impedance.capacitor_bank_s(admittances)
+    elif harmonics:
+        direction = 1 if admittances[harmonics[0]].imag < 0 else -1
+        is_bare = impedance.reactive_share(direction * working_s) > supply_unbalance.LEAST_REACTIVE_SHARE
+        bank = (0.0, direction) if is_bare else None
+    if bank:
+        (bank_s, direction), order = bank, harmonics[0]
+        own_s = direction * admittances[order] - 1j * order * bank_s
+        found_s = supply_unbalance.from_harmonic(order, own_s, slip.value, machine.stator_resistance_ohm)
+        if found_s.size:
+            may_hide_bank = len(harmonics) == 1 and abs(impedance.reactive_share(working_s)) < COMPENSATED_SHARE
+            return _Admittances(direction * (found_s + 1j * bank_s), False, may_hide_bank, direction * bank_s)
+    guesses_s = supply_unbalance.from_slip(working_s, slip.value, slip.error)
+    return _Admittances(guesses_s if guesses_s.size else supply_unbalance.plausible(working_s), is_a_guess=True)
+
+
+def _has_converter(admittances: dict[int, complex], bank_s: float, slip: Slip, machine: Machine) -> bool:
+    """Tell whether the rotor is doubly fed, as declared or as the signals say."""
+    working_s = admittances[1] - 1j * bank_s
+    fifth_s = admittances.get(5) or admittances.get(7) or working_s
+    inwards_s = working_s if (bank_s or -fifth_s.imag) > 0 else -working_s
+    if machine.rotor == "doubly_fed" or impedance.reactive_share(inwards_s) < impedance.LEAST_REACTIVE_SHARE:
+        return True
+    least_slip = abs(slip.value) - slip.error
+    if least_slip < impedance.SHORTED_SLIP:
+        return False
+    is_short_of_resistance = impedance.lacks_resistance(admittances, math.copysign(least_slip, slip.value))
+    return least_slip > GREATEST_RESISTOR_SLIP or inwards_s.real * slip.value < 0 or is_short_of_resistance

@@ -1,0 +1,67 @@
+"""Voltage transformers whose gains differ. They show an unbalance that is not there, and that drives no current.
+
+Two signs give them away. They add a zero sequence of the same size. And they unbalance the supply's harmonics just as
+they do its fundamental.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipelines.dsp.spectrum import power
+from pipelines.generator.common.impedance import HARMONICS, LEAST_HARMONIC
+from pipelines.generator.common.phases import SEQUENCES
+from pipelines.generator.common.spectra import PhaseSpectra
+from pipelines.window import Phasors, Samples
+
+GREATEST_MISMATCH = 0.04  # from the mean gain: a transformer that is further out has failed
+PAIR_MISMATCHES = np.linspace(-GREATEST_MISMATCH, GREATEST_MISMATCH, 161)
+AGREEING_ERRORS = 3.0
+LEAST_ERROR = 0.0003  # of a harmonic's unbalance
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """The negative-sequence voltage under each way in which the sensors could be out. In the first they are right."""
+
+    negative_v: Phasors
+    mismatch: Samples  # the largest error of a sensor's gain
+    possible: NDArray[np.bool_]
+    likely: NDArray[np.bool_]
+
+
+def corrections(voltages: PhaseSpectra, *, is_reversed: bool) -> Corrections:
+    sensed = voltages.sensed_line(voltages.supply_hz)
+    forward, backward = (SEQUENCES @ voltages.matrix)[:: -1 if is_reversed else 1]
+    if len(sensed) == 3:
+        # Errors of gain alone, or of phase alone, that would make all of the zero sequence.
+        phasors = sensed @ sensed[0].conj()
+        errors = [_closing(turn * phasors, phasors.sum()) * turn for turn in (1, 1j)]
+        gains = 1 + np.array([np.zeros(3), *errors])
+    else:
+        gains = 1 + np.outer(np.append(0, PAIR_MISMATCHES), [1 + 0j, -1])
+    negative_v = gains * backward @ sensed
+
+    sizes = np.linalg.norm(negative_v, axis=1)
+    # A mismatch is unlikely to cancel most of a real unbalance.
+    possible = np.ones(3, bool) if len(sensed) == 3 else sizes <= 2 * sizes[0]
+    likely = np.arange(len(gains)) < len(sensed) - 1
+    for order in HARMONICS:
+        harmonic = voltages.sensed_line(order * voltages.supply_hz)
+        own, other = (backward, forward) if order % 6 == 5 else (forward, backward)
+        main = own @ harmonic
+        if power(main) > LEAST_HARMONIC**2 * power(forward @ sensed) and len(main) > 1:
+            unbalances = gains * other @ harmonic @ main.conj() / power(main)
+            noise = power(other @ harmonic - unbalances[0] * main) / (len(main) - 1) / power(main)
+            agrees = np.abs(unbalances) < AGREEING_ERRORS * max(noise**0.5, LEAST_ERROR)
+            if agrees.any():  # else the harmonic has an unbalance of its own, and tells nothing
+                possible = agrees
+                likely = likely & agrees if (likely & agrees).any() else np.abs(unbalances) == np.abs(unbalances).min()
+            break
+    return Corrections(negative_v, np.abs(gains - 1).max(axis=1), possible, likely)
+
+
+def _closing(phasors: Phasors, total: complex) -> Samples:
+    """Find three real weights with no mean that make these phasors cancel a total."""
+    return np.asarray(np.linalg.pinv([phasors.real, phasors.imag, np.abs(phasors)]) @ [-total.real, -total.imag, 0])
