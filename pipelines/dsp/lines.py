@@ -138,7 +138,9 @@ def without(x: Phasors, terms: Phasors) -> Phasors:
 
 def misfits(envelope: Phasors, fixed: Sequence[Phasors], choices: Phasors, taper: Samples) -> Samples:
     """Give the squares that are left when the fixed terms are fitted together with each choice of further terms."""
-    rows = without(np.vstack([envelope, *choices]) * taper, np.reshape(fixed, (-1, len(taper))) * taper)
+    rows = without(
+        np.vstack([envelope, *choices], dtype=np.complex128) * taper, np.reshape(fixed, (-1, len(taper))) * taper
+    )
     rest, terms = rows[0], rows[1:].reshape(choices.shape)
     match = (terms.conj() @ rest)[..., None]
     explained = (match.conj().mT @ np.linalg.pinv(terms.conj() @ terms.mT, hermitian=True) @ match)[:, 0, 0].real

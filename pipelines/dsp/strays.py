@@ -37,41 +37,36 @@ def astray(trace: Trace, motion: Motion, order: Order, known: Mapping[str, Order
     terms = [wave * trend for wave, is_carrier in waves for trend in trends[: 3 if is_carrier else 1]]
     rest = without(near.envelope * taper, np.reshape(terms, (-1, count)) * taper)
 
-    # The line may lie within its tolerance, and grow with the slip.
-    line = np.exp(1j * near.angle_rad)
-    offsets_hz = np.fft.fftfreq(4 * count, near.span_s / (count - 1))
-    matches = np.abs(np.fft.fft(rest * taper * line.conj(), 4 * count))
-    line *= np.exp(
-        2j
-        * np.pi
-        * near.motion.times_s
-        * offsets_hz[np.argmax(matches * (abs(offsets_hz) <= motion.tolerance_hz(order)))]
-    )
-    own = np.array(
-        [
-            line,
-            line * trends[1],
-            line * near.motion.slip,
-            line.conj() * np.exp(-4j * np.pi * near.centre_hz * near.motion.times_s),
-        ]
-    )
-    left = without(rest, own[: 4 if any(other.name == IMAGE for other in near.neighbours) else 3] * taper)
+    left = without(rest, _own_terms(near, rest * taper, motion.tolerance_hz(order)) * taper)
     found = math.sqrt(max(power(rest) - power(left), 0.0))
 
     stray, stray_hz = _strongest(near, left * taper)
     least = max((SLIP_SHARE if order.slip else SHAFT_SHARE) * found, TELLING * _size(trace.samples))
-    if stray <= least or trace.name == motion.speed:
+    if stray <= least:
         return None
     return Withheld(
-        f"a line at {stray_hz:.2f} Hz in '{trace.name}' is not where the speed puts it, and no slot line tells the true "
-        "speed: check the speed, or vouch for it by setting speed_tolerance_percent"
+        f"a line at {stray_hz:.2f} Hz in '{trace.name}' is not where the speed puts it, and no slot line tells the "
+        "true speed: check the speed, or vouch for it by setting speed_tolerance_percent"
     )
+
+
+def _own_terms(near: Neighbourhood, weighted: Phasors, tolerance_hz: float) -> Phasors:
+    """Give the line where it is strongest within its tolerance. It may drift, grow with the slip and have an image."""
+    times_s, count = near.motion.times_s, len(weighted)
+    offsets_hz = np.fft.fftfreq(4 * count, times_s[1] - times_s[0])
+    matches = np.abs(np.fft.fft(weighted * np.exp(-1j * near.angle_rad), 4 * count))
+    offset_hz = offsets_hz[np.argmax(matches * (np.abs(offsets_hz) <= tolerance_hz))]
+    line = np.exp(1j * (near.angle_rad + 2 * np.pi * offset_hz * times_s))
+    terms = [line, line * drifts(count, 1)[1], line * near.motion.slip]
+    if any(other.name == IMAGE for other in near.neighbours):
+        terms.append(line.conj() * np.exp(-4j * np.pi * near.centre_hz * times_s))
+    return np.array(terms)
 
 
 def _size(x: Samples) -> float:
     """Give a signal's mean or its peak, whichever kind it is."""
     mean = float(x.mean())
-    return math.sqrt(max(2 * (x @ x) / len(x) - mean**2, 0.0))
+    return math.sqrt(max(2 * float(x @ x) / len(x) - mean**2, 0.0))
 
 
 def _strongest(near: Neighbourhood, weighted: Phasors) -> tuple[float, float]:

@@ -99,7 +99,7 @@ class Electrical(Pipeline[PhaseSettings]):
         return Result(values, {"power": (first.times_s, power_w)}, doubt)
 
     def _miswiring(self, currents: PhaseSpectra, voltages: PhaseSpectra, apparent_va: complex) -> str | None:
-        """Check the pairing of currents and voltages. Only `machine.rotor` says that they are an induction machine's."""
+        """Check the pairing of currents and voltages. Only `machine.rotor` says that they are a machine's."""
         if self.machine.rotor is None:
             return None
         if len(currents.matrix) == len(voltages.matrix) == 3:

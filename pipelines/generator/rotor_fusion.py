@@ -11,6 +11,7 @@ from pipelines.baseline import Healthy
 from pipelines.dsp.amplitudes import Amplitude, line_amplitudes
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.strays import astray
+from pipelines.evidence import Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.rotor_lines import RotorLineSettings, by_formula, slot, watched
 from pipelines.generator.common.state import motion_of, require_working_slip
@@ -110,7 +111,7 @@ class RotorFusion(Pipeline[FusionSettings]):
         doubt = astray(window[settings.signals[first]], motion, main, known)
         healthy = self.bin_of(window).indicators
         values: dict[str, float | Withheld] = {}
-        spectra = {}
+        spectra: dict[str, Evidence] = {}
         for role, name in settings.signals.items():
             found = self._found(role, window[name], motion)
             level = doubt or _total([line if isinstance(line, Withheld) else line.peak**2 for line in found])

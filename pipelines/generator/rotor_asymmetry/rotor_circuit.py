@@ -9,13 +9,15 @@ The rotor's speed ω acts only at right angles to λ. So along λ the equation h
 and that is where r is fitted. The speed is needed only to know where the faulty phase points.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pipelines.base import Machine
-from pipelines.dsp.arrays import median, slope, unwrapped_turns
+from pipelines.dsp.arrays import Series, median, slope, unwrapped_turns
 from pipelines.dsp.baseband import Baseband
 from pipelines.dsp.lines import NOISE_BINS, inverse
 from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann
@@ -50,9 +52,9 @@ class Terminals:
         admittance = complex(self.weights @ (self.current / self.flux))
         return TYPICAL_LEAKAGE / max(admittance.real, LEAST_MAGNETISING_SHARE * abs(admittance))
 
-    def smooth(self, terms: list[Samples] | list[Phasors]) -> Phasors:
+    def smooth(self, terms: Sequence[ArrayLike]) -> Phasors:
         """Keep noise from biasing a fit. Its model is linear, so smoothing every term alike keeps it exact."""
-        return np.array([np.convolve(term, self._kernel, "valid") for term in terms])
+        return np.array([np.convolve(term, self._kernel, "valid") for term in np.array(terms, np.complex128)])
 
 
 class Rotor:
@@ -104,8 +106,8 @@ def fit_asymmetry(rotor: Rotor, rotor_rad: Samples, ratio: float = 0.0) -> Asymm
     conductance_s = (1 - min(ratio, 0.9) ** 2) * abs(weighted @ load_a / (weighted @ (slip_rad_s * rotor.flux_wb)))
     turning = np.exp(2j * (rotor_rad - rotor.flux_rad))
     mirrored = rotor.current.conj() * turning
-    along = rotor.current.real - conductance_s * _fine_slope(rotor.flux_wb + 0j, terminals.step_s).real
-    rows = terminals.smooth([along + 1j * load_a, mirrored, rotor.flux_wb + 0j, turning])
+    along = rotor.current.real - float(conductance_s) * _fine_slope(rotor.flux_wb, terminals.step_s)
+    rows = terminals.smooth([along + 1j * load_a, mirrored, rotor.flux_wb, turning])
     terms, weights = np.array([rows[1].real, -rows[1].imag, rows[2].real]), hann(rows.shape[1])
     spread = inverse(terms * weights @ terms.T)
     coefficients = spread @ (terms @ (weights * rows[0].real))
@@ -179,7 +181,7 @@ def _scaled(target: Samples, term: Samples) -> tuple[float, float]:
     return scale, float(np.linalg.norm(target - scale * term)) / energy**0.5
 
 
-def _fine_slope(x: Phasors, step_s: float) -> Phasors:
+def _fine_slope(x: Series, step_s: float) -> Series:
     """Differentiate over five points, since a sideband may have only a few samples to a cycle."""
     rates = slope(x, step_s)
     rates[1:-1] -= (rates[2:] + rates[:-2] - 2 * rates[1:-1]) / 6

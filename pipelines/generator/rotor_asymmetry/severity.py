@@ -58,7 +58,7 @@ def severity(
             found, leakage_error, motion = other, other_error, replace(motion, rotor_rad=other.rotor_rad)
         elif other.misfit_a < RIVAL_MISFIT * found.misfit_a:  # a ripple tells nothing of the slip, but may hide a fault
             rival = float(np.hypot(other.ratio, other_error))
-    unexplained = found.unexplained(beats_hz.min() - reach_hz, beats_hz.max() + reach_hz)
+    unexplained = found.unexplained(beats_hz.min() - 2 * reach_hz, beats_hz.max() + 2 * reach_hz)
 
     stator_loss_a = TYPICAL_RESISTANCE_RATIO * float(terminals.weights @ np.abs(current))
     bias = stator_loss_a / found.rotor.load_a if machine.stator_resistance_ohm is None else 0.0

@@ -12,8 +12,8 @@ from pipelines.dsp.strays import TELLING, astray
 from pipelines.evidence import Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.rotor_lines import SIDEBAND, SUPPLY
-from pipelines.generator.rotor_asymmetry.severity import Severity, too_close
 from pipelines.generator.common.swing import Swing, swing
+from pipelines.generator.rotor_asymmetry.severity import Severity, too_close
 from pipelines.window import Phasors, Trace
 
 LEAST_CYCLES = 2.5  # against the fundamental; a slower line looks like a change of load

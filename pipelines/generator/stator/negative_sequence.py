@@ -11,7 +11,7 @@ from pipelines.generator.common import impedance, wiring
 from pipelines.generator.common.phases import MISMATCH, PhaseSettings, sequences
 from pipelines.generator.common.spectra import PhaseSpectra
 from pipelines.generator.stator import supply_unbalance, voltage_sensors
-from pipelines.window import Phasors
+from pipelines.window import Phasors, Samples
 
 SOUND_PERCENT = 2.0  # a current that is explained this well is no coincidence
 SHORTED_PERCENT = 5.0  # sound machines stay below this
@@ -67,11 +67,11 @@ def own_share_percent(
     known = _Admittances(np.array([1 / complex(*given_ohm)])) if given_ohm else _found(admittances, slip, machine)
     sensors = voltage_sensors.corrections(voltages, is_reversed=is_reversed)
 
-    def percents(candidates_s: Phasors) -> Phasors:
+    def percents(candidates_s: Phasors) -> Samples:
         bounds_a = supply_unbalance.unexplained_a(sensors.negative_v, negative_a, candidates_s)
         return np.array(bounds_a) * (100 / math.sqrt(power(positive_a)))
 
-    least, most = percents(known.candidates_s).real
+    least, most = percents(known.candidates_s)
     best = (
         0
         if least[0] < SOUND_PERCENT and not known.is_a_guess
@@ -89,7 +89,7 @@ def own_share_percent(
     driven_a = np.abs(known.candidates_s).min() * np.linalg.norm(sensors.negative_v[best])
     is_opposed = not (machine.rotor or given_ohm) and np.linalg.norm(negative_a) < OPPOSED_SHARE * driven_a
     if is_opposed or _has_converter(admittances, known.bank_s, slip, machine):
-        least, most = percents(supply_unbalance.with_converter(known.candidates_s)).real
+        least, most = percents(supply_unbalance.with_converter(known.candidates_s))
         doubt = {"doubly_fed": CONVERTER, None: f"{CONVERTER}. If it has none, {IMPEDANCE}"}.get(machine.rotor, MASKED)
     if doubt and least[best] < SHORTED_PERCENT < most[best] and most[best] - least[best] > AGREEING_PERCENT:
         return Withheld(doubt), most[best]

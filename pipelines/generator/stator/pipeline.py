@@ -122,7 +122,7 @@ class Stator(Pipeline[StatorSettings]):
 def _both_sequences(currents: PhaseSpectra) -> Evidence:
     bin_hz, supply_hz = currents.sensed[0].bin_hz, currents.supply_hz
     bins = np.array([spectrum.bins[: int(SHOWN * supply_hz / bin_hz)] for spectrum in currents.sensed])
-    positive, negative, _ = sequences(currents.matrix @ bins)
+    positive, negative, _ = sequences(np.asarray(currents.matrix @ bins, np.complex128))
     amplitudes = np.abs(np.concatenate([negative[:0:-1], positive])).astype(np.float32)
     marks = Cursor("f", supply_hz, kind="carrier"), Cursor("negative sequence", -supply_hz, "stator_winding")
     title = "The currents, with the negative sequence below 0 Hz"

@@ -40,7 +40,7 @@ def plausible(working_s: complex) -> Phasors:
     admittances_s = np.outer(abs(working_s) * RATIOS, np.exp(-1j * np.radians(np.linspace(*ANGLES_DEG, 50)))).ravel()
     # A machine that seems to give out reactive power is doubly fed, or its currents count outwards.
     is_inwards = reactive_share(working_s) > LEAST_REACTIVE_SHARE
-    return admittances_s if is_inwards else np.concatenate([admittances_s, -admittances_s])
+    return np.asarray(admittances_s if is_inwards else np.concatenate([admittances_s, -admittances_s]), np.complex128)
 
 
 def from_slip(working_s: complex, slip: float, slip_error: float) -> Phasors:

@@ -67,7 +67,9 @@ def test_only_a_learned_bin_gives_a_detectability(low, expected):
 
 
 def test_no_part_of_a_sum_goes_missing_unsaid():
-    assert "too close" in measure({"current": 0.1}, speed=1501, speed_tolerance_percent=0.3).missing["current_lines"]
+    assert (
+        "too close" in measure({"vibration": 0.1}, speed=1501, speed_tolerance_percent=0.3).missing["vibration_lines"]
+    )
     steady = analyse({"rpm": np.full(5000 * WINDOW_S, 1590.0)}, FUSION | {"signals": {"speed": "rpm"}})[0]
     assert "constant" in steady.missing["speed_lines"]
     with pytest.raises(InputError, match="voltage"):
