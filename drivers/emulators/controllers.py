@@ -42,6 +42,8 @@ class _Background:
 class ModbusController(_Background):
     """Unit 1, whose holding and input registers are the same. Those that are not given do not exist."""
 
+    _server: Any
+
     def __init__(self, port: int, registers: Mapping[int, int]) -> None:
         super().__init__()
         self.functions: set[int] = set()  # that clients have asked for

@@ -53,7 +53,8 @@ def clashes(sources: Iterable[Source]) -> list[str]:
         for claim in source.driver.claims():
             users[claim].append(source.name)
     return [
-        f"sources.{names[-1]}: {len(names)} sources ({', '.join(names)}) use {claim.resource}, but {claim.explanation}"
+        f"sources.{names[-1]}: {', '.join(dict.fromkeys(names))} would need {len(names)} {claim.resource}, "
+        f"but {claim.explanation}"
         for claim, names in users.items()
         if len(names) > claim.most
     ]

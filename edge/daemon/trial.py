@@ -64,23 +64,27 @@ def _try_source(driver: Driver[Any]) -> Outcome:
     except Exception as error:  # noqa: BLE001 (a defect in one driver must not hide the others' reports)
         return Outcome(False, f"the driver failed: {error!r:.200}")
     values = _as_read(layout, seen) if driver.is_polled else ()
-    if missing := [row.name for row, value in zip(layout.rows, seen, strict=True) if np.isnan(value)]:
-        return Outcome(False, f"gives no valid sample of {', '.join(missing)}" + (reason and f": {reason}"), values)
-    remarks = "".join(dict.fromkeys(f"; {row.clock}" for row in layout.rows if row.clock and driver.has_clock))
-    return Outcome(True, f"gives {'simulated ' * layout.simulated}samples at {layout.rate_hz:g} Hz{remarks}", values)
+    missing = ", ".join(row.name for row, value in zip(layout.rows, seen, strict=True) if np.isnan(value))
+    if missing and reason is not None:
+        return Outcome(False, f"gives no valid sample of {missing}" + (reason and f": {reason}"), values)
+    remarks = [f"gives {'simulated ' * layout.simulated}samples at {layout.rate_hz:g} Hz"]
+    remarks += [f"still settling: {missing}"] if missing else []
+    remarks += dict.fromkeys(row.clock for row in layout.rows if row.clock and driver.has_clock)
+    return Outcome(True, "; ".join(remarks), values)
 
 
-def _first_values(driver: Driver[Any], rows: int) -> tuple[Samples, str]:
-    """Give a valid sample of each row, or NaN and the reason."""
+def _first_values(driver: Driver[Any], rows: int) -> tuple[Samples, str | None]:
+    """Give a valid sample of each row, or NaN and the reason, which is None while sensors only settle."""
     seen, reason, end_s = np.full(rows, np.nan), "", time.monotonic() + TIME_LIMIT_S
+    is_settling = False
     while np.isnan(seen).any() and time.monotonic() < end_s and (block := driver.read()) is not None:
         if block.samples.size:
             is_valid = np.isfinite(block.samples)
             is_new = np.isnan(seen) & is_valid.any(axis=1)
             seen[is_new] = block.samples[is_new, is_valid.argmax(axis=1)[is_new]]
-            if not block.is_settling:
-                reason, end_s = reason or block.reason, min(end_s, time.monotonic() + SETTLING_S)
-    return seen, reason
+            reason, is_settling = block.reason or reason, block.is_settling
+            end_s = min(end_s, time.monotonic() + SETTLING_S)
+    return seen, None if is_settling else reason
 
 
 def _as_read(layout: Layout, raw: Samples) -> tuple[str, ...]:

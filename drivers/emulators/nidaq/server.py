@@ -1,90 +1,53 @@
 """NI's gRPC device server on loopback, with devices that sample in real time, overflow and come unplugged.
 
-It uses the private stubs of nidaqmx 1.7, and knows only the calls that analogue input needs.
+It uses the private stubs of nidaqmx 1.7, and knows only the calls that the driver makes.
 """
 
 # ruff: noqa: N802 (the methods have the names of NI's calls)
 
-import re
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from functools import partial, partialmethod
+from typing import Any
 
 import grpc
 import numpy as np
 from nidaqmx._stubs import nidaqmx_pb2 as messages
-from nidaqmx._stubs.nidaqmx_pb2_grpc import NiDAQmxServicer, add_NiDAQmxServicer_to_server
 
 from drivers.base import Samples
+from drivers.emulators.nidaq import models
+from drivers.emulators.nidaq.bench import BUILT_IN, COUNTER_TIMEBASE_HZ, Bench, RefusalError, Task, host_of
+from drivers.emulators.nidaq.models import Device
 
-TIMEBASE_HZ = 20e6
-SETTLING_S = 10e-6
 ATTACH = 2
-TIMED_OUT = -200284
+TIMED_OUT, NO_PROPERTY = -200284, -200452
+SECONDS = 10364
+Reply = dict[str, Any] | None
 
 
-def ramps(terminal: int, indices: Samples, times_s: Samples) -> Samples:
-    """Give every sample of every input a value of its own, so that a loss or a mix-up shows in the content."""
-    return indices + terminal / 100
+class DeviceServer(Bench):
+    """Each method with a name of NI's takes that call's request, and gives the fields of its response."""
 
-
-@dataclass
-class Device:
-    """By default a USB-6211."""
-
-    signal: Callable[[int, Samples, Samples], Samples] = ramps
-    most_hz: float = 250e3
-    inputs: int = 16
-    is_multiplexed: bool = True
-    has_iepe: bool = False
-    serial_number: int = 0x1A2B3C
-    is_plugged_in: bool = True
-    answers_queries: bool = True
-    # What the next reads meet: an NI error or warning by its code, a cut to fewer samples, or a silent skip.
-    mishaps: deque[tuple[str, int]] = field(default_factory=deque)
-
-
-@dataclass
-class Task:
-    device: Device | None = None
-    terminals: list[int] = field(default_factory=list)
-    rate_hz: float = 0.0
-    buffer_samples: int = 0
-    start_s: float | None = None
-    position: int = 0
-
-    @property
-    def acquired(self) -> int:
-        return 0 if self.start_s is None else int((time.monotonic() - self.start_s) * self.rate_hz)
-
-    @property
-    def spacing_s(self) -> float:
-        """The fastest conversion and time to settle or, where that does not fit, an even spread."""
-        assert self.device
-        even_s = 1 / (self.rate_hz * len(self.terminals))
-        return min(1 / self.device.most_hz + SETTLING_S, even_s) if self.device.is_multiplexed else 0.0
-
-
-def _fail(context: Any, code: int, *more: tuple[str, str]) -> NoReturn:
-    context.set_trailing_metadata((("ni-error", str(code)), *more))
-    context.abort(grpc.StatusCode.UNKNOWN, f"Emulated error {code}.")
-    raise AssertionError("abort raises")
-
-
-class DeviceServer(NiDAQmxServicer):  # type: ignore[misc]
     def __init__(self, devices: dict[str, Device], port: int = 0) -> None:
-        self.devices = devices
-        self.tasks: dict[str, Task] = {}
+        super().__init__(devices)
         self.requests: deque[Any] = deque(maxlen=100)  # those that set a task up
         self.is_responsive = threading.Event()
         self.is_responsive.set()
-        self._pool = ThreadPoolExecutor(8)
-        self._server = grpc.server(self._pool, options=[("grpc.so_reuseport", 0)])
-        add_NiDAQmxServicer_to_server(self, self._server)
+        self._pool = ThreadPoolExecutor(16)
+        handlers = {
+            name: grpc.unary_unary_rpc_method_handler(
+                partial(self._answer, getattr(self, name), getattr(messages, f"{name}Response")),
+                getattr(messages, f"{name}Request").FromString,
+                lambda response: response.SerializeToString(),
+            )
+            for name in dir(self)
+            if name[0].isupper()
+        }
+        service = grpc.method_handlers_generic_handler("nidaqmx_grpc.NiDAQmx", handlers)
+        self._server = grpc.server(self._pool, [service], options=[("grpc.so_reuseport", 0)])
         self.port = self._server.add_insecure_port(f"127.0.0.1:{port}")
         self._server.start()
 
@@ -93,136 +56,183 @@ class DeviceServer(NiDAQmxServicer):  # type: ignore[misc]
         self.is_responsive.set()
         self._pool.shutdown()
 
-    def _task(self, request: Any, context: Any) -> Task:
+    def _answer(self, method: Callable[[Any], Reply], response: Any, request: Any, context: Any) -> Any:
         self.is_responsive.wait()
-        if not context.is_active() or request.task.name not in self.tasks:
-            _fail(context, -200088)
+        try:
+            return response(**(context.is_active() and method(request)) or {})
+        except RefusalError as error:
+            more = [("ni-samps-per-chan-read", "0")] if hasattr(request, "num_samps_per_chan") else []
+            context.set_trailing_metadata([("ni-error", str(error)), *more])
+            return context.abort(grpc.StatusCode.UNKNOWN, f"Emulated error {error}.")
+
+    def _task(self, request: Any) -> Task:
+        if request.task.name not in self.tasks:
+            raise RefusalError(-200088)
         return self.tasks[request.task.name]
 
-    def _device(self, name: str, context: Any) -> Device:
-        if name not in self.devices or not self.devices[name].is_plugged_in:
-            _fail(context, -200220)
-        return self.devices[name]
-
-    def _property(self, request: Any, context: Any) -> Any:
-        device = self._device(request.device_name, context)
-        if not device.answers_queries:
-            _fail(context, -88705)
-        known = {0x298D: device.most_hz, 0x298F: not device.is_multiplexed, 0x0632: device.serial_number, 0x22CA: True}
-        return known[request.attribute_raw]
-
-    def _add_input(self, request: Any, context: Any, *, is_iepe: bool) -> None:
+    def _set_up(self, request: Any) -> Task:
         self.requests.append(request)
-        task, found = self._task(request, context), re.fullmatch(r"(.*)/ai(\d+)", request.physical_channel)
-        task.device = self._device(found[1] if found else "", context)
-        if not found or int(found[2]) >= task.device.inputs:
-            _fail(context, -200170)
-        if is_iepe and not task.device.has_iepe:
-            _fail(context, -200431)
-        if not is_iepe and request.max_val > 10:
-            _fail(context, -200077)
-        task.terminals.append(int(found[2]))
+        return self._task(request)
 
-    def GetSystemInfoAttributeString(self, request: Any, context: Any) -> Any:
-        names = [name for name, device in self.devices.items() if device.is_plugged_in]
-        return messages.GetSystemInfoAttributeStringResponse(value=", ".join(names))
+    def _channel_device(self, request: Any) -> Device:
+        return self.device(request.channel.partition("/")[0])
 
-    def GetSystemInfoAttributeUInt32(self, request: Any, context: Any) -> Any:
-        return messages.GetSystemInfoAttributeUInt32Response(value=24)
+    def _device_property(self, request: Any) -> Reply:
+        name, attribute = request.device_name, request.attribute_raw
+        if attribute == 0x29A0 and name in map(host_of, self.devices):
+            return {"value": COUNTER_TIMEBASE_HZ}
+        if not (device := self.device(name)).answers_queries:
+            raise RefusalError(-88705)
+        least_hz = device.most_hz / 31 if device.is_delta_sigma else 0.005
+        known = {0x298D: device.most_hz, 0x298E: least_hz, 0x298F: not device.is_multiplexed, 0x22CA: True}
+        return (
+            {"value_raw": device.measures}
+            if attribute == 0x2FD2
+            else _value(known | {0x0632: device.serial_number}, request)
+        )
 
-    def GetErrorString(self, request: Any, context: Any) -> Any:
-        return messages.GetErrorStringResponse(error_string=f"Emulated status {request.error_code}.")
+    GetDeviceAttributeDouble = GetDeviceAttributeBool = _device_property
+    GetDeviceAttributeUInt32 = GetDeviceAttributeInt32Array = _device_property
 
-    def GetDeviceAttributeDouble(self, request: Any, context: Any) -> Any:
-        return messages.GetDeviceAttributeDoubleResponse(value=self._property(request, context))
+    def GetSystemInfoAttributeString(self, request: Any) -> Reply:
+        return {"value": ", ".join(name for name, device in self.devices.items() if device.is_plugged_in)}
 
-    def GetDeviceAttributeBool(self, request: Any, context: Any) -> Any:
-        return messages.GetDeviceAttributeBoolResponse(value=self._property(request, context))
+    def GetSystemInfoAttributeUInt32(self, request: Any) -> Reply:
+        return {"value": 24}
 
-    def GetDeviceAttributeUInt32(self, request: Any, context: Any) -> Any:
-        return messages.GetDeviceAttributeUInt32Response(value=self._property(request, context))
+    def GetErrorString(self, request: Any) -> Reply:
+        return {"error_string": f"Emulated status {request.error_code}."}
 
-    def CreateTask(self, request: Any, context: Any) -> Any:
+    def CreateTask(self, request: Any) -> Reply:
         is_new = request.session_name not in self.tasks
         if is_new == (request.initialization_behavior == ATTACH):
-            _fail(context, -200088 if is_new else -200089)
+            raise RefusalError(-200088 if is_new else -200089)
         self.tasks.setdefault(request.session_name, Task())
-        return messages.CreateTaskResponse(task={"name": request.session_name}, new_session_initialized=is_new)
+        return {"task": {"name": request.session_name}, "new_session_initialized": is_new}
 
-    def GetTaskAttributeString(self, request: Any, context: Any) -> Any:
-        return messages.GetTaskAttributeStringResponse(value=request.task.name)
+    def GetTaskAttributeString(self, request: Any) -> Reply:
+        return {"value": request.task.name}
 
-    def CreateAIVoltageChan(self, request: Any, context: Any) -> Any:
-        self._add_input(request, context, is_iepe=False)
-        return messages.CreateAIVoltageChanResponse()
+    def _add_input(self, kind: int, request: Any) -> None:
+        self.add_input(self._set_up(request), kind, request)
 
-    def CreateAIAccelChan(self, request: Any, context: Any) -> Any:
-        self._add_input(request, context, is_iepe=True)
-        return messages.CreateAIAccelChanResponse()
+    CreateAIVoltageChan = partialmethod(_add_input, models.VOLTAGE)
+    CreateAIAccelChan = partialmethod(_add_input, models.IEPE)
+    CreateAICurrentChan = partialmethod(_add_input, models.CURRENT)
+    CreateAIBridgeChan = partialmethod(_add_input, models.BRIDGE)
+    CreateAIRTDChan = partialmethod(_add_input, models.RTD)
 
-    def CfgSampClkTiming(self, request: Any, context: Any) -> Any:
-        self.requests.append(request)
-        self._task(request, context).rate_hz = TIMEBASE_HZ / round(TIMEBASE_HZ / request.rate)
-        return messages.CfgSampClkTimingResponse()
+    def CreateAIThrmcplChan(self, request: Any) -> None:
+        self._add_input(models.THERMOCOUPLE, request)
+        if request.cjc_source_raw == BUILT_IN and not self._task(request).inputs[-1].device.is_slow:
+            raise RefusalError(-200576)
 
-    def SetBufferAttributeUInt32(self, request: Any, context: Any) -> Any:
-        self._task(request, context).buffer_samples = request.value
-        return messages.SetBufferAttributeUInt32Response()
+    def CreateCIAngEncoderChan(self, request: Any) -> None:
+        self.add_counter(self._set_up(request), request.counter, 4)
 
-    def SetReadAttributeBool(self, request: Any, context: Any) -> Any:
-        self.requests.append(request)
-        return messages.SetReadAttributeBoolResponse()
+    def CreateCICountEdgesChan(self, request: Any) -> None:
+        self.add_counter(self._set_up(request), request.counter, 1)
 
-    def GetTimingAttributeDouble(self, request: Any, context: Any) -> Any:
-        task, wants_sample_rate = self._task(request, context), request.attribute_raw == 0x1344
-        if not wants_sample_rate and not task.spacing_s:
-            _fail(context, -200452)
-        value = task.rate_hz if wants_sample_rate else 1 / task.spacing_s
-        return messages.GetTimingAttributeDoubleResponse(value=value)
+    def SetChanAttributeString(self, request: Any) -> None:
+        task = self._set_up(request)
+        if request.attribute_raw == 0x18C7:
+            task.counted_pin = request.value
 
-    def GetReadAttributeUInt32(self, request: Any, context: Any) -> Any:
-        task = self._task(request, context)
-        known = {0x217B: len(task.terminals), 0x1223: max(0, task.acquired - task.position)}
-        return messages.GetReadAttributeUInt32Response(value=known[request.attribute_raw])
+    def SetChanAttributeInt32(self, request: Any) -> None:
+        self._set_up(request)
+        if not self._channel_device(request).has_coupling and request.value_raw != 10050:  # all can do DC
+            raise RefusalError(-200077)
 
-    def GetReadAttributeUInt64(self, request: Any, context: Any) -> Any:
-        task = self._task(request, context)
-        known = {0x192A: task.acquired, 0x1221: task.position}
-        return messages.GetReadAttributeUInt64Response(value=known[request.attribute_raw])
+    def GetChanAttributeDouble(self, request: Any) -> Reply:
+        device = self._channel_device(request)
+        tells = device.is_delta_sigma and device.tells_delay
+        return _value({0x2FED: device.delay_s(self._task(request).rate_hz)} if tells else {}, request)
 
-    def StartTask(self, request: Any, context: Any) -> Any:
-        task = self._task(request, context)
-        if any(other.device is task.device and other.start_s for other in list(self.tasks.values())):
-            _fail(context, -50103)
-        task.start_s = time.monotonic()
-        return messages.StartTaskResponse()
+    def GetChanAttributeInt32(self, request: Any) -> Reply:
+        return {"value_raw": _value({0x3071: SECONDS}, request)["value"]}
 
-    def ClearTask(self, request: Any, context: Any) -> Any:
-        self._task(request, context)
+    def CfgSampClkTiming(self, request: Any) -> None:
+        self.set_clock(self._set_up(request), request.rate, request.source)
+
+    def CfgDigEdgeStartTrig(self, request: Any) -> None:
+        self._set_up(request).trigger = request.trigger_source
+
+    def SetTrigAttributeString(self, request: Any) -> None:
+        self._set_up(request).trigger = request.value
+
+    def ExportSignal(self, request: Any) -> None:
+        self._set_up(request).exported.append(request.output_terminal)
+
+    def SetBufferAttributeUInt32(self, request: Any) -> None:
+        self._task(request).buffer_samples = request.value
+
+    def SetReadAttributeBool(self, request: Any) -> None:
+        self._set_up(request)
+
+    SetTrigAttributeInt32 = SetReadAttributeBool
+
+    def GetTimingAttributeDouble(self, request: Any) -> Reply:
+        task = self._task(request)
+        modules = {getattr(request, "device_names", "") or found.module for found in task.inputs}
+        spacing_s = task.spacing_s(*modules) if len(modules) == 1 else 0.0
+        return _value({0x1344: task.rate_hz} | ({0x1848: 1 / spacing_s} if spacing_s else {}), request)
+
+    GetTimingAttributeExDouble = GetTimingAttributeDouble
+
+    def _terminal(self, name: str, request: Any) -> Reply:
+        if not (task := self._task(request)).is_reserved:
+            raise RefusalError(-200983)
+        return {"value": f"/{task.host}/ai/{name}"}
+
+    GetTimingAttributeString = partialmethod(_terminal, "SampleClock")
+    GetTrigAttributeString = partialmethod(_terminal, "StartTrigger")
+
+    def GetReadAttributeUInt32(self, request: Any) -> Reply:
+        task = self._task(request)
+        acquired = self.acquired(task)
+        known = {0x217B: len(task.parts), 0x1223: max(0, acquired - task.position)}
+        return _value(known | {0x192A: acquired, 0x1221: task.position}, request)
+
+    GetReadAttributeUInt64 = GetReadAttributeUInt32
+
+    def TaskControl(self, request: Any) -> None:
+        self.reserve(self._task(request))
+
+    def StartTask(self, request: Any) -> None:
+        self.start(self._task(request))
+
+    def ClearTask(self, request: Any) -> None:
+        self._task(request)
         del self.tasks[request.task.name]
-        return messages.ClearTaskResponse()
 
-    def ReadAnalogF64(self, request: Any, context: Any) -> Any:
-        task, wanted = self._task(request, context), request.num_samps_per_chan
-        device = task.device
-        assert device
-        mishap, size = device.mishaps.popleft() if device.mishaps else ("", 0)
-        if not device.is_plugged_in:
+    def ReadAnalogF64(self, request: Any) -> Reply:
+        status, samples = self._read(request)
+        packed = np.concatenate([samples.ravel(), np.zeros(request.array_size_in_samps - samples.size)])
+        return {"status": status, "read_array": packed.tolist(), "samps_per_chan_read": samples.shape[1]}
+
+    def ReadCounterU32Ex(self, request: Any) -> Reply:
+        status, (counts,) = self._read(request)
+        wrapped = counts.astype(np.int64) % 2**32
+        return {"status": status, "read_array": wrapped.tolist(), "samps_per_chan_read": len(counts)}
+
+    def _read(self, request: Any) -> tuple[int, Samples]:
+        task, wanted = self._task(request), request.num_samps_per_chan
+        mishaps = task.parts[0].device.mishaps
+        mishap, size = mishaps.popleft() if mishaps else ("", 0)
+        if not all(found.device.is_plugged_in for found in task.parts):
             mishap, size = "status", -88709
-        elif task.acquired - task.position > task.buffer_samples:
+        elif self.acquired(task) - task.position > task.buffer_samples:
             mishap, size = "status", -200279
         if mishap == "status" and size < 0:
-            _fail(context, size, ("ni-samps-per-chan-read", "0"))
+            raise RefusalError(size)
         task.position += size if mishap == "skip" else 0
+        if (short := task.position + wanted - self.acquired(task)) > 0:
+            time.sleep(request.timeout if task.start_s is None else min(request.timeout, (short + 1) / task.rate_hz))
+        count = max(0, min(size if mishap == "cut" else wanted, self.acquired(task) - task.position))
+        return size if mishap == "status" else TIMED_OUT if count < wanted else 0, self.take(task, count)
 
-        time.sleep(min(request.timeout, max(0, task.position + wanted + 1 - task.acquired) / task.rate_hz))
-        count = max(0, min(size if mishap == "cut" else wanted, task.acquired - task.position))
-        indices = np.arange(task.position, task.position + count, dtype=np.float64)
-        task.position += count
-        rows = [
-            device.signal(terminal, indices, indices / task.rate_hz + place * task.spacing_s)
-            for place, terminal in enumerate(task.terminals)
-        ]
-        status = size if mishap == "status" else TIMED_OUT if count < wanted else 0
-        packed = np.concatenate([*rows, np.zeros(len(rows) * (wanted - count))])
-        return messages.ReadAnalogF64Response(status=status, read_array=packed.tolist(), samps_per_chan_read=count)
+
+def _value(known: dict[int, Any], request: Any) -> dict[str, Any]:
+    if request.attribute_raw not in known:
+        raise RefusalError(NO_PROPERTY)
+    return {"value": known[request.attribute_raw]}

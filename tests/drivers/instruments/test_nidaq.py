@@ -15,7 +15,7 @@ from drivers.nidaq.driver import NiDaq
 from edge.config.document import Document
 from edge.config.loading import load
 from edge.engine.live import LiveEngine
-from tests.support.instruments import build, take
+from tests.support.instruments import build, in_background, take
 from tests.support.processes import free_port
 
 THREE = {"a": {"address": "ai0"}, "b": {"address": "Dev1/ai3"}, "c": {"address": 5}}
@@ -37,6 +37,15 @@ def daq(server):
     usual = {"device": "Dev1", "rate_hz": 5000, "grpc": f"127.0.0.1:{server.port}", "channels": THREE}
     with contextlib.ExitStack() as stack:
         yield lambda **table: stack.enter_context(build(NiDaq, **usual | table))
+
+
+def reading(driver):
+    def keep_reading(should_stop):
+        while not should_stop():
+            driver.read()
+
+    driver.open()
+    return in_background(keep_reading)
 
 
 def assert_ramps(samples):
@@ -122,7 +131,7 @@ def test_short_reads_keep_their_samples_and_channels_apart(daq, device):
 
 
 def test_reads_that_keep_timing_out_end_the_task(daq, device, monkeypatch):
-    monkeypatch.setattr("drivers.nidaq.driver.SILENCE_S", 0.1)
+    monkeypatch.setattr("drivers.nidaq.session.SILENCE_S", 0.1)
     driver = daq()
     driver.open()
     device.mishaps.extend([("cut", 0)] * 10_000)
@@ -156,7 +165,7 @@ def test_each_error_is_named_and_a_new_task_works(daq, server, device, code, wor
 
 
 def test_samples_that_vanish_without_an_error_are_noticed(daq, device, monkeypatch):
-    monkeypatch.setattr("drivers.nidaq.driver.AUDIT_S", 0)
+    monkeypatch.setattr("drivers.nidaq.session.AUDIT_S", 0)
     driver = daq()
     driver.open()
     driver.read()
@@ -189,10 +198,10 @@ def test_what_the_device_cannot_do_is_named(daq, table, words):
         daq(**table).open()
 
 
-def test_no_device_no_server_and_a_busy_device_each_have_their_message(daq, device):
-    daq().open()
-    with pytest.raises(SourceError, match="reserved by another program"):
+def test_no_device_no_server_and_a_busy_device_each_have_their_message(daq, server, device):
+    with reading(daq()), pytest.raises(SourceError, match="reserved by another program"):
         daq().open()
+    server.tasks.clear()
     device.is_plugged_in = False
     with pytest.raises(SourceError, match=r"no devices at all.*nilsdev"):
         daq().open()
@@ -215,16 +224,16 @@ def test_a_stalled_server_times_out_and_our_old_task_is_cleared_afterwards(daq, 
         with pytest.raises(SourceError, match="does not answer"):
             driver.read()
         driver.close()
-    (old,) = server.tasks
+    (old,) = server.tasks.values()
     threading.Event().wait(0.1)  # for the server to notice that the calls were given up
     server.is_responsive.set()
     driver.open()
-    assert old not in server.tasks
+    assert [task is old for task in server.tasks.values()] == [False]
     assert_ramps(driver.read().samples)
 
 
 def test_a_block_may_exceed_grpcs_usual_limit(daq, device):
-    device.is_multiplexed = False
+    device.is_multiplexed, device.most_hz = False, 4e6
     driver = daq(rate_hz=4e6)
     driver.open()
     assert driver.read().samples.nbytes > 4 * 2**20
