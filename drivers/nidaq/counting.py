@@ -70,10 +70,11 @@ class Rate(Converter):
         self._marks = marks[:, max(0, earlier[-1]) :]
         latest = np.searchsorted(at, indices, "right") - 1
         is_known = (latest >= 0) & (earlier[latest] >= 0)
-        span, silence = np.maximum(1, (at - at[earlier])[latest]), np.maximum(1, indices - at[latest])
+        span, silence = np.maximum(1, (at - at[earlier])[latest]), indices - at[latest]
         per_sample = (total - total[earlier])[latest] / span
         # When the next pulse is overdue, the rate can be no more than if it came now.
-        per_sample = np.where(np.abs(per_sample) * silence > 2, np.sign(per_sample) / silence, per_sample)
+        is_overdue = np.abs(per_sample) * silence > 2
+        per_sample[is_overdue] = np.sign(per_sample[is_overdue]) / silence[is_overdue]
         per_sample[silence > np.maximum(STILL_S * self._rate_hz, 3 * span)] = 0
         return np.where(is_known, per_sample * self._rate_hz * self._gain, unknown)
 
