@@ -1,4 +1,7 @@
-"""Recordings stream: memory stays flat, and time grows in proportion to size. It needs about 4 GB of temporary disk."""
+"""Recordings stream: memory stays flat, time grows in proportion to size, and text keeps up with the usual readers.
+
+It needs about 4 GB of temporary disk.
+"""
 
 import json
 import subprocess
@@ -9,16 +12,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 import psutil
 from nptdms import ChannelObject, TdmsWriter
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from drivers.base import Layout, Row
+from drivers.recordings import open_recording
 from drivers.recordings.capture import CaptureWriter
 
-LARGE_BYTES = 2 * 10**9
+TEXT_BYTES = sized(10**8, quick=6 * 10**7)
+LARGE_BYTES = sized(2 * 10**9, quick=10**8)
 SMALL_BYTES = LARGE_BYTES // 8
 RATE_HZ = 10_000
 NAMES = ("ia", "ib", "ic", "speed")
@@ -33,17 +40,53 @@ def measure() -> list[Figure]:
         "TDMS in one segment": _write_one_segment,
         "text": _write_text,
     }
-    figures = []
+    figures = _text_speed()
+    large, small = f"{LARGE_BYTES / 1e6:g} MB", f"{SMALL_BYTES / 1e6:g} MB"
     for kind, write in writers.items():
         small_s, _ = _inspect(write, SMALL_BYTES)
         large_s, peak_mb = _inspect(write, LARGE_BYTES)
         growth = (large_s / LARGE_BYTES) / (small_s / SMALL_BYTES)
         figures += [
-            Figure(f"inspect 2 GB of {kind}: peak memory", peak_mb, "MB", at_most=400),
-            Figure(f"inspect 2 GB of {kind}: time", large_s, "s"),
-            Figure(f"inspect 2 GB of {kind}: time per byte against 250 MB", growth, "×", at_most=1.5),
+            Figure(f"inspect {large} of {kind}: peak memory", peak_mb, "MB", at_most=400),
+            Figure(f"inspect {large} of {kind}: time", large_s, "s"),
+            Figure(f"inspect {large} of {kind}: time per byte against {small}", growth, "×", at_most=1.5),
         ]
     return figures
+
+
+def _text_speed() -> list[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "recording.csv"
+        _write_text(path, TEXT_BYTES)
+
+        def read() -> None:
+            with open_recording(path) as recording:
+                for trace in recording.channels:
+                    trace.read()
+
+        def read_without_arrow() -> None:
+            with patch.dict(sys.modules, pyarrow=None):
+                read()
+
+        readers = (
+            read,
+            lambda: pd.read_csv(path),
+            read_without_arrow,
+            lambda: np.loadtxt(path, delimiter=",", skiprows=1),
+        )
+        rounds = [[_busy_s(reader) for reader in readers] for _ in range(sized(5, quick=2))]
+    with_arrow_s, pandas_s, without_arrow_s, loadtxt_s = np.min(rounds, axis=0)
+    what = f"read {TEXT_BYTES / 1e6:g} MB of CSV"
+    return [
+        Figure(f"{what} with pyarrow, against pandas", with_arrow_s / pandas_s, "×", at_most=2),
+        Figure(f"{what} without it, against numpy.loadtxt", without_arrow_s / loadtxt_s, "×", at_most=1.15),
+    ]
+
+
+def _busy_s(action: Callable[[], object]) -> float:
+    start_s = time.process_time()
+    action()
+    return time.process_time() - start_s
 
 
 def _inspect(write: Writer, size_bytes: int) -> tuple[float, float]:

@@ -177,7 +177,7 @@ class Replay(Driver[ReplaySettings]):
         for name, speed in speeds.items():
             with self._blaming_pulses(name):
                 tracks[name] = Pulsed.of(speed, first.timeline.first_s, rate_hz, samples)
-        start = first.timeline.start or recording.named_start
+        start = first.timeline.start or recording.start
         layout = Layout(rate_hz, rows, recording.simulated, start, samples / rate_hz, first.column.first_index)
         return Tape(layout, [tracks[row.name] for row in rows], samples, recording.block_samples)
 

@@ -1,6 +1,7 @@
 """Units as instruments and people spell them, and the conversions between them."""
 
 import math
+import re
 import unicodedata
 from typing import NamedTuple
 
@@ -66,9 +67,6 @@ _WORDS = {
     "rev/s": "rps r/s",
     "°": "deg degree degrees",
     "°/s": "deg/s",
-    "°C": "°c degc celsius",
-    "°F": "°f degf fahrenheit",
-    "K": "kelvin",
     "%": "percent",
     "pu": "pu",
 }
@@ -81,6 +79,12 @@ _SPELLINGS |= {
     if unit in _TAKE_PREFIXES
 }
 _SYMBOLS = {"mv": "mV", "ma": "mA"} | {"u" + base: "µ" + base for base in _TAKE_PREFIXES}
+# A wrong code page leaves "Â°", "?" or the replacement character for the degree sign, and NFKC a ring for "˚".
+_DEGREES = r"(?:Â?°|[\u030a\ufffd?'^]|(?-i:o(?=[CFK]))|deg(?:ree)?s?|gra?d)[-_]?"
+_TEMPERATURE = re.compile(
+    rf"{_DEGREES}(?P<letter>[cfk])|(?:{_DEGREES})?(?P<word>celsius|centigrade|fahrenheit|kelvins?|[cfk](?=°|deg))(?:°|deg(?:rees?)?)?",
+    re.IGNORECASE,
+)
 _TIDY = str.maketrans({"μ": "µ", "−": "-"} | dict.fromkeys(" ·⋅*."))
 
 
@@ -89,6 +93,8 @@ def canonical(unit: str) -> str:
     tidy = unicodedata.normalize("NFKC", unit.replace("º", "°")).translate(_TIDY).replace("N-m", "Nm")
     if tidy in _UNITS:
         return tidy
+    if found := _TEMPERATURE.fullmatch(tidy):
+        return {"c": "°C", "f": "°F", "k": "K"}[(found["letter"] or found["word"])[0].lower()]
     return _SYMBOLS.get(tidy) or _SPELLINGS.get(tidy.lower(), unit)
 
 

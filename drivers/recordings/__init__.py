@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from drivers.recordings.columns import Opening
-from drivers.recordings.formats.detection import read_columns
 from drivers.recordings.name_times import time_in_name
 from drivers.recordings.options import ReadOptions
 from drivers.recordings.recording import Recording, Trace, blaming
+from drivers.recordings.sharing import parsing_once, shared_columns
 
-__all__ = ["ReadOptions", "Recording", "Trace", "open_recording", "time_in_name"]
+__all__ = ["ReadOptions", "Recording", "Trace", "open_recording", "parsing_once", "time_in_name"]
 
 
 def open_recording(
@@ -31,4 +31,4 @@ def open_recording(
     """
     opening = Opening(path, options, progress, variable_steps)
     with blaming(path), opening.resources:
-        return Recording(read_columns(opening), opening, events)
+        return Recording(shared_columns(opening), opening, events)

@@ -17,6 +17,7 @@ _SUBDIVISIONS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_TIMES_S = (9e8, 4e9)  # 1998 to 2096
 _DAY_NUMBERS = ((35_000, 60_000), (729_000, 754_000))  # dates of our time in Excel and in MATLAB
 _HEAD_ROWS = 1000
+_BLOCK_ROWS = 65_536
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ def _as_axis(place: int, columns: list[Column], opening: Opening) -> _Axis | Non
         return None  # a lone ramp is a signal
     head = np.asarray(column.read(0, min(column.rows, _HEAD_ROWS)), np.float64)
     head = head[np.isfinite(head)]
+    certain = certain or (column.rate_hz is not None and labels.is_time(word.split(" ")[0]) and column.unit == "s")
     is_time = certain or _shows_time(column, word, head)
     counts = not certain and _shows_count(column, word, head)
     if not (is_time or counts):
@@ -78,6 +80,9 @@ def _as_axis(place: int, columns: list[Column], opening: Opening) -> _Axis | Non
         return None  # beside a real time column, a rising "T" or "x" is a signal
 
     title = f"the {'index' if counts else 'time'} column '{column.name or column.number}'"
+    if not counts and (declared := _rounds_declared_rate(column, head)):
+        opening.warn(f"{title} has too few digits to show every single lost sample; the rate in the header is used")
+        return _Axis(place, column, declared, True)
     may_vary = opening.variable_steps and not counts and (certain or column.role != "unlabelled")
     try:
         grid = fit_grid(column, may_vary=may_vary)
@@ -117,6 +122,24 @@ def _shows_count(column: Column, word: str, head: np.ndarray) -> bool:
     if len(head) < 3 or base_unit(column.unit) or (head % 1).any() or np.mean(np.diff(head) == 1) < 0.75:
         return False
     return head[0] in (0, 1) if column.role == "unlabelled" else word == "#" or labels.is_index(word)
+
+
+def _rounds_declared_rate(column: Column, head: np.ndarray) -> Timeline | None:
+    """Give the grid that a header declares, if the times are that grid rounded to more than a step."""
+    if not (column.rate_hz and len(head) and (to_seconds := conversion(column.unit, "s"))):
+        return None
+    step = 1 / (column.rate_hz * to_seconds.scale)
+    digit = next((10.0**-n for n in range(10) if np.allclose(head, np.round(head, n), rtol=0, atol=1e-12)), 0.0)
+    if digit < 1.01 * step:
+        return None
+    low, high = math.inf, -math.inf
+    for start in range(0, column.rows, _BLOCK_ROWS):
+        rows = np.arange(start, min(start + _BLOCK_ROWS, column.rows))
+        lags = column.read(start, start + len(rows)) - step * rows
+        low, high = np.fmin.reduce(lags, initial=low), np.fmax.reduce(lags, initial=high)
+        if high - low > 1.001 * digit:
+            return None
+    return _starting_at(Timeline(column.rate_hz), float(head[0]) * to_seconds.scale, column)
 
 
 def _runs(grid: Grid, title: str, opening: Opening) -> Timeline:

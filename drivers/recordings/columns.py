@@ -37,7 +37,10 @@ class Column:
     rate_hz: float | None = None  # as a header declares it
     rate_error: float = 0.0  # relative, where the header rounds it
     start: datetime | None = None  # of the first row; for a time column, of the value 0
-    delay_s: float = 0.0
+    delay_s: float = 0.0  # this and the next three are those of `Row`
+    clock: str = ""
+    uncertainty_s: float = 0.0
+    may_rest: bool = False
     first_index: int | None = None  # in the run that a capture was cut from
 
 
@@ -53,6 +56,7 @@ class Opening:
     warnings: list[str] = field(default_factory=list)
     simulated: bool = False
     is_capture: bool = False
+    start: datetime | None = None  # where only a heading or the name of a packed file tells it
 
     def binary(self) -> BinaryIO:
         """Open the file for as long as the recording lives."""
@@ -65,12 +69,17 @@ class Opening:
 
 def check_width(columns: int) -> None:
     if columns > MAX_COLUMNS:
-        raise SourceError(f"it has more than the limit of {MAX_COLUMNS} columns; samples must run down the rows")
+        advice = "samples must run down the rows, unless each row starts with a name"
+        raise SourceError(f"it has more than the limit of {MAX_COLUMNS} columns; {advice}")
 
 
 def check_loaded_size(size_bytes: int, advice: str) -> None:
     if size_bytes > MAX_LOADED_BYTES:
         raise SourceError(f"it unpacks to more than this format's limit of {MAX_LOADED_BYTES >> 20} MB; {advice}")
+
+
+def missing_extra(what: str, extra: str) -> str:
+    return f"{what} need the extra `{extra}`: pip install 'windedge[{extra}]'"
 
 
 def date_column(name: str, rows: int, read: Read, scope: tuple[str, ...]) -> Column:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 
 from drivers.base import Channel, Row, SourceError
 from drivers.recordings.recording import Recording, Trace
-from drivers.units import Conversion, base_unit, conversion
+from drivers.units import Conversion, base_unit, canonical, conversion
 
 Warn = Callable[[str], None]
 
@@ -50,17 +50,19 @@ def row_for(
 ) -> Row:
     """Say how the file's numbers become the channel's unit. `raw_unit` is what its `scale` is for, if known."""
     unit = channel.unit or trace.unit
-    convert = conversion(trace.unit, unit) if trace.unit else Conversion()
+    is_temperature = base_unit(unit) == "°C"
+    own_unit = "°F" if is_temperature and (trace.unit == "F" or trace.name.endswith("(F)")) else trace.unit
+    convert = conversion(own_unit, unit) if own_unit else Conversion()
     scale, offset = (1.0, 0.0) if recording.is_capture else (channel.scale, channel.offset)
     has_scale = not recording.is_capture and (scale != 1 or "scale" in channel.model_fields_set)
     mismatch = f"'{trace.name}' is in {trace.unit} but channel '{name}' is in {unit}"
 
-    if (
-        channel.unit
-        and not trace.unit
-        and not has_scale
-        and (label := re.search(r"[(\[]([^\W\d]\S*)[)\]]$", trace.name))
-    ):
+    letter = re.search(r"[\s_(/]([KFk])\)?$", trace.name) if is_temperature and not (own_unit or has_scale) else None
+    if letter and canonical(f"°{letter[1]}") != canonical(unit):
+        doubt = f"'{trace.name}' may be in {letter[1]} but channel '{name}' is in {unit}"
+        advice = "give the `scale` and `offset` between them, or `scale = 1` if there is none"
+        raise SourceError(f"{recording.path.name}: {doubt}; {advice}", f"channels.{name}.unit")
+    if channel.unit and not own_unit and not has_scale and (label := re.search(r"[(\[]([^\W\d]\S*)[)\]]$", trace.name)):
         warn(f"'{label[1]}' in '{trace.name}' is no known unit, so it is taken as {unit}; if it is not, set `scale`")
     if convert is None:
         key = f"channels.{name}.unit"
@@ -81,7 +83,17 @@ def row_for(
             warn(f"{mismatch}; it is converted first, and then `scale` and `offset` apply")
     elif stands_in and trace.unit and channel.unit and scale != 1:
         warn(f"'{trace.name}' is already in {unit}, and the `scale` of channel '{name}' multiplies it by {scale:g}")
-    return Row(name, unit, convert.scale * scale, convert.offset * scale + offset, trace.column.delay_s)
+    column = trace.column
+    return Row(
+        name,
+        unit,
+        convert.scale * scale,
+        convert.offset * scale + offset,
+        column.delay_s,
+        clock=column.clock,
+        uncertainty_s=column.uncertainty_s,
+        may_rest=column.may_rest,
+    )
 
 
 def _only_trace(recording: Recording, channels: Mapping[str, Channel]) -> list[Trace]:

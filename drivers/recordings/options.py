@@ -27,6 +27,8 @@ class ReadOptions(Table):
     """The code page of a text file, such as "cp1251"."""
     empty_rows: Literal["skip", "gap"] | None = None
     """Whether an empty row among the data is nothing or a missing sample."""
+    transformer_side: Literal["primary", "secondary"] | None = None
+    """Which values to take from a COMTRADE record. By default, those that it stores."""
     sheet: str | None = None
     """The worksheet to read, where several hold data."""
 

@@ -18,6 +18,7 @@ from drivers.recordings.axes import same_rate, time_signals
 from drivers.recordings.columns import Column, Opening, check_width
 from drivers.recordings.labels import tidy
 from drivers.recordings.name_times import time_in_name
+from drivers.recordings.stamp_parts import with_stamps_joined
 from drivers.recordings.timeline import Timeline
 from drivers.units import canonical
 
@@ -88,6 +89,8 @@ class Recording:
             replace(column, role="events") if any(_is_at(column, str(address)) for address in events) else column
             for column in columns
         ]
+        if opening.options.time_column is None:
+            columns = with_stamps_joined(columns)
         signals = time_signals(columns, opening)
         if not signals:
             raise SourceError("; ".join(["it holds no signals", *opening.warnings[:3]]))
@@ -99,6 +102,7 @@ class Recording:
             for name, (column, _), timeline in zip(names, signals, timelines, strict=True)
         )
         self.named_start = time_in_name(opening.path.name, opening.options.date_order)
+        self._stated_start = opening.start
         self.warnings = opening.warnings
         self.simulated = opening.simulated
         self.is_capture = opening.is_capture  # written by `CaptureWriter`, so already scaled
@@ -109,7 +113,8 @@ class Recording:
     @property
     def start(self) -> datetime | None:
         """When it began, by its contents or else by its name."""
-        return min((c.timeline.start for c in self.channels if c.timeline.start), default=self.named_start)
+        starts = (trace.timeline.start for trace in self.channels if trace.timeline.start)
+        return min(starts, default=self._stated_start or self.named_start)
 
     def find(self, address: str | int) -> Trace | None:
         """Give the one channel with this name, path, pattern or column number."""

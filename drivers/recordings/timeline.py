@@ -126,14 +126,16 @@ def _steps(column: Column) -> Iterator[_Steps]:
     for start in range(0, column.rows, _BLOCK_ROWS):
         block = np.asarray(column.read(start, min(start + _BLOCK_ROWS, column.rows)), np.float64)
         known = np.flatnonzero(np.isfinite(block))
-        rows, times = np.append(rows[-1:], start + known), np.append(times[-1:], block[known])
+        rows = np.append(rows[-1:], start + known)
+        times = np.append(times[-1:], block if len(known) == len(block) else block[known])
         moves = np.diff(times)
         if (moves < 0).any():
             raise UnevenError(f"runs backwards at data row {rows[1:][moves < 0][0] + 1}")
         repeats = int((moves == 0).sum())
         coarse = repeats >= 8 or repeats > len(moves) / 4
         new = np.append(not (coarse and start == 0), moves > 0)[: len(rows)]  # the first tick may be partly over
-        rows, times = rows[new], times[new]
+        if not new.all():
+            rows, times = rows[new], times[new]
         if len(rows) > 1:
             blur = _blur(times) if coarse else np.zeros(len(rows) - 1)
             yield _Steps(rows[1:], np.diff(rows), np.diff(times), coarse or _is_rounded(times), blur)
@@ -150,6 +152,8 @@ def _is_rounded(times: Samples) -> bool:
     """Tell steps of one or two in the last digit, in a steady pattern, from samples that were really lost."""
     moves = np.diff(times)
     digit = 10.0 ** round(math.log10(moves.min()))
+    if moves.max() < 1.98 * digit:
+        return False
     ones, twos = (np.isclose(moves, count * digit, rtol=0.01, atol=0) for count in (1, 2))
     if min(ones.sum(), twos.sum()) < max(8, 0.01 * len(moves)):
         return False

@@ -1,36 +1,22 @@
 """`windedge inspect`: what a recording holds."""
 
 import json
-import math
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
 from drivers.base import SourceError
-from drivers.recordings import ReadOptions, Recording, Trace, open_recording
+from drivers.recordings import ReadOptions, Recording, open_recording
+from drivers.recordings.summary import Summary, summarise
 from edge.commands.common import warn
 from edge.commands.read_options import in_flags, read_option_flags, read_options
 from edge.config.errors import InputError
-
-
-@dataclass
-class _Summary:
-    name: str
-    unit: str
-    rate_hz: float | None
-    samples: int
-    missing: int = 0
-    min: float | None = None
-    max: float | None = None
-    mean: float | None = None
 
 
 @click.command()
@@ -53,33 +39,19 @@ def command(path: Path, as_json: bool, **flags: Any) -> None:
         _print_table(recording, summaries)
 
 
-def _survey(path: Path, options: ReadOptions) -> tuple[Recording, list[_Summary]]:
+def _survey(path: Path, options: ReadOptions) -> tuple[Recording, list[Summary]]:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.file.isatty()) as bar:
         task = bar.add_task("Opening", total=1)
         with open_recording(path, options, lambda done: bar.update(task, completed=done)) as recording:
             bar.reset(task, description="Reading", total=sum(trace.samples for trace in recording.channels))
             return recording, [
-                _summarise(trace, recording.block_samples, lambda samples: bar.advance(task, samples))
+                summarise(trace, recording.block_samples, lambda samples: bar.advance(task, samples))
                 for trace in recording.channels
             ]
 
 
-def _summarise(trace: Trace, block_samples: int, advance: Callable[[int], None]) -> _Summary:
-    low, high, mean, count = math.inf, -math.inf, 0.0, 0
-    for start in range(0, trace.samples, block_samples):
-        block = trace.read(start, min(start + block_samples, trace.samples))
-        advance(len(block))
-        if len(values := block[~np.isnan(block)]):
-            low, high = min(low, float(values.min())), max(high, float(values.max()))
-            count += len(values)
-            with np.errstate(over="ignore"):  # divided first, so that only the very largest floats can overflow
-                mean = mean * (1 - len(values) / count) + float((values / count).sum())
-    statistics = (low, high, min(max(mean, low), high)) if count else ()
-    return _Summary(trace.name, trace.unit, trace.rate_hz, trace.samples, trace.samples - count, *statistics)
-
-
-def _print_table(recording: Recording, summaries: list[_Summary]) -> None:
+def _print_table(recording: Recording, summaries: list[Summary]) -> None:
     table = Table(box=None, pad_edge=False)
     for title in ("Column", "Name", "Unit", "Rate (Hz)", "Samples", "Missing", "Min", "Max", "Mean"):
         table.add_column(title, justify="left" if title in ("Name", "Unit") else "right", overflow="fold")

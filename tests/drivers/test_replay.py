@@ -176,3 +176,21 @@ def test_a_nameless_column_stands_in_for_a_single_channel(file):
 def test_a_stand_in_in_millivolts_does_not_take_a_scale_for_volts(file):
     with pytest.raises(SourceError, match="may be for V"):
         stand_in(file(BENCH), probe={"address": "ai0", "unit": "A", "scale": 10}).describe()
+
+
+@pytest.mark.parametrize(
+    ("label", "expected"),
+    [
+        *((label, 26.85) for label in ("T (deg K)", "T (°K)", "T [degrees Kelvin]", "T_deg_K", "T in °K", "T (K)")),
+        *((label, 148.889) for label in ("T (deg. F)", "T (F)", "T [F]", "T_degF", "T (Degrees Fahrenheit)", "T (ºF)")),
+        *((label, 300) for label in ("T (Grad C)", "T (Â°C)", "T (stator)")),
+        *((label, None) for label in ("T (°R)", "T (deg Rankine)", "T_K", "T F")),
+    ],
+)
+def test_a_temperature_is_converted_or_refused(file, label, expected):
+    driver = replay(file(f"time,{label}\n0.0,300\n0.5,300\n"), {"winding": {"address": 1, "unit": "°C"}})
+    if expected is None:
+        with pytest.raises(SourceError, match="is in °C"):
+            driver.describe()
+    else:
+        assert_allclose(play(driver), expected, rtol=1e-5)

@@ -13,10 +13,10 @@ from drivers.base import Samples, SourceError
 from drivers.recordings.columns import Column, Opening, check_width
 from drivers.recordings.labels import rate_of, tidy
 from drivers.recordings.text.body import Body
-from drivers.recordings.text.header import Field
+from drivers.recordings.text.fields import Field
 from drivers.recordings.text.numbers import to_number
 from drivers.recordings.text.stamps import StampReader
-from drivers.recordings.text.table import columns_of, whole_lines
+from drivers.recordings.text.table import columns_of, finished
 
 SIGNATURE = "LabVIEW Measurement"
 _TIME = "X_Value"
@@ -52,12 +52,13 @@ def read_text(chunks: Iterator[str], opening: Opening) -> list[Column]:
     body: Body | None = None
     delimiter, line_number, is_special = "", 1, False
     segment_rows, segment_starts_s = array("q"), array("d")
-    for lines in whole_lines(chunks, opening):
+    for text in finished(chunks, opening):
+        lines = text.split("\n")[:-1]
         delimiter = delimiter or _delimiter(lines)
         for is_heading, group in groupby(lines, lambda line: bool(_HEADING.match(line))):
             run = list(group)
             if not is_heading and body and not is_special:
-                body.add([line for line in run if line not in ("", delimiter)], line_number)
+                body.add("".join(f"{line}\n" for line in run if line not in ("", delimiter)), line_number)
             for line in run if is_heading else ():
                 cells = [cell.strip().strip('"') for cell in line.split(delimiter)]
                 is_special = cells[0] == "***Start_Special***" or (is_special and cells[0] != "***End_Special***")

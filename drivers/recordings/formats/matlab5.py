@@ -15,6 +15,7 @@ from scipy.io.matlab import MatlabOpaque
 
 from drivers.base import SourceError
 from drivers.recordings.columns import MAX_LOADED_BYTES, Column, Opening, check_loaded_size
+from drivers.recordings.formats.matlab_tables import unread_object, with_tables
 from drivers.recordings.formats.tree import Unreadable, check_nesting, tree_columns
 
 ADVICE = "save it with -v7.3, which has no limit"
@@ -36,7 +37,7 @@ def read(opening: Opening) -> list[Column]:
         variables[name] = value
     if repeats:
         opening.warn(f"{', '.join(repeats)}: stored more than once; the last keeps the name, earlier ones are numbered")
-    return tree_columns(variables | earlier, opening)
+    return tree_columns(with_tables(variables, opening, lambda: _check_objects(opening)) | earlier, opening)
 
 
 def _variables(opening: Opening) -> Iterator[tuple[str, Any]]:
@@ -67,7 +68,29 @@ def _variables(opening: Opening) -> Iterator[tuple[str, Any]]:
         except (ValueError, TypeError, OSError, IndexError, struct.error, zlib.error):
             opening.warn(f"the variable at byte {position} is damaged and is left out")
             continue
-        yield from ((name, plain(value)) for name, value in loaded.items() if not name.startswith("__"))
+        for name, value in loaded.items():
+            if name == "None" and isinstance(value, MatlabOpaque):  # some versions of scipy lose an object's name
+                yield _text(value[0][0]), plain(value)
+            elif not name.startswith("__"):
+                yield name, plain(value)
+
+
+def _check_objects(opening: Opening) -> None:
+    """The data of all objects lie in one array of bytes, which holds elements as a file does."""
+    with opening.path.open("rb") as file:
+        header = file.read(_HEADER_BYTES)
+        order = "<" if header.endswith(b"IM") else ">"
+        file.seek(*struct.unpack(order + "Q", header[116:124]))
+        kind, size = struct.unpack(order + "II", tag := file.read(8))
+        element = tag + file.read(min(size, MAX_LOADED_BYTES))
+    if kind == _COMPRESSED:
+        element = zlib.decompressobj().decompress(memoryview(element)[8:], MAX_LOADED_BYTES)
+    parts = _check_elements(_check_elements(memoryview(element), order)[0][1], order)
+    _check_elements(parts[-1][1][8:], order)
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _check_elements(data: memoryview, order: str, depth: int = 0) -> list[tuple[int, memoryview]]:
@@ -106,7 +129,7 @@ def _check_matrix(parts: list[tuple[int, memoryview]], order: str) -> None:
 def plain(value: Any) -> Any:
     """Turn what scipy gives into dicts, lists, strings and arrays."""
     if isinstance(value, MatlabOpaque):
-        return Unreadable("a MATLAB object, such as a table or timeseries; save its data as plain arrays")
+        return unread_object(_text(value.ravel()[0][-2]))
     if not isinstance(value, np.ndarray):
         return None if value is None else Unreadable("a sparse matrix")
     if value.dtype.names:

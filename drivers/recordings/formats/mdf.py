@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from drivers.base import Samples, SourceError
-from drivers.recordings.columns import Column, Opening, check_width
+from drivers.recordings.columns import Column, Opening, check_width, missing_extra
 
 MAX_MDF_BYTES = 2**30
 _TIME_SYNC = 1
@@ -21,7 +21,7 @@ def read(opening: Opening) -> list[Column]:
     try:
         from asammdf import MDF
     except ImportError:
-        raise SourceError("MDF files need the extra `mdf`: pip install 'windedge[mdf]'") from None
+        raise SourceError(missing_extra("MDF files", "mdf")) from None
     if opening.path.stat().st_size > MAX_MDF_BYTES:
         raise SourceError(f"it is larger than this format's limit of {MAX_MDF_BYTES >> 30} GB; split it")
     logging.getLogger("asammdf").setLevel(logging.CRITICAL)  # it logs a traceback for each error that it raises

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from nptdms import TdmsFile
 from nptdms.log import log_manager
 
 from drivers.base import SourceError
 from drivers.recordings import capture
 from drivers.recordings.columns import Column, Opening, check_width, date_column, utc
+from drivers.recordings.formats.tdms_properties import WatchedFile, unknown_scale
 from drivers.recordings.formats.tdms_segments import ChannelReaders, open_sound_part
 from drivers.recordings.labels import rate_of, split_unit
 from drivers.units import conversion
@@ -22,7 +22,7 @@ _NO_DATE = np.datetime64("1905-01-01")  # LabVIEW counts from 1904, and writes t
 def read(opening: Opening) -> list[Column]:
     log_manager.set_level(logging.ERROR)  # its warnings are about damage that is reported here in full
     # Given a file object, npTDMS ignores the index file, which may be stale.
-    file = opening.resources.enter_context(TdmsFile.open(open_sound_part(opening)))
+    file = opening.resources.enter_context(WatchedFile(open_sound_part(opening)))
     version = file.properties.get(capture.VERSION_PROPERTY)
     if version is not None and version > capture.FORMAT_VERSION:
         raise SourceError(f"it is a capture of format {version}, which needs a newer windedge")
@@ -32,7 +32,7 @@ def read(opening: Opening) -> list[Column]:
 
     channels = [channel for group in file.groups() for channel in group.channels() if len(channel)]
     readers = ChannelReaders(file)
-    columns = [column for channel in channels if (column := _column(readers, channel, opening))]
+    columns = [column for channel in channels if (column := _column(file, readers, channel, opening))]
     if not file.file_status.incomplete_final_segment:
         return columns
     cut = file.file_status.channel_statuses or {}
@@ -48,10 +48,13 @@ def _trimmed(columns: list[Column], cut: set[tuple[str, ...]]) -> list[Column]:
     return [replace(column, rows=rows[key]) for key, column in zip(keys, columns, strict=True)]
 
 
-def _column(readers: ChannelReaders, channel: Any, opening: Opening) -> Column | None:
+def _column(file: WatchedFile, readers: ChannelReaders, channel: Any, opening: Opening) -> Column | None:
     scope, properties = (channel.group_name,), channel.properties
     if properties.get("NI_Number_Of_Scales", 0) > _MAX_SCALES:  # npTDMS would make a list of that length
         raise SourceError(f"the scaling of '{channel.name}' is damaged")
+    if objection := file.changes.get(channel.path) or unknown_scale(channel, file):
+        opening.warn(f"'{channel.name}' is left out: {objection}")
+        return None
     if channel.dtype.kind == "M":
         return date_column(channel.name, len(channel), readers.of(channel), scope)
     if channel.dtype.kind not in "biuf":
@@ -72,6 +75,9 @@ def _column(readers: ChannelReaders, channel: Any, opening: Opening) -> Column |
         rate_hz=_rate_hz(properties),
         start=utc(start + offset) if is_dated else None,
         delay_s=float(properties.get(capture.DELAY_PROPERTY, 0.0)),
+        clock=str(properties.get("windedge_clock", "")),
+        uncertainty_s=float(properties.get("windedge_uncertainty_s", 0.0)),
+        may_rest=bool(properties.get("windedge_may_rest", False)),
         first_index=max(0, int(properties[capture.INDEX_PROPERTY])) if capture.INDEX_PROPERTY in properties else None,
     )
 

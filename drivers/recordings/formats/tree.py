@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,16 @@ class Unreadable(str):
     """Stands for a variable that may hold a signal but cannot be read. The text says what it is."""
 
 
+@dataclass(frozen=True)
+class Described:
+    """An array with what the file says about it."""
+
+    array: Any
+    unit: str = ""
+    rate_hz: float | None = None
+    start: datetime | None = None  # of the value 0, if it holds times
+
+
 def check_nesting(depth: int, nodes: int) -> None:
     if depth > MAX_DEPTH or nodes > MAX_NODES:
         raise SourceError(f"it is past the limit of {MAX_DEPTH} levels of nesting or {MAX_NODES:,} variables")
@@ -30,18 +41,22 @@ def check_nesting(depth: int, nodes: int) -> None:
 def tree_columns(variables: dict[str, Any], opening: Opening) -> list[Column]:
     columns: list[Column] = []
     rates: dict[Address, set[float]] = {}
-    for address, node, parent in _walk(variables, (), {}):
+    for address, found, parent in _walk(variables, (), {}):
+        about = found if isinstance(found, Described) else Described(found)
+        node = about.array
         if isinstance(node, Unreadable):
             opening.warn(f"'{'.'.join(address)}' is left out: it is {node}")
         elif isinstance(node, dict):
             columns += _controldesk_columns(address, node)
         elif (value := _scalar(node)) is not None:
-            if rate_hz := labels.declared_rate_hz(address[-1], value):
+            if rate_hz := labels.declared_rate_hz(address[-1], value, about.unit):
                 rates.setdefault(address[:-1], set()).add(float(f"{rate_hz:.7g}"))  # it may be single precision
         elif hasattr(node, "shape"):
-            columns += _array_columns(address, node, parent, opening)
+            columns += [_with_description(column, about) for column in _array_columns(address, node, parent, opening)]
         check_width(len(columns))
-    columns = [replace(column, rate_hz=_nearest_rate_hz(column, rates, opening)) for column in columns]
+    columns = [
+        replace(column, rate_hz=column.rate_hz or _nearest_rate_hz(column, rates, opening)) for column in columns
+    ]
     for rate_hz in {column.rate_hz for column in columns if column.rate_hz}:
         lengths = [column.rows for column in columns if column.rate_hz == rate_hz]
         if min(lengths) < 0.9 * max(lengths):
@@ -49,6 +64,11 @@ def tree_columns(variables: dict[str, Any], opening: Opening) -> list[Column]:
                 f"it declares {rate_hz:g} Hz, but its variables differ in length, so some may have another rate"
             )
     return columns
+
+
+def _with_description(column: Column, about: Described) -> Column:
+    column = replace(column, unit=about.unit or column.unit, rate_hz=about.rate_hz)
+    return replace(column, role="time", start=about.start) if about.start else column
 
 
 def _walk(node: Any, address: Address, parent: dict[str, Any]) -> Iterator[tuple[Address, Any, dict[str, Any]]]:

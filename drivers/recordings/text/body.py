@@ -1,6 +1,5 @@
 """Turn the data rows of a text table into numbers."""
 
-import copy
 import math
 import re
 from contextlib import closing, suppress
@@ -9,14 +8,18 @@ import numpy as np
 
 from drivers.base import Samples, SourceError
 from drivers.recordings.columns import Opening
-from drivers.recordings.text.cells import SPACES, records, split
-from drivers.recordings.text.header import Field
-from drivers.recordings.text.numbers import find_decimal, is_missing, is_number, to_number
+from drivers.recordings.labels import split_unit, tidy
+from drivers.recordings.text.cells import records, split
+from drivers.recordings.text.extent import heads_table
+from drivers.recordings.text.fields import VALUE_KINDS, Cells, Field, at
+from drivers.recordings.text.numbers import find_decimal, is_missing, is_number, split_quantity, to_number
+from drivers.recordings.text.quick import QuickParser
 from drivers.recordings.text.spool import Spool
 from drivers.recordings.text.stamps import StampReader, parts_of
+from drivers.units import conversion
 
 _BLOCK_VALUES = 2**19
-_LONE_POINT = re.compile(r"(?<![\d.:])\d*\.\d*(?![\d.])")  # in a number, not in a date or a time
+_LEAST_PARTED_LINES = 500
 _REMARK = re.compile(r"\s*(?:[#%] |```)")
 _SUMMARY = re.compile(r"\W*(?:total|sum|mean|average|median|std|min|max|count)", re.IGNORECASE)
 
@@ -31,26 +34,39 @@ class Body:
         self.has_values = np.zeros(len(self.places), bool)
         dated = any(parts_of(field.example) == (True, False) for field in fields)
         self.stamps = {
-            place: StampReader(opening.options.date_order, rolls_over=not dated)
+            place: StampReader(opening.options.date_order, rolls_over=not dated, dotted_clock=field.dotted_clock)
             for place, field in enumerate(fields)
             if field.kind == "stamp"
         }
         self._delimiter, self._decimal, self._opening = delimiter, decimal, opening
-        self._filled_width = max(place for place, field in enumerate(fields) if field.kind in ("number", "stamp")) + 1
+        self._filled_width = max(place for place, field in enumerate(fields) if field.kind in VALUE_KINDS) + 1
+        self._quick = QuickParser(fields, delimiter, self.stamps)
+        self.has_ended = False  # at the head of another table
         # Empty and unreadable rows count only once more data follow: at the end they are a footer.
         self._waiting_gaps = 0
         self._doubtful_line = 0
         self._faults = 0
         self._first_fault = ""
 
-    def add(self, lines: list[str], first_line: int) -> None:
-        """Take whole lines, the first of which has this number in the file."""
-        size = max(1, _BLOCK_VALUES // len(self.fields))
-        for start in range(0, len(lines), size):
-            part = lines[start : start + size]
-            self._decimal = self._decimal or self._find_decimal(part)
-            block = None if self._waiting_gaps or self._doubtful_line else self._parse_clean(part)
-            self._store(self._parse_any(part, first_line + start) if block is None else block)
+    def add(self, text: str, first_line: int) -> int:
+        """Take whole lines, the first of which has this number in the file, and say how many they are."""
+        if not text:
+            return 0
+        self._decimal = self._decimal or self._find_decimal(text)
+        is_clear = not (self._waiting_gaps or self._doubtful_line or self.has_ended)
+        if is_clear and (block := self._quick.parse(text, self._decimal)) is not None:
+            self._store(block.T)
+            return int(block.shape[1])
+        lines = text.split("\n")[:-1]
+        if len(lines) > _LEAST_PARTED_LINES and '"' not in text:  # one odd row must not slow all the others
+            size = len(lines) // 8 + 1
+            for start in range(0, len(lines), size):
+                self.add("\n".join([*lines[start : start + size], ""]), first_line + start)
+        elif not self.has_ended:
+            size = max(1, _BLOCK_VALUES // len(self.fields))
+            for start in range(0, len(lines), size):
+                self._store(self._parse_any(lines[start : start + size], first_line + start))
+        return len(lines)
 
     def finish(self) -> None:
         if self._faults:
@@ -60,60 +76,32 @@ class Body:
 
     def _store(self, block: Samples) -> None:
         if len(block):
-            self.has_values |= ~np.isnan(block).all(axis=0)
+            if not self.has_values.all():
+                self.has_values |= ~np.isnan(block).all(axis=0)
             self.spool.append(block)
 
-    def _find_decimal(self, lines: list[str]) -> str | None:
+    def _find_decimal(self, text: str) -> str | None:
         comma = '"' if self._delimiter == "," else ","  # between commas, a decimal comma needs quotes
-        marked = [line for line in lines if "." in line or comma in line]
-        rows = [split(line, self._delimiter) for line in marked[:: max(1, len(marked) * len(self.fields) // 5000)]]
-        return find_decimal((row[p] for row in rows for p in self.places if p < len(row)), self._delimiter)
-
-    def _parse_clean(self, lines: list[str]) -> Samples | None:
-        """Parse at numpy's speed, or give None if any row is out of the ordinary."""
-        spaced = self._delimiter == SPACES
-        width, *others = {len(line.split()) if spaced else line.count(self._delimiter) + 1 for line in lines}
-        if others or not self._filled_width <= width <= len(self.fields) or not (text := self._for_numpy(lines)):
+        if "." not in text and comma not in text:
             return None
-        present = [place for place in self.places if place < width]
-        stamps = copy.deepcopy(self.stamps)  # they keep state, which a failed attempt must not advance
-        try:
-            parsed = np.loadtxt(
-                text.split("\n"),
-                delimiter=None if spaced else self._delimiter,
-                usecols=present,
-                converters={place: reader.seconds for place, reader in stamps.items()},
-                comments=None,
-                quotechar='"',
-                ndmin=2,
-            )
-        except ValueError:
-            return None
-        if len(parsed) != len(lines) or np.isnan(parsed).all(axis=1).any():
-            return None
-        self.stamps = stamps
-        return np.pad(parsed, ((0, 0), (0, len(self.places) - len(present))), constant_values=np.nan)
-
-    def _for_numpy(self, lines: list[str]) -> str:
-        """Give the text with decimal points and with "nan" in empty cells, or nothing where that is unsafe."""
-        mark, text = self._delimiter, "\n".join(["", *lines, ""])
-        if self._decimal == ",":
-            if mark == "," or ("." in text and _LONE_POINT.search(text)):
-                return ""
-            text = text.replace(",", ".")
-        if mark != SPACES:
-            for left, right in ((mark, mark), (mark, mark), ("\n", mark), (mark, "\n")):
-                text = text.replace(left + right, f"{left}nan{right}")
-        return text[1:-1] if text.strip() else ""
+        marked = [line for line in text.split("\n") if "." in line or comma in line]
+        rows = [split(line, self._delimiter) for line in marked[:: max(1, len(marked) * len(self.fields) // 1000)]]
+        cells = (at(row, place) for row in rows for place in self.places if place not in self.stamps)
+        return find_decimal((q[0] if (q := split_quantity(cell)) else cell for cell in cells), self._delimiter)
 
     def _parse_any(self, lines: list[str], first_line: int) -> Samples:
         rows: list[list[float]] = []
         for index, record in records(lines):
             cells, line = split(record, self._delimiter), first_line + index
+            if self.has_ended:
+                break
             if not any(cells) and record.strip() != '""':
                 self._note_empty(line, has_cells=len(cells) > 1)
             elif _REMARK.match(record):
                 continue
+            elif self._heads_another_table(cells):
+                self._opening.warn(f"another table starts at line {line} and is left out")
+                self.has_ended = True
             elif (row := self._parse_row(cells, line)) is None:
                 self._waiting_gaps += 1
             else:
@@ -123,6 +111,14 @@ class Body:
                     self._store_gaps()
                 rows.append(row)
         return np.array(rows)
+
+    def _heads_another_table(self, cells: Cells) -> bool:
+        known = {name for field in self.fields for name in (field.label, *field.aliases)}
+        if not any(known) or not heads_table(cells):
+            return False
+        # A logger that starts again repeats its settings and names.
+        names = [tidy(cell).lstrip("#% ") for cell in cells if cell]
+        return not known.issuperset(names) and sum(bool(split_unit(name)[1]) for name in names) >= 2
 
     def _note_empty(self, line: int, *, has_cells: bool) -> None:
         choice = self._opening.options.empty_rows
@@ -148,6 +144,9 @@ class Body:
             self._fault(f"line {line} is a summary")
             return None
         faults = self._faults
+        for place in self.places:
+            if self.fields[place].unit_follows and is_number(at(cells, place)):
+                cells[place] += " " + at(cells, place + 1)
         row = [self._parse_cell(cells[place], place, line) if place < len(cells) else math.nan for place in self.places]
         return None if self._faults > faults and all(map(math.isnan, row)) else row
 
@@ -155,7 +154,9 @@ class Body:
         if place in self.stamps:
             with suppress(ValueError):
                 return self.stamps[place].seconds(cell)
-        elif (value := to_number(cell, self._decimal or ".")) is not None:
+        elif (value := to_number(cell, self._decimal or ".")) is not None or (
+            value := self._parse_quantity(cell, self.fields[place].unit)
+        ) is not None:
             return value
         elif is_number(cell):
             cause = f"line {line} has '{cell}', but the decimal mark is taken to be '{self._decimal or '.'}'"
@@ -163,6 +164,11 @@ class Body:
         if not is_missing(cell):
             self._fault(f"line {line} has {cell[:40]!r}")
         return math.nan
+
+    def _parse_quantity(self, cell: str, unit: str) -> float | None:
+        number, own_unit = split_quantity(cell) or ("", "")
+        value, convert = to_number(number, self._decimal or "."), conversion(own_unit, unit)
+        return value * convert.scale + convert.offset if number and value is not None and convert else None
 
     def _fault(self, what: str) -> None:
         self._faults += 1

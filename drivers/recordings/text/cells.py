@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from drivers.base import SourceError
 from drivers.recordings.options import ReadOptions
-from drivers.recordings.text.numbers import is_number
-from drivers.recordings.text.stamps import is_stamp
+from drivers.recordings.text.numbers import is_number, split_quantity
+from drivers.recordings.text.stamps import LEADING_STAMP, is_stamp
 
 SPACES = " "  # as a delimiter: any run of white space
 _NAMED = {"tab": "\t", "space": SPACES}
@@ -49,6 +49,7 @@ def find_delimiter(lines: list[str], options: ReadOptions) -> str:
     if options.delimiter:
         return _NAMED.get(options.delimiter, options.delimiter)
     sample = [line for line in lines if re.search(r"\d", line)][-_SAMPLE_LINES:]
+    sample = list(map(_with_plain_stamp, sample))
     marks = [mark for mark in "\t;|," if sum(mark in line for line in sample) > len(sample) / 2]
     scores = {mark: float(_digits_in_values(sample, mark)) for mark in marks}
     if not marks:
@@ -61,9 +62,15 @@ def find_delimiter(lines: list[str], options: ReadOptions) -> str:
     return SPACES if not marks and is_spaced and scores[SPACES] else best
 
 
+def _with_plain_stamp(line: str) -> str:
+    """The commas and spaces of "March 14, 2024 11:59 PM" part nothing."""
+    found = LEADING_STAMP.match(line)
+    return "0:00" + line[found.end() :] if found and re.search(r"[^\W\d_]{2}", found["whole"]) else line
+
+
 def _digits_in_values(lines: list[str], delimiter: str) -> int:
     cells = (cell for line in lines for cell in split(line, delimiter)[:50])
-    return sum(sum(map(str.isdigit, cell)) for cell in cells if is_value(cell))
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if is_value(cell) or split_quantity(cell))
 
 
 def _commas_are_decimal(lines: list[str], decimal: str | None) -> bool:

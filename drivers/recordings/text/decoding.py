@@ -25,22 +25,24 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
 _LINE_END = re.compile(r"\r\r?\n|\r")
 
 
-def text_chunks(opening: Opening) -> Iterator[str]:
+def text_chunks(opening: Opening, start: int = 0) -> Iterator[str]:
     """Give about a megabyte of lines at a time. Each ends in "\\n", unless the file's last does not."""
     decoder = None
     rest, ended_in_return = "", False
-    for data in _byte_chunks(opening):
+    for data in _byte_chunks(opening, start):
         if decoder is None:
             decoder = codecs.getincrementaldecoder(_encoding(data, opening))(errors="replace")
         text = rest + decoder.decode(data)
         if ended_in_return:  # the chunks may have parted a "\r\n"
             text = re.sub(r"\A\r?\n", "", text)
         ended_in_return = text.endswith("\r")
-        lines, line_end, rest = _unix_lines(text).rpartition("\n")
+        text = _unix_lines(text)
+        end = text.rfind("\n") + 1
+        rest = text[end:]
         if len(rest) > MAX_LINE_CHARACTERS:
             raise SourceError(f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
-        if line_end:
-            yield lines + line_end
+        if end:
+            yield text[:end]
     # A power cut leaves NULs, and DOS an end-of-file mark.
     if rest := rest.rstrip("\x00\x1a"):
         yield rest
@@ -53,11 +55,11 @@ def _unix_lines(text: str) -> str:
     return _LINE_END.sub("\n", text) if "\r" in plain else plain
 
 
-def _byte_chunks(opening: Opening) -> Iterator[bytes]:
+def _byte_chunks(opening: Opening, start: int) -> Iterator[bytes]:
     file = opening.binary()
     size_bytes = opening.path.stat().st_size
     is_packed = file.read(2) == b"\x1f\x8b"
-    file.seek(0)
+    file.seek(start)
     stream = opening.resources.enter_context(gzip.GzipFile(fileobj=file)) if is_packed else cast(BufferedIOBase, file)
     chunk = bytearray()
     try:
@@ -81,8 +83,10 @@ def _encoding(head: bytes, opening: Opening) -> str:
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     encoding = marked or opening.options.encoding or _unicode_encoding(head)
     start = head[:4096].decode(encoding or "latin-1", "replace").rstrip("\x00")
-    if len(_CONTROLS.findall(start)) > max(4, len(start) / 20):
-        raise SourceError("it is neither text nor a known format (TDMS, MATLAB, MDF, WAV, .npz, .xlsx)")
+    end = head[-4096:].decode("latin-1").replace("\x00", "") if encoding in (None, "utf-8") else ""
+    if any(len(_CONTROLS.findall(part)) > max(4, len(part) / 20) for part in (start, end)):
+        advice = "export it from the instrument's software as CSV, TDMS, MATLAB or UFF"
+        raise SourceError(f"it is neither text nor a known format, but seems to be a maker's own; {advice}")
     if encoding is None:
         encoding = _code_page(head)
         opening.warn(f"the text is not Unicode and is read as {encoding}; if names or units look wrong, set `encoding`")

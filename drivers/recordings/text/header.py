@@ -1,44 +1,32 @@
-"""Find where a table's data begin, and what the rows above say about its columns."""
+"""Find where a table's samples begin, and what the rest of the text says about its columns."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
-from typing import Literal
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from drivers.base import SourceError
 from drivers.recordings import labels
 from drivers.recordings.columns import Opening, check_width
+from drivers.recordings.text import settings
 from drivers.recordings.text.cells import SPACES, is_value, records, split
-from drivers.recordings.text.numbers import is_missing, is_number, to_number
-from drivers.recordings.text.stamps import is_stamp
-from drivers.units import base_unit
+from drivers.recordings.text.extent import SAMPLE_ROWS, Shape, first_samples, second_table, take_margins
+from drivers.recordings.text.fields import Cells, Field, Kind, at, is_text
+from drivers.recordings.text.names import Naming, bare, find_naming
+from drivers.recordings.text.numbers import find_decimal, is_number, split_quantity
+from drivers.recordings.text.stamps import is_dotted_clock, parts_of
+from drivers.units import base_unit, conversion
 
 MAX_HEADER_LINES = 1000
-_SAMPLE_ROWS = 100
 _COMMENT = re.compile(r"comments?|notes?|remarks?|kommentar|bemerkung", re.IGNORECASE)
-_ENTRY = re.compile(r"([^\W\d][^\d:=,;\t]*?)[\s:=,;\t]+(\d[\d.,]*(?:[eE][-+]?\d+)?) ?([^\s\d,;]*)")
 _NO_ROW = re.compile(r"sep=.|```\w*")  # a hint to Excel, and the fence of pasted text
-_NO_UNIT = ("", "-", "1")
-
-Kind = Literal["number", "stamp", "text", "empty"]
-Cells = list[str]
-
-
-@dataclass(frozen=True)
-class Field:
-    """One column of a text table."""
-
-    kind: Kind
-    label: str = ""
-    unit: str = ""
-    example: str = ""
+_ADVICE = "export the samples as CSV, with a column for each channel"
 
 
 @dataclass(frozen=True)
 class Header:
-    lines: int  # how many come before the data
+    lines: int  # how many come before the samples
     fields: list[Field]
-    rate_hz: float | None = None
 
 
 class NoTableError(SourceError):
@@ -47,158 +35,116 @@ class NoTableError(SourceError):
 
 def find_header(lines: list[str], delimiter: str, opening: Opening) -> Header:
     numbered = []
-    for index, record in records(lines[: MAX_HEADER_LINES + _SAMPLE_ROWS]):
+    for index, record in records(lines[: MAX_HEADER_LINES + SAMPLE_ROWS]):
         if any(cells := split(record, delimiter)) and not _NO_ROW.fullmatch(record):
             check_width(len(cells) - 1)
             numbered.append((index, cells))
-    rows = [cells for _, cells in numbered]
-    sample = _data_sample(rows)
-    kinds = _kinds(sample)
-    values = [place for place, kind in enumerate(kinds) if kind in ("number", "stamp")]
-    first = _first_data_row(rows, values) if values else None
-    if first is None:
-        raise NoTableError(
-            f"no rows of numbers were found in the first {MAX_HEADER_LINES} lines (numbers may not carry units)"
-        )
-    numbers = [sum(is_number(_at(row, place)) for place in values) for row in rows[:first]]
-    if numbers and (max(numbers) == len(values) or numbers[-1] > len(values) / 2):
-        opening.warn(f"the numbers above line {numbered[first][0] + 1} are taken as part of the header")
+    margins = take_margins([cells for _, cells in numbered])
+    numbered = [(index, cells) for index, cells in numbered if any(cells)]
+    numbered = numbered[: second_table([cells for _, cells in numbered])]
+    places, rows = [index for index, _ in numbered], [cells for _, cells in numbered]
+    shape = Shape.of(rows)
+    if not shape.values or (first := first_samples(rows, places, shape)) is None:
+        raise NoTableError(f"no rows of numbers were found in the first {MAX_HEADER_LINES} lines; {_ADVICE}")
+    above, sample = rows[:first], rows[first : first + SAMPLE_ROWS]
+    if any(shape.may_be_samples(row) and not is_text(row[0]) for row in above):
+        opening.warn(f"the numbers above line {places[first] + 1} are taken as part of the header")
 
-    above = rows[:first]
     if delimiter == SPACES:
-        above = [_spaced_labels(lines[index], len(kinds)) for index, _ in numbered[:first]]
-    names, units = _names_and_units(above, values)
-    if above and not names and sum(map(bool, above[-1])) > 1 and not any(map(is_value, above[-1])):
-        if delimiter == "," and not any("." in cell for row in sample for cell in row):
+        entries = [[lines[index].strip()] for index in places[:first]]
+        above = [_spaced_labels(lines[index], shape) for index in places[:first]]
+    else:
+        entries = [_rejoined(row) if delimiter == "," else row for row in above]
+    naming = find_naming(above, margins, shape)
+    _check_table(rows[first:], shape, is_named=any(naming.names.values()))
+    if above and not naming.names and sum(map(bool, above[-1])) > 1 and not any(map(is_value, above[-1])):
+        if delimiter == "," and not any("." in cell for row in rows[first:] for cell in row):
             raise SourceError("the rows have more cells than the header: commas seem to mark both columns and decimals")
-        opening.warn(f"line {numbered[first - 1][0] + 1} does not name every column, so they go by number")
-    kinds += ["empty"] * (len(names) - len(kinds))
+        opening.warn(f"line {places[first - 1] + 1} does not name every column, so they go by number")
+
+    in_margins = {place for margin in margins for place in margin.places}
+    width = max(len(shape.kinds), *(place + 1 for place in (0, *naming.names, *in_margins)))
+    kinds = shape.kinds + ["empty"] * (width - len(shape.kinds))
     fields = [
-        _field(kind, _at(names, place), _at(units, place), [_at(row, place) for row in rows[first:]])
+        Field("text") if place in in_margins else _field(kind, place, naming, [at(row, place) for row in rows[first:]])
         for place, kind in enumerate(kinds)
     ]
-    return Header(numbered[first][0], fields, _declared_rate_hz(rows[:first], names, units))
+    entries += [row for margin in margins for row in margin.rows]
+    # A setting may also stand in a column of its own, with its key for a name and its value for a unit.
+    entries += [[f.label, f.unit] for f in fields if f.kind == "text"]
+    rates = settings.rates_hz(entries, shape.values, _decimal(sample, shape, delimiter, opening), opening)
+    opening.start = settings.start_of(entries, opening.options.date_order)
+    fields = [replace(field, rate_hz=rates.get(place)) for place, field in enumerate(fields)]
+    return Header(places[first], _with_clocks(_with_unit_columns(fields, sample), sample))
 
 
-def _at(row: Cells, place: int) -> str:
-    return row[place] if place < len(row) else ""
+def _check_table(rows: list[Cells], shape: Shape, *, is_named: bool) -> None:
+    """Prose, program code and lists of settings have numbers in them too."""
+    head = rows[:SAMPLE_ROWS]
+    strays = sum(not shape.may_be_samples(row) for row in head)
+    is_list = all(re.fullmatch(r"\D+", row[0]) and is_text(row[0]) for row in head)
+    is_list = is_list and len({row[0] for row in head}) == len(head) and (not is_named or len(head) == 1)
+    is_wordy = not is_named and shape.kinds.count("text") > max(3, 3 * len(shape.values))
+    if is_wordy or strays > max(3, (0.7 if is_named else 0.5) * len(head)):
+        raise NoTableError(f"it seems to be free text, not a table; {_ADVICE}")
+    if is_list:
+        raise NoTableError(f"it seems to be a list of settings, not a table; {_ADVICE}")
 
 
-def _is_text(cell: str) -> bool:
-    return not is_missing(cell) and not is_value(cell)
-
-
-def _data_sample(rows: list[Cells]) -> list[Cells]:
-    """Give rows that are surely data: the last ones with values in them, less any that differ in shape."""
-    valued = [row for row in rows[-_SAMPLE_ROWS:] if any(map(is_value, row))]
-    valued = valued[len(valued) // 2 :] if len(valued) > 5 else valued
-    shapes = Counter(_is_text(row[0]) for row in reversed(valued))
-    return [row for row in valued if _is_text(row[0]) == shapes.most_common(1)[0][0]]
-
-
-def _kinds(sample: list[Cells]) -> list[Kind]:
-    widths = sorted(map(len, sample))
-    kinds: list[Kind] = []
-    for place in range(widths[len(widths) // 2] if widths else 0):
-        cells = [cell for row in sample if not is_missing(cell := _at(row, place))]
-        if not cells:
-            kinds.append("empty")
-        elif 2 * sum(map(is_number, cells)) >= len(cells):
-            kinds.append("number")
-        else:
-            kinds.append("stamp" if 2 * sum(map(is_stamp, cells)) >= len(cells) else "text")
-    return kinds
-
-
-def _first_data_row(rows: list[Cells], values: list[int]) -> int | None:
-    def is_words(row: Cells) -> bool:
-        return all(_is_text(_at(row, place)) for place in values)
-
-    def is_data(row: Cells) -> bool:
-        cells = [_at(row, place) for place in values]
-        if len(row) <= values[-1] and sum(map(bool, row)) < 2:  # a date or a count on a line of its own
-            return False
-        if all(map(is_missing, cells)):
-            return any(cell.isalpha() for cell in cells)  # "NaN"
-        return not _is_text(cells[0]) and sum(map(is_value, cells)) >= max(1, sum(map(_is_text, cells)))
-
-    first_cells = [row[0] for row in rows]
-    if "trace_values" in first_cells:  # dSPACE ControlDesk's mark
-        return first_cells.index("trace_values")
-    for index in range(_has_numbered_names(rows), len(rows)):
-        # Numbers with the column names close under them are a part of the header.
-        names_follow = any(map(is_words, rows[index + 1 : index + 3])) and not any(map(is_words, rows[:index][-2:]))
-        if is_data(rows[index]) and not names_follow:
-            return index
-    return None
-
-
-def _has_numbered_names(rows: list[Cells]) -> bool:
-    """pandas heads columns that have no names "0, 1, 2", after an empty cell if it writes its index."""
-    if len(rows) < 2:
-        return False
-    has_index = (rows[0][0], rows[1][0]) == ("", "0")
-    names = rows[0][has_index:]
-    counts = names == [str(number) for number in range(len(names))]
-    return counts and (has_index or (len(names) > 2 and all(len(cell) > 4 for cell in rows[1][1:])))
-
-
-def _spaced_labels(line: str, width: int) -> Cells:
+def _spaced_labels(line: str, shape: Shape) -> Cells:
     """Cut a header whose names may hold the very spaces that part the columns."""
     line = line.lstrip("#% \t").strip()
     ways = (split(line, SPACES), re.split(r"\s+(?![\s(\[])", line), re.split(r"\s{2,}|\t", line))
-    return next((cells for cells in ways if len(cells) == width), [line])
+    return next((cells for cells in ways if len(cells) == len(shape.kinds)), [line])
 
 
-def _names_and_units(above: list[Cells], values: list[int]) -> tuple[Cells, Cells]:
-    def names_columns(row: Cells) -> bool:
-        if len(row) == 1 and re.search(r"[:=] ", row[0]):  # "Operator: Ann" above a single column
-            return False
-        named = sum(_is_text(_at(row, place)) for place in values)
-        blank_corner = not row[0] and named >= max(1, len(values) - 1)
-        counted = _is_text(row[0]) and row[1:] in ([str(n + first) for n in range(len(row) - 1)] for first in (0, 1))
-        return len(row) > values[-1] and (named > len(values) / 2 or blank_corner or counted)
-
-    def gives_units(row: Cells) -> bool:
-        cells = [cell for place in values if (cell := _at(row, place)) not in _NO_UNIT]
-        known = sum(bool(base_unit(_bare(cell))) or cell[0] in "[(" or "/" in cell[:4] for cell in cells)
-        return bool(cells) and 2 * known >= len(cells)
-
-    if len(above) >= 4 and above[-4][0] == "TOA5":  # Campbell loggers: station, names, units, processing
-        return above[-3], above[-2]
-    named = [index for index, row in enumerate(above) if names_columns(row)]
-    for index in reversed(named[-3:]):
-        if units := next(filter(gives_units, above[index + 1 : index + 3]), None):
-            return above[index], units
-    if named:
-        return above[named[-1]], []
-    return [], above[-1] if above and len(above[-1]) > values[-1] and gives_units(above[-1]) else []
+def _rejoined(row: Cells) -> Cells:
+    """In "Rate: 51,200 Hz" the comma is the number's own."""
+    if len(row) > 1 and re.search(r"[^\W\d].*[\s:=]\d{1,3}$", row[0]) and re.fullmatch(r"\d[\d.]*\s*\D*", row[1]):
+        return _rejoined([f"{row[0]},{row[1]}", *row[2:]])
+    return row
 
 
-def _bare(unit: str) -> str:
-    return unit[1:-1].strip() if unit[:1] + unit[-1:] in ("[]", "()") else unit
+def _decimal(sample: list[Cells], shape: Shape, delimiter: str, opening: Opening) -> str | None:
+    with suppress(SourceError):  # the body will ask
+        cells = (at(row, place) for row in sample[:20] for place in shape.values)
+        return opening.options.decimal or find_decimal(cells, delimiter)
+    return None
 
 
-def _field(kind: Kind, label: str, unit: str, cells: Cells) -> Field:
-    label = labels.tidy(label)
+def _field(kind: Kind, place: int, naming: Naming, cells: Cells) -> Field:
+    label, unit, path = (labels.tidy(found.get(place, "")) for found in (naming.names, naming.units, naming.paths))
     label = label.lstrip("#% ") or label
-    is_header_entry = kind == "empty" and is_number(unit)  # such as an oscilloscope's "Increment"
-    if _COMMENT.fullmatch(label) or is_header_entry or (kind == "empty" and any(map(_is_text, cells))):
+    is_setting = kind == "empty" and is_number(unit)
+    if _COMMENT.fullmatch(label) or is_setting or (kind == "empty" and any(map(is_text, cells))):
         kind = "text"
-    unit = "" if _bare(unit) in _NO_UNIT else _bare(unit)
-    return Field(kind, label, unit, next(filter(is_value, cells), next(filter(None, cells), "")))
+    field = Field(kind, label, bare(unit), next(filter(is_value, cells), next(filter(None, cells), "")))
+    if kind == "quantity":
+        return _in_unit(field, next(quantity[1] for cell in cells if (quantity := split_quantity(cell))))
+    if path and not labels.is_time(label or path, loosely=True):
+        return replace(field, label=f"{path}/{label}" if label else path, aliases=(*filter(None, [label]), path))
+    return replace(field, label=label or path)
 
 
-def _declared_rate_hz(above: list[Cells], names: Cells, units: Cells) -> float | None:
-    """Look for a rate or an interval, with its value either beside it or under it."""
-    lines = ["\t".join(row) for row in above] + [f"{name}\t{unit}" for name, unit in zip(names, units, strict=False)]
-    rates = set()
-    for label, number, unit in (entry for line in lines for entry in _ENTRY.findall(line[:300])):
-        number = number.rstrip(".,")
-        point, comma = to_number(number, "."), to_number(number, ",")
-        value = comma if point is None else point
-        if point != comma and None not in (point, comma):
-            continue  # "10,000" is ten or ten thousand
-        if value and (rate_hz := labels.declared_rate_hz(label, value, unit)):
-            rates.add(float(f"{rate_hz:.9g}"))
-    return max(rates) if rates and max(rates) < 1.001 * min(rates) else None
+def _in_unit(field: Field, cell_unit: str) -> Field:
+    stated = field.unit or labels.split_unit(field.label)[1]
+    return replace(field, kind="quantity", unit=stated if conversion(cell_unit, stated) else cell_unit)
+
+
+def _with_unit_columns(fields: list[Field], sample: list[Cells]) -> list[Field]:
+    """A meter that changes its range writes the unit in a column after each number."""
+    for place, (field, after) in enumerate(pairwise(fields)):
+        is_unit = after.kind == "text" and (not after.label or labels.key_of(after.label).endswith(("unit", "units")))
+        units = [cell for row in sample if (cell := at(row, place + 1))] if is_unit else []
+        bases = set(map(base_unit, units))
+        if field.kind == "number" and 2 * len(units) > len(sample) and len(bases) == 1 and None not in bases:
+            fields[place] = replace(_in_unit(field, units[0]), unit_follows=True)
+    return fields
+
+
+def _with_clocks(fields: list[Field], sample: list[Cells]) -> list[Field]:
+    for place, field in enumerate(fields):
+        follows_date = any(f.kind == "stamp" and parts_of(f.example) == (True, False) for f in fields[:place])
+        if field.kind == "stamp" and is_dotted_clock([at(row, place) for row in sample], follows_date=follows_date):
+            fields[place] = replace(field, example=field.example.replace(".", ":", 2), dotted_clock=True)
+    return fields

@@ -12,6 +12,10 @@ _MISSING = {"", "-", "--", "---", "?", "na", "n/a", "#n/a", "nan", "+nan", "-nan
 _WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys(("inf", "+inf", "-inf", "infinity", "-infinity"), math.nan)
 _TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'", "D": "e", "d": "e", "\x00": None})
 _LEDGER_NEGATIVE = re.compile(r"\((\d+[.,].*|\d{2,})\)|(\d.*)-")  # as spreadsheets can show them
+_SIGN_APART = re.compile(r"^([-+]) +")
+_QUANTITY = re.compile(
+    r"([-+−]? *[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)\s*((?:[^\W\d_]|[%°℃℉])[^\s,;|]{0,9}|deg [CFK]|(?<= )1/min)"
+)
 _OTHER = {".": ",", ",": "."}
 _PLAIN = {mark: re.compile(rf"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?") for mark in _OTHER}
 _GROUPED = {
@@ -33,6 +37,7 @@ def to_number(cell: str, decimal: str) -> float | None:
     if is_missing(cell):
         return math.nan
     tidy = cell.translate(NARROW).translate(_TIDY)
+    tidy = _SIGN_APART.sub(r"\1", tidy)
     if negative := _LEDGER_NEGATIVE.fullmatch(tidy):
         tidy = "-" + (negative[1] or negative[2])
     if grouped := _GROUPED[decimal].fullmatch(tidy):
@@ -43,6 +48,12 @@ def to_number(cell: str, decimal: str) -> float | None:
 def is_number(cell: str) -> bool:
     """Say whether a cell is a number with either decimal mark."""
     return not is_missing(cell) and any(to_number(cell, mark) is not None for mark in _OTHER)
+
+
+def split_quantity(cell: str) -> tuple[str, str] | None:
+    """Part a cell such as "2.5 mA" into its number and its unit."""
+    found = _QUANTITY.fullmatch(cell) if len(cell) <= _MAX_CHARACTERS else None
+    return (found[1], found[2]) if found and is_number(found[1]) and not is_number(cell) else None
 
 
 def find_decimal(cells: Iterable[str], delimiter: str) -> str | None:

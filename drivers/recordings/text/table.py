@@ -12,37 +12,49 @@ from drivers.recordings.labels import split_unit
 from drivers.recordings.text.body import Body
 from drivers.recordings.text.cells import find_delimiter
 from drivers.recordings.text.header import MAX_HEADER_LINES, find_header
+from drivers.recordings.text.reshaping import find_mending, has_channels_in_rows, turned
 from drivers.recordings.text.stamps import parts_of
 
+_HEAD_LINES = MAX_HEADER_LINES + 100
 _LAST_FRACTION = re.compile(r"(?:\.|(?:^|[;\t])[-+ \d]+,)(\d+(?:[eE][-+]?\d+)?)\s*$")
 
 
 def read_table(chunks: Iterator[str], opening: Opening, delimiter: str = "") -> list[Column]:
     """Parse chunks of whole lines."""
-    line_chunks = whole_lines(chunks, opening)
-    head = next(line_chunks, [])
-    delimiter = delimiter or find_delimiter(head[: MAX_HEADER_LINES + 100], opening.options)
-    header = find_header(head, delimiter, opening)
+    chunks = finished(chunks, opening)
+    head = next(chunks, "")
+    lines = head.split("\n", _HEAD_LINES)[:-1]
+    delimiter = delimiter or find_delimiter(lines, opening.options)
+    chunks = chain([head], chunks)
+    if has_channels_in_rows(lines, delimiter):
+        chunks, delimiter = turned(chunks, delimiter, opening), "\t"
+    elif mend := find_mending(lines, delimiter):
+        chunks = ("\n".join(map(mend, chunk.split("\n"))) for chunk in chunks)
+    head = next(chunks, "")
+    header = find_header(head.split("\n", _HEAD_LINES)[:-1], delimiter, opening)
     body = Body(header.fields, delimiter, opening.options.decimal, opening)
     line = header.lines + 1
-    for lines in chain([head[header.lines :]], line_chunks):
-        body.add(lines, line)
-        line += len(lines)
-    return [replace(column, rate_hz=header.rate_hz) for column in columns_of(body, opening)]
+    for text in chain([head.split("\n", header.lines)[-1]], chunks):
+        line += body.add(text, line)
+        if body.has_ended:
+            break
+    if len(body.places) > max(20, body.spool.rows) and not any(field.label for field in header.fields):
+        opening.warn("it has more columns than rows; if each row is a channel, start each with a name")
+    return columns_of(body, opening)
 
 
-def whole_lines(chunks: Iterable[str], opening: Opening) -> Iterator[list[str]]:
-    """Cut chunks into lines. A last line without a line end is dropped if it shows signs of a cut."""
-    held: list[str] = []
+def finished(chunks: Iterable[str], opening: Opening) -> Iterator[str]:
+    """Give chunks that each end in a line end. A last line without one is dropped if it shows signs of a cut."""
+    held = ""
     for chunk in chunks:
-        *lines, unfinished = chunk.split("\n")
-        if lines and held:
+        end = chunk.rfind("\n") + 1
+        if end and held:
             yield held
-        held = lines or held
-        if unfinished and _is_cut(unfinished, held[-20:]):
+        held, unfinished = chunk[:end] or held, chunk[end:]
+        if unfinished and _is_cut(unfinished, held.rsplit("\n", 21)[-21:-1]):
             opening.warn("the last line is cut short and is left out")
         elif unfinished:
-            held.append(unfinished)
+            held += unfinished + "\n"
     if held:
         yield held
 
@@ -69,16 +81,19 @@ def columns_of(body: Body, opening: Opening) -> list[Column]:
     for index, place in enumerate(body.places):
         field = body.fields[place]
         name, unit = split_unit(field.label)
-        name = name.removesuffix(f" ({field.unit})")
-        column = Column(name, rows, partial(body.spool.read, index), field.unit or unit, (field.label,), place)
+        name = field.label if field.aliases and field.unit else name.removesuffix(f" ({field.unit})")
+        read, aliases = partial(body.spool.read, index), (field.label, *field.aliases)
+        column = Column(name, rows, read, field.unit or unit, aliases, place, rate_hz=field.rate_hz)
         if not body.has_values[index]:
             if field.label and field.label != "X_Value":
                 opening.warn(f"the column '{field.label}' holds no numbers")
         elif place in body.stamps:
-            origins = body.stamps[place].origins
-            if len(origins) > 1:
+            stamps = body.stamps[place]
+            if len(stamps.origins) > 1:
                 opening.warn(f"'{field.example}' may start with the day or the month; for the date, set `date_order`")
-            columns.append(replace(column, unit="s", role="time", start=origins.pop() if len(origins) == 1 else None))
+            if stamps.doubt:
+                opening.warn(f"its time stamps {stamps.doubt}, so they give no date")
+            columns.append(replace(column, unit="s", role="time", start=stamps.origin))
         else:
             columns.append(column if name or columns else replace(column, role="unlabelled"))
     for place, field in enumerate(body.fields):

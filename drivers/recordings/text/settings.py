@@ -1,0 +1,111 @@
+"""What an instrument's settings say of its samples. They are known by their keys, wherever they stand."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime
+
+from drivers.recordings import labels
+from drivers.recordings.columns import Opening
+from drivers.recordings.text.fields import Cells, at
+from drivers.recordings.text.numbers import to_number
+from drivers.recordings.text.stamps import moment_of, parts_of
+from drivers.units import base_unit
+
+NAME = re.compile(
+    r"(?:trace|channel|signal|variable|ch)?(?:names?|labels?|titles?)|source|channels?|signals?|kanal(?:name)?"
+)
+PATH = re.compile(r"(?:trace|signal|variable)?paths?")
+UNIT = re.compile(r"(?:v|y|vertical|yaxis|trace|channel|signal|physical|eng|engineering)?units?|einheit(?:en)?")
+AXIS_UNIT = re.compile(r"(?:h|x|horizontal|xaxis|time)units?")
+_START = re.compile(
+    r"(?:start|trigger|recording|acquisition)?(?:date|time|datetime|timestamp)|start(?:ed|zeit)?|t0|datum|uhrzeit"
+)
+_NUMBER = r"\d{1,3}(?:[ \xa0\u202f\u2009'\u2019]\d{3})+(?!\d)(?:[.,]\d+)?|\+?\.?\d[\d.,]*(?:[eE][-+]?\d+)?"
+_UNIT = r"(?:1/s|[^\s\d,;]*)(?: per \w+)?"
+_IN_ONE_CELL = re.compile(rf"([^\W\d][^\d:=,;]*?)[\s:=,;\"]+({_NUMBER})\s*({_UNIT})")
+_VALUE = re.compile(rf"(?:\w+:)?\s*({_NUMBER})\s*({_UNIT})")
+_MAX_CHARACTERS = 300
+
+
+def is_key(cell: str) -> bool:
+    """Say whether a cell is the key of a setting that matters here."""
+    key = labels.key_of(cell)
+    return any(pattern.fullmatch(key) for pattern in (NAME, PATH, UNIT, AXIS_UNIT)) or labels.declares_rate(cell)
+
+
+def keyed(rows: list[Cells], key: re.Pattern[str]) -> Cells:
+    """Give the last row that has such a key and any value, with the key's cell emptied."""
+    found = (row for row in reversed(rows) if key.fullmatch(labels.key_of(row[0])) and any(row[1:]))
+    return ["", *row[1:]] if (row := next(found, None)) else []
+
+
+def rates_hz(rows: list[Cells], values: list[int], decimal: str | None, opening: Opening) -> dict[int, float]:
+    """Give the rate that the settings declare for each column in `values`: one for all, or each its own."""
+    rates: dict[int, list[float]] = {}
+    stated = set()  # as a rate, which an interval may only round
+    for place, key, number, unit in (entry for row in rows for entry in _entries(row)):
+        if not labels.declares_rate(key):
+            continue
+        readings = {mark: value for mark in ".," if (value := to_number(number.rstrip(".,"), mark)) is not None}
+        value = readings.get(decimal or "") if len(set(readings.values())) > 1 else next(iter(readings.values()), None)
+        if value and (rate_hz := labels.declared_rate_hz(key, value, unit)):
+            rates.setdefault(place, []).append(float(f"{rate_hz:.9g}"))
+            if (labels.declared_rate_hz(key, 2 * value, unit) or 0) > rate_hz:
+                stated.add(rates[place][-1])
+        elif value != 0:
+            opening.warn(f"its setting '{key.strip(' :=')}' of '{f'{number} {unit}'.strip()}' is not understood")
+
+    def agreed(found: list[float]) -> float | None:
+        exact = stated.intersection(found)
+        if len(exact) == 1 and max(found) < 1.02 * min(found):
+            return exact.pop()
+        return max(found) if found and max(found) < 1.001 * min(found) else None
+
+    everywhere = [rate_hz for found in rates.values() for rate_hz in found]
+    if rate_hz := agreed(everywhere):
+        return dict.fromkeys(values, rate_hz)
+    own = {place: rate_hz for place in values if (rate_hz := agreed(rates.get(place, [])))}
+    if len(own) > 1 and set(values[1:]) <= set(own):
+        return own
+    if everywhere:
+        opening.warn(f"it declares several rates ({', '.join(f'{r:g}' for r in sorted(set(everywhere))[:9])} Hz)")
+    return {}
+
+
+def start_of(rows: list[Cells], date_order: str | None) -> datetime | None:
+    """Give the start, where one setting has its date and time of day, or two have one each."""
+    stamps: dict[tuple[bool, bool], str] = {}
+    for row in rows:
+        key, value = (*re.split(r"\s*[:=]\s*", row[0], maxsplit=1), "")[:2]
+        if _START.fullmatch(labels.key_of(key)):
+            for stamp in filter(None, (value, at(row, 1), at(row, 2))):
+                stamps.setdefault(parts_of(stamp), stamp)
+    whole = stamps.get((True, True)) or f"{stamps.get((True, False))} {stamps.get((False, True))}"
+    return moment_of(whole, date_order)
+
+
+def _entries(row: Cells) -> Iterator[tuple[int, str, str, str]]:
+    """Give each number that follows a key, in its cell or in those after it, with its place and its unit."""
+    for place, whole in enumerate(row):
+        cell = whole[:_MAX_CHARACTERS]
+        for found in _IN_ONE_CELL.finditer(cell):
+            ends_cell = found.end() == len(cell) and not found[3]
+            yield place, found[1], found[2], _lone_unit(row, place + 1) if ends_cell else found[3]
+        if not labels.declares_rate(cell) or re.search(r"\d", cell):
+            continue
+        first = next((later for later in range(place + 1, len(row)) if row[later] not in ("", ":", "=")), len(row))
+        unit = "" if _VALUE.fullmatch(at(row, first)) else _lone_unit(row, first)
+        numbers = []
+        for later in range(first + bool(unit), len(row)):
+            if not (value := _VALUE.fullmatch(row[later][:_MAX_CHARACTERS])):
+                unit = unit or _lone_unit(row, later)
+                break
+            numbers.append((later, value))
+        yield from ((later, cell, value[1], value[2] or unit) for later, value in numbers)
+
+
+def _lone_unit(row: Cells, place: int) -> str:
+    """A last word has to be the unit, known or not. One with more cells after it may be the next key."""
+    cell = at(row, place).strip("[]() ")
+    is_last_word = not any(row[place + 1 :]) and not re.search(r"[\d\s:=]", cell)
+    return cell if is_last_word or base_unit(labels.rate_unit(cell)) else ""
