@@ -4,10 +4,32 @@ import asyncio
 import struct
 import threading
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+from drivers.base import SourceError
 
 T = TypeVar("T")
 NAMESPACE = "urn:windedge:emulator"
+
+
+class Tag(NamedTuple):
+    value: float
+    unit: str
+
+
+TURBINE = {
+    "power": Tag(1500.0, "kW"),
+    "wind": Tag(10.5, "m/s"),
+    "generator_speed": Tag(1530.0, "rpm"),
+    "pitch": Tag(0.5, "°"),
+    "bearing_temperature": Tag(62.0, "°C"),
+}
+
+
+def turbine_registers() -> dict[int, int]:
+    """Give those tags as float32, one after another from register 0."""
+    packed = struct.pack(f">{len(TURBINE)}f", *(tag.value for tag in TURBINE.values()))
+    return dict(enumerate(struct.unpack(f">{2 * len(TURBINE)}H", packed)))
 
 
 class _Background:
@@ -49,13 +71,9 @@ class ModbusController(_Background):
         self.functions: set[int] = set()  # that clients have asked for
         try:
             self.call(self._start(port, registers))
-        except RuntimeError as error:
+        except RuntimeError:
             super().close()
-            raise OSError(str(error)) from None
-
-    def write_floats(self, start: int, values: list[float]) -> None:
-        words = struct.unpack(f">{2 * len(values)}H", struct.pack(f">{len(values)}f", *values))
-        self.call(self._server.async_setValues(1, 16, start, list(words)))
+            raise SourceError(f"cannot listen on port {port}: another program may have it") from None
 
     def close(self) -> None:
         self.call(self._server.shutdown())
@@ -85,9 +103,9 @@ class OpcUaController(_Background):
         self.url = f"opc.tcp://127.0.0.1:{port}"
         try:
             self.call(self._start(tags, secure))
-        except OSError:
+        except OSError as error:
             super().close()
-            raise
+            raise SourceError(f"cannot listen on port {port}: {error.strerror}") from None
 
     def write(self, name: str, value: float, status: str = "Good") -> None:
         from asyncua import ua

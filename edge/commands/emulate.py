@@ -1,28 +1,49 @@
 import contextlib
+import importlib.util
 import json
 import math
 import signal
 import time
-from collections.abc import Callable, Iterator
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import click
 import numpy as np
 
 from drivers.base import SourceError
-from drivers.emulators import dspace, lockin
-from drivers.emulators.wires import Outlet, PseudoTerminal, UdpOutlet, Wire
-from drivers.links import SerialLink
+from drivers.emulators import controllers, dspace, lockin
+from drivers.emulators.wires import PseudoTerminal, UdpOutlet, Wire
+from drivers.links import SerialLink, split_endpoint
 from drivers.simulated.driver import MODELS, rig_class
 from edge.commands.common import PATH
 from edge.commands.quantities import POSITIVE
+from edge.config.document import Document
 from edge.config.errors import InputError, suggest
 from edge.config.faults import Faults
+from edge.config.loading import load
 
 LOCKIN_RATE_HZ = 200.0
-W = TypeVar("W", bound=Outlet)
+NI_PORT = 31763
+NI_TABLE = """[sources.daq]
+driver = "nidaq"
+device = "Dev1"
+rate_hz = 5000
+grpc = "127.0.0.1:{port}"
+channels.ia = {{ address = "ai0", unit = "A", scale = 10 }}
+channels.va = {{ address = "ai1", unit = "V", scale = 65 }}
+channels.speed = {{ address = "ai2", unit = "rpm", scale = 200 }}"""
+NI_PIPELINES = {"grid": {"kind": "electrical", "currents": ["ia"], "voltages": ["va"]}}
 
+
+class _Closable(Protocol):
+    def close(self) -> None: ...
+
+
+W = TypeVar("W", bound=_Closable)
+
+TCP_PORT = click.IntRange(1, 65535)
 link_option = click.option("--link", type=PATH, help="Give the pseudo-terminal this lasting name.")
 port_option = click.option("--port", help="Use this serial port, in place of a pseudo-terminal.")
 duration_option = click.option("--duration", type=POSITIVE, metavar="SECONDS", help="Stop after this long.")
@@ -95,6 +116,66 @@ def emulate_dspace(
         dspace.stream(outlet, rows, rate_hz, byte_order, is_over)
 
 
+@command.command("nidaq")
+@click.option("--config", "config_path", type=PATH, help="Be the NI devices of this file, in place of one USB-6211.")
+@click.option("--device", "fixed", multiple=True, metavar="NAME=MODEL", help="Such as cDAQ1Mod1=NI-9239.")
+@click.option("--port", type=TCP_PORT, help=f"Listen here. Defaults to that of the file's `grpc`, or {NI_PORT}.")
+@duration_option
+def emulate_nidaq(config_path: Path | None, fixed: tuple[str, ...], port: int | None, duration: float | None) -> None:
+    """Be NI's gRPC device server, with devices that watch a sound machine at a steady speed."""
+    _require("grpc", "grpc")
+    from drivers.emulators.nidaq import DeviceServer
+    from edge.offline.emulation import ni_devices, ni_sources
+
+    table = NI_TABLE.format(port=port or NI_PORT)
+    usual = Document("the emulator", Path(), tomllib.loads(table) | {"pipelines": NI_PIPELINES})
+    config = load(Document.find(config_path) if config_path else usual)
+    models, devices = ni_devices(config, {name: model for name, _, model in (text.partition("=") for text in fixed)})
+    ends = {name: settings.grpc and split_endpoint(settings.grpc) for name, settings in ni_sources(config).items()}
+    ports = {name: end[1] for name, end in ends.items() if end and end[0] in ("127.0.0.1", "localhost")}
+    port = port or next(iter(ports.values()), NI_PORT)
+    with _plugged(lambda: DeviceServer(devices, port), duration) as (_, is_over):
+        lines = [f"# SIMULATED signals. {', '.join(f'{name} is {model}' for name, model in models.items())}."]
+        lines += [f'# In [sources.{n}], set grpc = "127.0.0.1:{port}"' for n in ends if ports.get(n) != port]
+        click.echo("\n".join(lines if config_path else [*lines, table]))
+        _idle_until(is_over)
+
+
+@command.command("modbus")
+@click.option("--port", type=TCP_PORT, default=5020, show_default=True)
+@duration_option
+def emulate_modbus(port: int, duration: float | None) -> None:
+    """Be the controller of a turbine in a steady wind, over Modbus TCP."""
+    _require("pymodbus", "modbus")
+    with _plugged(lambda: controllers.ModbusController(port, controllers.turbine_registers()), duration) as (_, is_over):
+        channels = {name: (f"holding:{2 * n}", tag.unit) for n, (name, tag) in enumerate(controllers.TURBINE.items())}
+        _print_table("controller", {"driver": "modbus", "host": "127.0.0.1", "port": port}, channels, 'type = "float32"')
+        _idle_until(is_over)
+
+
+@command.command("opcua")
+@click.option("--port", type=TCP_PORT, default=4840, show_default=True)
+@duration_option
+def emulate_opcua(port: int, duration: float | None) -> None:
+    """Be the controller of a turbine in a steady wind, over OPC UA."""
+    _require("asyncua", "opcua")
+    values = {name: tag.value for name, tag in controllers.TURBINE.items()}
+    with _plugged(lambda: controllers.OpcUaController(port, values), duration) as (server, is_over):
+        channels = {name: (f"ns=2;s={name}", tag.unit) for name, tag in controllers.TURBINE.items()}
+        _print_table("controller", {"driver": "opcua", "url": server.url}, channels)
+        _idle_until(is_over)
+
+
+def _require(package: str, extra: str) -> None:
+    if not importlib.util.find_spec(package):
+        raise InputError(f"this emulator needs more packages: pip install 'windedge[{extra}]'")
+
+
+def _idle_until(is_over: Callable[[], bool]) -> None:
+    while not is_over():
+        time.sleep(0.1)
+
+
 def _simulated_rows(model: str, names: list[str], rate_hz: float) -> Iterator[list[float]]:
     kind, faults = rig_class(model), Faults({})
     for name in names:
@@ -126,9 +207,11 @@ def _plugged(plug_in: Callable[[], W], duration_s: float | None) -> Iterator[tup
         signal.signal(signal.SIGTERM, previous)
 
 
-def _print_table(name: str, keys: dict[str, Any], channels: dict[str, tuple[str | int, str]]) -> None:
-    lines = ["# SIMULATED signals. With --port, read them at the other end of the cable.", f"[sources.{name}]"]
+def _print_table(name: str, keys: dict[str, Any], channels: Mapping[str, tuple[str | int, str]], *more: str) -> None:
+    advice = " With --port, read them at the other end of the cable." if "baud" in keys else ""
+    lines = [f"# SIMULATED signals.{advice}", f"[sources.{name}]"]
     lines += [f"{key} = {json.dumps(value)}" for key, value in (keys | {"simulated": True}).items()]
     for channel, (address, unit) in channels.items():
-        lines.append(f"channels.{channel} = {{ address = {json.dumps(address)}, unit = {json.dumps(unit)} }}")
+        pairs = [f"address = {json.dumps(address)}", f"unit = {json.dumps(unit)}", *more]
+        lines.append(f"channels.{channel} = {{ {', '.join(pairs)} }}")
     click.echo("\n".join(lines))

@@ -17,7 +17,7 @@ import grpc
 import numpy as np
 from nidaqmx._stubs import nidaqmx_pb2 as messages
 
-from drivers.base import Samples
+from drivers.base import Samples, SourceError
 from drivers.emulators.nidaq import models
 from drivers.emulators.nidaq.bench import BUILT_IN, COUNTER_TIMEBASE_HZ, Bench, RefusalError, Task, host_of
 from drivers.emulators.nidaq.models import Device
@@ -48,7 +48,10 @@ class DeviceServer(Bench):
         }
         service = grpc.method_handlers_generic_handler("nidaqmx_grpc.NiDAQmx", handlers)
         self._server = grpc.server(self._pool, [service], options=[("grpc.so_reuseport", 0)])
-        self.port = self._server.add_insecure_port(f"127.0.0.1:{port}")
+        try:
+            self.port = self._server.add_insecure_port(f"127.0.0.1:{port}")
+        except RuntimeError:
+            raise SourceError(f"cannot listen on port {port}: another program may have it") from None
         self._server.start()
 
     def close(self) -> None:
