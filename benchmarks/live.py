@@ -1,29 +1,33 @@
 """The real daemon on the reference rig, fed through nidaqmx by another process: delay, loss and memory.
 
-It runs for WINDEDGE_LIVE_MINUTES, or 30 minutes.
+It runs for 30 minutes. The devices are behind gRPC, so the daemon starts no process for NI's library.
 """
 
 import contextlib
-import json
+import math
 import multiprocessing
-import os
 import time
+from collections.abc import Callable, Iterator
 from functools import partial
 from multiprocessing.connection import Connection
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
+import paho.mqtt.client as paho
 import psutil
+from paho.mqtt.enums import CallbackAPIVersion
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.processes import Daemon, Fields, Subscriber, connected, free_port, watched_broker, without_pauses
-from benchmarks.reference_rig import MACHINE, PIPELINES, signals
+from benchmarks.reference_rig import MACHINE, PIPELINES, as_toml, signals
 from drivers.base import Samples
 from drivers.emulators.nidaq import Device, DeviceServer
 
 LOOP_S = 30
-SETTLING_S = 30  # until every window and ring is full
+SETTLING_S = sized(30, quick=20)  # until every window and ring is full
+PERIODS, PERIOD_S = sized((30, 60), quick=(2, 15))
+BARE_TOPIC = "windedge/bare/process/tick"
 CALM_PERCENT = 1
 
 
@@ -52,70 +56,92 @@ def _serve(pipe: Connection) -> None:
         pipe.recv()
 
 
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value)
+def _tick(pipe: Connection, port: int) -> None:
+    """Only wake each second and publish, until the pipe closes. That delay is the host's and the broker's."""
+    client = paho.Client(CallbackAPIVersion.VERSION2)
+    client.connect("127.0.0.1", port)
+    client.loop_start()
+    while not pipe.poll(max(0.0, (due_s := math.floor(time.time()) + 1) - time.time())):
+        client.publish(BARE_TOPIC, str(due_s), qos=1)
 
 
-class Minute(NamedTuple):
+class Period(NamedTuple):
     delays_ms: Samples
-    resident_mb: float
+    bare_delays_ms: Samples
+    memory_mb: float
     cpu_percent: float  # the daemon's, of one core
     stolen_percent: float  # of all cores, by the host of a virtual machine
 
 
-def _watch_minute(process: psutil.Process, scada: Subscriber) -> Minute:
-    first, resident_mb = len(scada.delays_s), 0.0
+def _memory_mb(daemon: psutil.Process) -> float:
+    """Give the daemon's resident memory, and what its child processes hold that is theirs alone."""
+    return (daemon.memory_info().rss + sum(child.memory_full_info().uss for child in daemon.children(True))) / 1e6
+
+
+def _watch(process: psutil.Process, scada: Subscriber, bare_s: list[float]) -> Period:
+    first, first_bare, memory_mb = len(scada.delays_s), len(bare_s), 0.0
     process.cpu_percent()  # this and the next measure from one call to the next
     psutil.cpu_times_percent()
-    for _ in range(60):
+    for _ in range(PERIOD_S):
         time.sleep(1)
-        resident_mb = max(resident_mb, process.memory_info().rss / 1e6)
+        memory_mb = max(memory_mb, _memory_mb(process))
     stolen_percent = getattr(psutil.cpu_times_percent(), "steal", 0.0)
-    return Minute(1e3 * np.array(scada.delays_s[first:]), resident_mb, process.cpu_percent(), stolen_percent)
+    delays_ms, bare_ms = 1e3 * np.array(scada.delays_s[first:]), 1e3 * np.array(bare_s[first_bare:])
+    return Period(delays_ms, bare_ms, memory_mb, process.cpu_percent(), stolen_percent)
 
 
-def _run(count: int) -> tuple[list[Minute], Fields]:
-    """Give this many minutes, and the daemon's health after them."""
+@contextlib.contextmanager
+def _helper(target: Callable[..., None], *arguments: object) -> Iterator[Any]:
+    """Run a process, and give the pipe whose closing ends it."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    devices = context.Process(target=_serve, args=[theirs])
-    devices.start()
-    with contextlib.closing(ours), watched_broker() as (broker, scada), without_pauses():
-        tables = {"machine": MACHINE, "sources": ours.recv(), "pipelines": PIPELINES}
-        rig = "\n".join(f"{name} = {_toml(table)}" for name, table in tables.items())
+    process = context.Process(target=target, args=[theirs, *arguments])
+    process.start()
+    with contextlib.closing(ours):
+        yield ours
+    process.join()
+
+
+def _run() -> tuple[list[Period], Fields]:
+    """Give the periods, and the daemon's health after them."""
+    bare_s: list[float] = []
+    with _helper(_serve) as devices, watched_broker() as (broker, scada), _helper(_tick, broker.port), without_pauses():
+        scada.client.message_callback_add(
+            BARE_TOPIC, lambda _, __, tick: bare_s.append(time.time() - int(tick.payload))
+        )
+        rig = as_toml({"machine": MACHINE, "sources": devices.recv(), "pipelines": PIPELINES})
         daemon = Daemon(broker.folder, connected(rig, broker.port, web=f"port = {free_port()}"))
         try:
             process = psutil.Process(daemon.process.pid)
             time.sleep(SETTLING_S)
-            minutes, health = [_watch_minute(process, scada) for _ in range(count)], scada.next("health")
+            return [_watch(process, scada, bare_s) for _ in range(PERIODS)], scada.next("health")
         finally:
             daemon.stop()
-    devices.join()
-    return minutes, health
 
 
-def _delay_ms(minutes: list[Minute], percentile: float) -> float:
-    return float(np.percentile(np.concatenate([minute.delays_ms for minute in minutes]), percentile))
+def _delay_ms(periods: list[Period], percentile: float) -> float:
+    return float(np.percentile(np.concatenate([period.delays_ms for period in periods]), percentile))
 
 
 def measure() -> list[Figure]:
-    minutes, health = _run(max(2, int(os.environ.get("WINDEDGE_LIVE_MINUTES", 30))))
-    calm = [minute for minute in minutes if minute.stolen_percent < CALM_PERCENT]
-    early_mb, late_mb = (max(half) for half in np.array_split([minute.resident_mb for minute in minutes], 2))
+    periods, health = _run()
+    calm = [period for period in periods if period.stolen_percent < CALM_PERCENT]
+    early_mb, late_mb = (max(half) for half in np.array_split([period.memory_mb for period in periods], 2))
     lost_samples = sum(source["lost_samples"] for source in health["sources"].values())
+    bare_median_ms, bare_p99_ms = np.percentile(np.concatenate([period.bare_delays_ms for period in periods]), [50, 99])
     figures = [
-        Figure("from a window's last sample to the subscriber, median", _delay_ms(minutes, 50), "ms"),
-        Figure("the same, 99th percentile", _delay_ms(minutes, 99), "ms", at_most=100),
-        Figure(f"lost in {len(minutes)} minutes", lost_samples, "samples", at_most=0),
+        Figure("from a window's last sample to the subscriber, median", _delay_ms(periods, 50), "ms", at_most=20),
+        Figure("the same, 99th percentile", _delay_ms(periods, 99), "ms", at_most=100),
+        Figure("a bare process that wakes and publishes, median", bare_median_ms, "ms"),
+        Figure("the same, 99th percentile", bare_p99_ms, "ms"),
+        Figure(f"lost in {PERIODS * PERIOD_S / 60:.3g} minutes", lost_samples, "samples", at_most=0),
         Figure("lost windows", sum(p["lost_windows"] for p in health["pipelines"].values()), "", at_most=0),
-        Figure("greatest resident memory", max(early_mb, late_mb), "MB", at_most=250),
+        Figure("greatest resident memory, with any child's own", max(early_mb, late_mb), "MB", at_most=180),
         Figure("its growth from the first half to the second", late_mb - early_mb, "MB", at_most=5),
-        Figure("the daemon's CPU", fmean(minute.cpu_percent for minute in minutes), "% of a core"),
-        Figure("CPU time that the host took away", fmean(minute.stolen_percent for minute in minutes), "%"),
+        Figure("the daemon's CPU", fmean(period.cpu_percent for period in periods), "% of a core"),
+        Figure("CPU time that the host took away", fmean(period.stolen_percent for period in periods), "%"),
     ]
-    if 0 < len(calm) < len(minutes):
-        title = f"99th percentile in the {len(calm)} minutes when it took under {CALM_PERCENT} %"
+    if 0 < len(calm) < len(periods):
+        title = f"99th percentile in the {len(calm)} periods when it took under {CALM_PERCENT} %"
         figures.append(Figure(title, _delay_ms(calm, 99), "ms"))
     return figures

@@ -1,16 +1,15 @@
 """2 × 125 kHz and 7 × 5 kHz at once, through nidaqmx and the live engine, with every sample checked by its content.
 
-It runs for WINDEDGE_NIDAQ_SECONDS, or 10 minutes. The devices are emulated behind a gRPC server on loopback.
+It runs for 10 minutes. The devices are emulated behind a gRPC server on loopback.
 """
 
 import contextlib
-import os
 import time
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from drivers.emulators.nidaq import Device, DeviceServer
 from edge.config.document import Document
 from edge.config.loading import load
@@ -61,4 +60,4 @@ def acquire(duration_s: float) -> list[Figure]:
 
 
 def measure() -> list[Figure]:
-    return acquire(float(os.environ.get("WINDEDGE_NIDAQ_SECONDS", 600)))
+    return acquire(sized(600, quick=8))

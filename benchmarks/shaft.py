@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.rig import analyse, record
 from drivers.base import Samples
 
@@ -49,11 +49,11 @@ def angle_errors_deg(duration_s: float, **settings: Any) -> Samples:
 def measure() -> list[Figure]:
     figures = []
     for (method, limit_nm), output in product((("edges", 0.1), ("correlation", 0.2)), ("logic", "analogue")):
-        runs = [zebra_errors(8, method, seed=seed, probes={"output": output}) for seed in range(10)]
+        runs = [zebra_errors(8, method, seed=seed, probes={"output": output}) for seed in range(sized(10, quick=2))]
         torque_nm, speed_rpm = np.hstack(runs)
         name = f"{method}, {output} probes, {len(torque_nm)} windows"
         figures.append(Figure(f"{name}: torque RMSE", rms(torque_nm), "Nm", at_most=limit_nm))
         figures.append(Figure(f"{name}: speed RMSE", rms(speed_rpm), "rpm", at_most=0.2))
-    errors_deg = np.concatenate([angle_errors_deg(4, seed=seed) for seed in range(5)])
+    errors_deg = np.concatenate([angle_errors_deg(4, seed=seed) for seed in range(sized(5, quick=1))])
     name = f"resolver, {len(errors_deg)} windows: rms angle error"
     return [*figures, Figure(name, rms(errors_deg), "°", at_most=0.1)]

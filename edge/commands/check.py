@@ -8,6 +8,7 @@ from edge.config.errors import InputError
 from edge.config.loading import load
 from edge.config.rig import Config
 from edge.config.sources import clashes
+from edge.storage.lifetimes import lifetimes
 
 
 @click.command("check")
@@ -30,6 +31,8 @@ def command(config_path: Path | None, connect: bool) -> None:
     click.echo(f"{document.name} is valid.")
     for title, names in parts.items():
         click.echo(f"  {title}: {', '.join(names) or 'none'}")
+    for line in lifetimes(config):
+        click.echo(f"  {line}")
 
 
 def _connect(config: Config) -> list[str]:

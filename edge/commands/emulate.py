@@ -147,9 +147,14 @@ def emulate_nidaq(config_path: Path | None, fixed: tuple[str, ...], port: int | 
 def emulate_modbus(port: int, duration: float | None) -> None:
     """Be the controller of a turbine in a steady wind, over Modbus TCP."""
     _require("pymodbus", "modbus")
-    with _plugged(lambda: controllers.ModbusController(port, controllers.turbine_registers()), duration) as (_, is_over):
+    with _plugged(lambda: controllers.ModbusController(port, controllers.turbine_registers()), duration) as (
+        _,
+        is_over,
+    ):
         channels = {name: (f"holding:{2 * n}", tag.unit) for n, (name, tag) in enumerate(controllers.TURBINE.items())}
-        _print_table("controller", {"driver": "modbus", "host": "127.0.0.1", "port": port}, channels, 'type = "float32"')
+        _print_table(
+            "controller", {"driver": "modbus", "host": "127.0.0.1", "port": port}, channels, 'type = "float32"'
+        )
         _idle_until(is_over)
 
 

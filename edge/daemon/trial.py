@@ -12,7 +12,8 @@ from edge.config.errors import InputError
 from edge.config.rig import Config
 from edge.config.sources import Source
 from edge.daemon.process import run_loop
-from edge.outputs.mqtt.connection import BrokerError, probe
+from edge.outputs.choice import probe_broker
+from edge.outputs.mqtt.connection import BrokerError
 from edge.outputs.mqtt.embedded import require_free_port
 
 TIME_LIMIT_S = 15.0  # for all sources together
@@ -98,7 +99,7 @@ def try_broker(config: Config) -> Outcome:
         if mqtt.embedded:
             require_free_port(mqtt)
         else:
-            run_loop(probe(mqtt, config.node))
+            run_loop(probe_broker(config))
     except InputError as error:
         return Outcome(False, str(error))
     except BrokerError as error:

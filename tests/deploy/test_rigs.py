@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -79,10 +80,9 @@ def test_the_field_turbines_alarms_rise_on_a_simulated_turbine_with_those_faults
             alarm["on_delay_s"] = 10
         config = load(Document("example", Path(), tables))
         monitor = Monitor(config)
-        for reading in offline.readings(config):
-            if reading.t > 30:
-                return {name for name, alarm in monitor.alarms.items() if alarm.level != "normal"}
+        for reading in takewhile(lambda reading: reading.t <= 30, offline.readings(config)):
             monitor.take(reading, 0.0)
+        return {name for name, alarm in monitor.alarms.items() if alarm.level != "normal"}
 
     fault = [{"percent": 20}]
     assert levels({}, {}) == set()

@@ -14,7 +14,7 @@ from drivers.nidaq.planning import chassis_of
 from drivers.nidaq.wiring import CounterInput, Input, Wiring
 
 NOISE = 2e-4  # of an input's range
-LAG_RAD = np.pi + np.arccos(0.88)  # of a generator's current behind its voltage, motoring positive
+LAG_RAD = np.pi - np.arccos(0.88)  # of the current into an induction generator, behind its voltage
 CARRIER_HZ = 2500.0
 MEASURES = {
     "add_ai_voltage_chan": models.VOLTAGE,

@@ -127,7 +127,16 @@ def test_check_gives_up_on_a_device_that_hangs(windedge, monkeypatch):
     assert (result.exit_code, result.stderr) == (2, "error: sources.l: gave no samples within 0.1 s\n")
 
 
-@pytest.mark.parametrize("arguments", [("lockin", "--link", "tty"), ("dspace", "--udp", "127.0.0.1:{}"), ("nidaq", "--port", "{}"), ("modbus", "--port", "{}"), ("opcua", "--port", "{}")])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("lockin", "--link", "tty"),
+        ("dspace", "--udp", "127.0.0.1:{}"),
+        ("nidaq", "--port", "{}"),
+        ("modbus", "--port", "{}"),
+        ("opcua", "--port", "{}"),
+    ],
+)
 def test_an_emulator_prints_a_table_that_reads_it_as_simulated(windedge, arguments):
     command = [sys.executable, "-m", "edge", "emulate", *(argument.format(free_port()) for argument in arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as emulator:
