@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs this checkout as a systemd service, upgrades to it, or removes the service. See docs/service.md.
+# Installs this checkout as a systemd service, upgrades to it, or removes the service. See docs/guides/service.md.
 set -euo pipefail
 umask 022
 

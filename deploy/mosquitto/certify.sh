@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Issues a certificate from a site's own authority, which it creates on first use. See docs/service.md.
+# Issues a certificate from a site's own authority, which it creates on first use. See docs/guides/service.md.
 set -euo pipefail
 umask 077
 

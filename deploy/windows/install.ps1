@@ -1,7 +1,7 @@
 <#
 .SYNOPSIS
 Installs this checkout as a Windows service, upgrades to it, or removes the service.
-NEVER RUN: this script has not yet been tried on Windows. See docs/service.md.
+NEVER RUN: this script has not yet been tried on Windows. See docs/guides/service.md.
 .PARAMETER WinSW
 The program of WinSW 2, such as WinSW-x64.exe. Only the first installation needs it.
 .PARAMETER Python

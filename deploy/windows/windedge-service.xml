@@ -1,4 +1,4 @@
-<!-- NEVER RUN: written from the documentation of WinSW 2, and not yet tried on Windows. See docs/service.md. -->
+<!-- NEVER RUN: written from the documentation of WinSW 2, and not yet tried on Windows. See docs/guides/service.md. -->
 <service>
   <id>windedge</id>
   <name>windedge</name>

@@ -41,5 +41,5 @@ def readings(result):
 
 def python_examples():
     """Give the examples of the manual's page on Python as one program."""
-    page = (Path(__file__).parents[2] / "docs/python.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/python.md").read_text("utf-8")
     return "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))

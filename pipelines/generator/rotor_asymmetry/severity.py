@@ -1,6 +1,6 @@
 """How much more resistance one rotor phase has than the others, and whether the window can tell.
 
-docs/indicators/stator-currents.md gives the limits.
+docs/methods/rotor.md gives the limits.
 """
 
 from dataclasses import dataclass, replace

@@ -1,7 +1,7 @@
 """A Kalman filter whose state holds a line and the carriers beside it, driven by the measured angles.
 
 After Ibrahim, Watson, Djurović and Crabtree (2018), "An effective approach for rotor electrical asymmetry detection in
-wind turbine DFIGs". docs/indicators/tracker.md says where it departs from the printed model, and why.
+wind turbine DFIGs". docs/methods/tracker.md says where it departs from the printed model, and why.
 
 Every part of the band is a known wave times an amplitude, which the state holds with its derivatives. Nobody can say
 beforehand how fast those amplitudes move, so several filters run side by side and the likeliest is believed.
