@@ -55,4 +55,4 @@ def _fill(folder: Path) -> None:
         for index, row in enumerate(values)
     )
     with contextlib.closing(Store(folder / FILE_NAME, math.inf, math.inf, History())) as store:
-        store.append([("indicators/old", reading.body(now_s - MESSAGES / 10)) for reading in readings], now_s, {})
+        store.append([("indicators/old", reading.body(now_s - MESSAGES / 10)) for reading in readings], 0.0, {})

@@ -123,7 +123,7 @@ async def _run_node(node: Node, link: Mqtt, traffic: Traffic, per_s: int, start_
     node.data_dir.mkdir()
     outbox = Outbox(node.data_dir, link, History())
     publisher, readings = Publisher(link, node, outbox, None), itertools.cycle(traffic.readings)
-    publisher.set_state("meta", traffic.meta)
+    publisher.announce("meta", traffic.meta)
     sending = asyncio.create_task(publisher.run())
 
     start_s += random.Random(node.name).random()  # turbines are not in step
@@ -134,7 +134,7 @@ async def _run_node(node: Node, link: Mqtt, traffic: Traffic, per_s: int, start_
         await outbox.append([(f"indicators/{reading['pipeline']}", reading) for reading in due], {})
         publisher.notify()
         if second % HEALTH_EVERY_S == 0:
-            publisher.set_state("health", traffic.health)
+            publisher.announce("health", traffic.health)
     publisher.finish()
     await sending
     outbox.close()

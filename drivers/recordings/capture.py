@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from drivers.base import Layout, Samples
 
@@ -16,6 +17,9 @@ VERSION_PROPERTY = "windedge_format"
 SIMULATED_PROPERTY = "windedge_simulated"
 DELAY_PROPERTY = "windedge_delay_s"
 INDEX_PROPERTY = "windedge_first_index"
+CLOCK_PROPERTY = "windedge_clock"
+UNCERTAINTY_PROPERTY = "windedge_uncertainty_s"
+MAY_REST_PROPERTY = "windedge_may_rest"
 
 # Small segments make a file slow to open.
 _SEGMENT_S = 1.0
@@ -33,8 +37,10 @@ class _Source:
 class CaptureWriter:
     """Writes scaled samples, one group for each source. The file gets its name only once it is complete."""
 
-    def __init__(self, path: Path, start: datetime, properties: Mapping[str, str | float]) -> None:
-        self._path = path
+    def __init__(
+        self, path: Path, start: datetime, properties: Mapping[str, str | float], dtype: DTypeLike = np.float64
+    ) -> None:
+        self._path, self._dtype = path, dtype
         self._partial_path = path.with_name(f"{path.name}.{os.getpid()}.partial")
         self._start = start
         self._properties = {**properties, VERSION_PROPERTY: FORMAT_VERSION}
@@ -56,7 +62,8 @@ class CaptureWriter:
             raise ValueError(f"the layout of '{source}' changed during a capture")
         if samples.ndim != 2 or len(samples) != len(layout.rows):
             raise ValueError(f"'{source}' has {len(layout.rows)} rows, but the samples have shape {samples.shape}")
-        state.waiting.append(np.array(samples, np.float64))  # a copy: the caller may reuse its buffer
+        with np.errstate(over="ignore"):
+            state.waiting.append(np.array(samples, self._dtype))  # a copy: the caller may reuse its buffer
         state.waiting_samples += samples.shape[1]
         if state.waiting_samples >= max(_SEGMENT_S * layout.rate_hz, _SEGMENT_VALUES / len(layout.rows)):
             self._write_segment(source, state)
@@ -90,6 +97,9 @@ class CaptureWriter:
                 "wf_samples": len(values),
                 "unit_string": row.unit,
                 DELAY_PROPERTY: float(row.delay_s),
+                CLOCK_PROPERTY: row.clock,
+                UNCERTAINTY_PROPERTY: float(row.uncertainty_s),
+                MAY_REST_PROPERTY: row.may_rest,
             } | ({} if layout.first_index is None else {INDEX_PROPERTY: layout.first_index})
             objects.append(ChannelObject(source, row.name, values, None if state.is_described else properties))
         self._writer.write_segment(objects)

@@ -7,13 +7,15 @@ from typing import TextIO
 
 import click
 
-from edge.commands.common import PATH, as_text, config_option, time_range_options, warn, writing
+from edge.commands.common import PATH, config_option, time_range_options, warn, writing
 from edge.config.document import Document
-from edge.config.errors import InputError, suggest
+from edge.config.errors import InputError
+from edge.outputs import exports
+from edge.outputs.spreadsheets import as_text
 from edge.storage.history import HistoryReader
+from edge.storage.summaries import SPANS_S
 
-READING_COLUMNS = ["time", "seq", "pipeline", "quality", "reason"]
-EVENT_COLUMNS = ["time", "seq", "alarm", "kind", "level", "state", "value", "limit", "quality", "text"]
+TIERS = dict(zip(("10min", "2h", "day"), SPANS_S, strict=True))
 
 
 @click.command("export")
@@ -21,6 +23,9 @@ EVENT_COLUMNS = ["time", "seq", "alarm", "kind", "level", "state", "value", "lim
 @time_range_options
 @click.option("--pipeline", "pipelines", multiple=True, metavar="NAME", help="Only this pipeline; it may repeat.")
 @click.option("--events", is_flag=True, help="Write the alarm events instead of the readings.")
+@click.option("--findings", is_flag=True, help="Write the findings of the diagnosis instead.")
+@click.option("--notes", is_flag=True, help="Write the operators' notes instead.")
+@click.option("--summaries", type=click.Choice(list(TIERS)), help="Write the least, mean and greatest instead.")
 @click.option("--out", type=PATH, metavar="FILE.csv", help="Defaults to standard output.")
 def command(
     config_path: Path | None,
@@ -28,33 +33,39 @@ def command(
     end: datetime | None,
     pipelines: tuple[str, ...],
     events: bool,
+    findings: bool,
+    notes: bool,
+    summaries: str | None,
     out: Path | None,
 ) -> None:
     """Write a time range of the daemon's history as CSV. The daemon may be running."""
     if start and end and start > end:
         raise InputError("--from is later than --to")
+    if events + findings + notes + bool(summaries) > 1:
+        raise InputError("give only one of --events, --findings, --notes and --summaries")
     with contextlib.ExitStack() as stack:
-        reader = HistoryReader.in_folder(Document.find(config_path).node().data_dir)
-        stack.callback(reader.close)
-        # The history may hold pipelines and values that the configuration no longer has.
-        names: dict[str, dict[str, None]] = {}
-        for reading in () if events else reader.between("indicators/", start, end):
-            names.setdefault(reading["pipeline"], {}).update(dict.fromkeys(reading["values"]))
-        if absent := [name for name in pipelines if names and name not in names]:
-            raise InputError(f"--pipeline: that range has no readings of '{absent[0]}'" + suggest(absent[0], names))
-        indicators = [f"{p}.{name}" for p, values in names.items() if p in (pipelines or names) for name in values]
+        history = HistoryReader.in_folder(Document.find(config_path).node().data_dir)
+        stack.callback(history.close)
+        if summaries:
+            rows = exports.summaries(history, (start, end), pipelines, TIERS[summaries])
+        elif events or findings or notes:
+            rows = (exports.events if events else exports.findings if findings else exports.notes)(
+                history, (start, end)
+            )
+        else:
+            rows = exports.readings(history, (start, end), pipelines)
+        headings = next(rows)  # which finds faults before the file is touched
 
         file: TextIO = sys.stdout
         if out:
             stack.enter_context(writing(out))
             file = stack.enter_context(out.open("w", encoding="utf-8", newline=""))
-        columns = EVENT_COLUMNS if events else READING_COLUMNS + indicators
-        writer, count = csv.writer(file, lineterminator="\n"), 0
-        writer.writerow(map(as_text, columns))
-        for row in reader.between("alarms/" if events else "indicators/", start, end):
-            if events or row["pipeline"] in (pipelines or names):
-                row |= {f"{row['pipeline']}.{name}": value for name, value in row.get("values", {}).items()}
-                writer.writerow(as_text(row.get(column)) for column in columns)
-                count += 1
-    if not count:
+        writer, is_empty = csv.writer(file, lineterminator="\n"), True
+        writer.writerow(map(as_text, headings))
+        for row in rows:
+            writer.writerow(map(as_text, row))
+            is_empty = False
+    if history.has_met_damage:
+        warn("the store is damaged, and what was in its bad pages is left out")
+    elif is_empty:
         warn("the history has nothing in that range")

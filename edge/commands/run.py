@@ -1,3 +1,4 @@
+import functools
 from pathlib import Path
 
 import click
@@ -8,7 +9,8 @@ from edge.config.document import Document
 from edge.config.loading import load
 from edge.config.rig import Config
 from edge.daemon.process import run_loop
-from edge.daemon.service import serve
+from edge.daemon.serving import serve
+from edge.storage.layout import UnavailableError
 
 
 @click.command("run")
@@ -20,11 +22,11 @@ def command(config_path: Path | None, duration: float | None) -> None:
     config = load(document)
     for warning in config.warnings():
         warn(warning)
-    run_loop(
-        serve(
-            config, lambda: load(Document.find(document.path)), duration, lambda url: _announce(document, config, url)
-        )
-    )
+    announce = functools.partial(_announce, document, config)
+    try:
+        run_loop(serve(config, lambda: load(Document.find(document.path)), duration, announce))
+    except UnavailableError as error:  # with status 1: a service manager does not try again after a 2
+        raise click.ClickException(str(error)) from None
 
 
 def _announce(document: Document, config: Config, url: str | None) -> None:

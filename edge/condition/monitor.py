@@ -2,11 +2,14 @@
 
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
+from edge.condition.alarms.blindness import Blindness
 from edge.condition.alarms.limits import LimitDetector
 from edge.condition.alarms.sensors import SensorDetector
-from edge.condition.alarms.states import OUT_OF_SERVICE, Alarm, Event, Moment, retirement
+from edge.condition.alarms.states import OUT_OF_SERVICE, Alarm, Condition, Event, Moment, retirement
+from edge.condition.alarms.system import SOUND
 from edge.config.rig import Config
 from edge.engine.reading import Reading
 
@@ -29,14 +32,14 @@ class Monitor:
         self.detectors: dict[str, LimitDetector] = {}
         self._sensors: dict[str, SensorDetector] = {}
         self._retired: list[Mapping[str, Any]] = []
+        self.blindness = Blindness()
         self.configure(config, set())
 
     def configure(self, config: Config, kept_pipelines: Collection[str]) -> None:
         """Take on a configuration. An alarm that it leaves as it was keeps even its running delays."""
         last = self._last_events | {name: alarm.event for name, alarm in self.alarms.items() if alarm.event}
-        self._retired += [
-            e for name, e in last.items() if name not in config.alarm_names and e["state"] != OUT_OF_SERVICE
-        ]
+        names, self._config = {*config.alarm_names, *SOUND}, config
+        self._retired += [e for name, e in last.items() if name not in names and e["state"] != OUT_OF_SERVICE]
         self._last_events, has_operator = {}, config.commands.is_enabled
         alarms, detectors, sensors = {}, {}, {}
         for name, settings in config.alarms.items():
@@ -53,6 +56,8 @@ class Monitor:
             name = f"sensor.{source}"
             alarms[name] = Alarm(name, "sensor", None, last.get(name), has_operator=has_operator)
             sensors[source] = SensorDetector(source, alarms[name].condition)
+        alarms |= {name: Alarm(name, "system", None, last.get(name), has_operator=has_operator) for name in SOUND}
+        self.blindness.keep_only(detectors, config.plans)
         self.alarms, self.detectors, self._sensors = alarms, detectors, sensors
         self.recent = {
             n: self.recent[n] if n in kept_pipelines else deque(maxlen=RECENT_READINGS) for n in config.plans
@@ -65,17 +70,31 @@ class Monitor:
         self._delays = {key: counts for key, counts in now.items() if counts}
         return changed
 
+    @property
+    def components(self) -> list[str]:
+        return list(dict.fromkeys(p.pipeline.settings.component or name for name, p in self._config.plans.items()))
+
+    def is_clear(self, pipeline: str) -> bool:
+        """Say whether none of a pipeline's alarms is active, or on its way to be."""
+        own = {name: detector for name, detector in self.detectors.items() if detector.pipeline == pipeline}
+        return all(self.alarms[name].level == "normal" and not detector.counts() for name, detector in own.items())
+
     def latest(self, pipeline: str) -> Reading | None:
         return self.recent[pipeline][-1] if self.recent[pipeline] else None
 
     def take(self, reading: Reading, start_utc_s: float) -> list[Event]:
         """Give the events that a reading causes, in a run that began at this time."""
-        self.recent[reading.pipeline].append(reading)
+        recent = self.recent[reading.pipeline]
+        if recent and recent[-1].spectra:  # they are large, so only the latest keeps them
+            recent[-1] = replace(recent[-1], spectra={})
+        recent.append(reading)
         now, events = Moment(reading.t, start_utc_s + reading.t), []
+        self.blindness.watch_machine(reading, plan := self._config.plans[reading.pipeline])
         for name, detector in self.detectors.items():
             detector.watch_operating_state(reading)
             if detector.pipeline == reading.pipeline:
-                events.append(self.alarms[name].update(detector.judge(reading), now))
+                self.blindness.count(name, condition := detector.judge(reading), reading, plan.hop_s)
+                events.append(self.alarms[name].update(condition, now))
         level = "alarm" if reading.quality == "bad" else "warning"
         for source, fault in reading.sensor_faults.items():
             events.append(self._judge_sensor(source, reading.pipeline, level, fault, now))
@@ -83,11 +102,14 @@ class Monitor:
 
     def tick(self, lost_sources: Mapping[str, str | None], now: Moment) -> list[Event]:
         """End shelves that have run out. Report a lost source at once, however long its pipelines' windows are."""
-        events = [alarm.expire(now) for alarm in self.alarms.values()]
+        events = [alarm.expire(now, self._config.commands.longest_shelve_s) for alarm in self.alarms.values()]
         events += [retirement(event, now) for event in self._retired]
         self._retired = []
         events += [self._judge_sensor(source, "", "alarm", reason, now) for source, reason in lost_sources.items()]
         return _happened(events)
+
+    def judge_system(self, conditions: Mapping[str, Condition], now: Moment) -> list[Event]:
+        return _happened(self.alarms[name].update(condition, now) for name, condition in conditions.items())
 
     def _judge_sensor(self, source: str, witness: str, level: str, fault: str | None, now: Moment) -> Event | None:
         return self.alarms[f"sensor.{source}"].update(self._sensors[source].judge(witness, level, fault, now.t), now)

@@ -52,9 +52,8 @@ def load(document: Document, substitute: Callable[[Driver[Any]], Driver[Any] | N
     capture = faults.validate(Capture, tables.get("capture", {}), "capture") or Capture()
     history = faults.validate(History, tables.get("history", {}), "history") or History()
     sparkplug = faults.validate(Sparkplug, tables["sparkplug"], "sparkplug") if "sparkplug" in tables else None
-    for key in ("site", "name") if mqtt.embedded else ():
-        if re.search("[ *>]", getattr(node, key)):
-            faults.add(f"node.{key}", "the embedded broker takes no space, '*' or '>' in a topic")
+    if mqtt.embedded:
+        _check_embedded_topics(node, sparkplug, faults)
     if mqtt.embedded and web.enabled and mqtt.port == web.port:
         faults.add("web.port", f"the embedded broker has port {web.port} too")
     if node.data_dir.is_file():
@@ -99,6 +98,15 @@ def load(document: Document, substitute: Callable[[Driver[Any]], Driver[Any] | N
     _check_memory(config, faults)
     faults.raise_any()
     return config
+
+
+def _check_embedded_topics(node: Node, sparkplug: Sparkplug | None, faults: Faults) -> None:
+    levels = {"node.site": node.site, "node.name": node.name}
+    if sparkplug:
+        levels |= {"sparkplug.group": sparkplug.group, "sparkplug.primary_host": sparkplug.primary_host or ""}
+    for key, level in levels.items():
+        if re.search("[ *>]", level):
+            faults.add(key, "the embedded broker takes no space, '*' or '>' in a topic")
 
 
 def _named_tables(tables: dict[str, Any], section: str, faults: Faults, *, required: bool = True) -> dict[str, Any]:

@@ -130,12 +130,18 @@ class Mqtt(Endpoint):
     """The login, with the password."""
     keepalive_s: int = Field(10, ge=1, le=3600)
     """How long to wait for a silent broker."""
-    outbox_mb: float = Field(100.0, gt=0)
-    """Past this size the oldest waiting messages are dropped, and counted."""
+    outbox_mb: float = Field(2000.0, gt=0)
+    """Past this much JSON the oldest waiting messages are dropped, and counted. They take a sixth of it on the disk."""
     outbox_hours: float = Field(168.0, gt=0)
     """Past this age, too."""
     backlog_per_s: float = Field(1500.0, gt=0)
     """The pace of the backlog after an outage, so that subscribers' queues do not overflow."""
+    replace_dots: bool = False
+    """Write `sensor:stator` for `sensor.stator` in topics and Sparkplug names: RabbitMQ and Ignition split at dots."""
+
+    def wire_name(self, name: str) -> str:
+        """Give the part of a topic below the node's own, or a metric's name, as this broker gets it."""
+        return name.replace(".", ":") if self.replace_dots else name
 
     @model_validator(mode="after")
     def _login_is_whole(self) -> Self:
@@ -196,17 +202,17 @@ class Capture(Table):
     continuous_s: float | None = Field(None, ge=1)
     """Record without a break, in files of this length."""
     quota_mb: float = Field(1000.0, gt=0)
-    """Past this, the oldest files go."""
+    """Past this, files go: repeats first, and last the first capture of an alarm."""
 
 
 class History(Table):
-    """Readings and alarm events, kept in the store."""
+    """Readings, their summaries and spectra, and alarm events, kept in the store."""
 
     full_hours: float = Field(48.0, gt=0)
     """How long every reading is kept."""
     thinned_s: float = Field(600.0, gt=0)
-    """After that one reading per pipeline stays for each such interval, and every alarm event."""
+    """After that one reading per pipeline stays for each such interval, with the summaries and every event."""
     days: float = Field(400.0, gt=0)
     """How long those stay."""
     limit_mb: float = Field(1000.0, gt=0)
-    """Past this, readings are thinned early, and then the oldest go."""
+    """Past this, readings are thinned early, and then the oldest go. Spectra may take a tenth of it."""

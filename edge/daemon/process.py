@@ -10,6 +10,7 @@ from typing import Any
 import filelock
 
 from edge.config.errors import InputError
+from edge.storage.layout import write_fault
 
 
 def run_loop(coroutine: Coroutine[Any, Any, None]) -> None:
@@ -28,7 +29,7 @@ def own_folder(folder: Path) -> Iterator[None]:
     except filelock.Timeout:
         raise InputError(f"node.data_dir: another windedge is running on {folder}") from None
     except OSError as error:
-        raise InputError(f"node.data_dir: cannot write to the data folder {folder}: {error.strerror}") from None
+        raise write_fault(folder, error) from None
     try:
         yield
     finally:

@@ -7,21 +7,23 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from edge.condition.alarms.states import Moment
+from edge.condition.alarms.system import SystemDetector
+from edge.condition.calendar import Calendar
 from edge.condition.monitor import Monitor
-from edge.condition.operator import Operator
+from edge.condition.operator import Levers, Operator
 from edge.config.errors import InputError
 from edge.config.rig import Config
-from edge.daemon.process import on_signals, own_folder
+from edge.daemon.batch import Batch
+from edge.daemon.diagnostician import Diagnostician
+from edge.daemon.episodes import Episodes
 from edge.daemon.recorder import Recorder
 from edge.daemon.watchdog import Watchdog, notify
 from edge.engine.clock import stamp
 from edge.engine.live import LiveEngine
-from edge.outputs.base import Output
-from edge.outputs.mqtt.embedded import EmbeddedBroker
-from edge.outputs.mqtt.publisher import Publisher
-from edge.outputs.sparkplug.node import EdgeNode
-from edge.outputs.views.meta import describe
+from edge.outputs.base import diagnosis_topic
+from edge.outputs.choice import outputs_for
 from edge.outputs.views.rig import RigView
+from edge.storage.capture_index import Entry
 from edge.storage.captures import Captures
 from edge.storage.outbox import Outbox
 
@@ -31,30 +33,6 @@ FLUSH_S = 3.0
 FIXED_TABLES = ("node", "mqtt", "sparkplug", "web", "commands", "history")
 
 log = logging.getLogger(__name__)
-
-
-async def serve(
-    config: Config, reread: Callable[[], Config], duration_s: float | None, on_ready: Callable[[str | None], None]
-) -> None:
-    """Run until Ctrl+C, SIGTERM or the end of the duration.
-
-    SIGHUP takes a new configuration from `reread`. `on_ready` is given the page's address, if there is a page.
-    """
-    stopping, reloading, folder = asyncio.Event(), asyncio.Event(), config.node.data_dir
-    async with contextlib.AsyncExitStack() as stack:
-        stack.enter_context(on_signals(stopping.set, "SIGINT", "SIGTERM", "SIGBREAK"))
-        stack.enter_context(on_signals(reloading.set, "SIGHUP"))
-        stack.enter_context(own_folder(folder))
-        outbox = stack.enter_context(contextlib.closing(Outbox(folder, config.mqtt, config.history)))
-        if config.mqtt.embedded:
-            await stack.enter_async_context(EmbeddedBroker(config.mqtt, folder).running())
-        daemon, url = Daemon(config, outbox), None
-        if config.web.enabled:
-            from edge.outputs.web.server import serving
-
-            url = await stack.enter_async_context(serving(config, daemon.view, daemon.operator))
-        on_ready(url)
-        await daemon.run(stopping, duration_s, daemon.reload_on(reloading, reread))
 
 
 def _guarded(reread: Callable[[], Config]) -> Config:
@@ -69,29 +47,30 @@ def _guarded(reread: Callable[[], Config]) -> Config:
 
 class Daemon:
     def __init__(self, config: Config, outbox: Outbox) -> None:
-        self._outbox = outbox
-        self._live = LiveEngine(config, lambda reading: self._recorder.accept(reading))
-        self._monitor = Monitor(config, outbox.alarm_events)
-        self._captures = Captures(self._live.engine, self._live.clock)
-        self._recorder: Recorder = Recorder(self._live, self._monitor, outbox, self._captures)
+        self._outbox, self._batch = outbox, Batch(outbox)
+        self._live = live = LiveEngine(config, lambda reading: self._recorder.accept(reading))
+        self._calendar = Calendar(outbox.saved.get("calendar"))
+        self._monitor = monitor = Monitor(config, outbox.alarm_events, outbox.saved)
+        self._diagnostician = diagnostician = Diagnostician(config, monitor, self._batch, self._announce)
+        self._captures = captures = Captures(live.engine, live.clock)
+        self._episodes = Episodes(monitor, captures)
+        self._recorder: Recorder = Recorder(live, monitor, diagnostician, self._episodes, self._calendar, self._batch)
         self._recorder.restore(config.plans.values())
         self._reloads: dict[str, Any] = {"accepted": 0, "refused": 0, "problem": None}
-        self.operator = Operator(
-            config.commands, self._monitor, self._captures.trigger, self._now, self._recorder.add_events
-        )
-        self.view = RigView(self._live.engine, self._monitor, self._health, self._captures.listing)
 
-        on_command = (lambda payload: self.operator.obey(payload, "MQTT")) if config.commands.mqtt else None
-        self._publisher = Publisher(config.mqtt, config.node, outbox, on_command)
-        self._sparkplug = EdgeNode(config, config.sparkplug, outbox) if config.sparkplug else None
-        self._outputs: list[Output] = [self._publisher, *filter(None, [self._sparkplug])]
-        self._declare()
+        self._view = RigView(
+            live.engine, monitor, self._health, captures.listing, diagnostician.messages, diagnostician.diagnosis
+        )
+        self.outputs = outputs_for(self._view, outbox, Operator(config.commands, monitor, self._levers()))
+        self._system = SystemDetector(self._health())
+        self._check_clock()
+        self._settle_in()
 
     async def run(self, stopping: asyncio.Event, duration_s: float | None, reloads: Coroutine[Any, Any, None]) -> None:
         async with asyncio.TaskGroup() as tasks:
-            sending = {output: tasks.create_task(output.run()) for output in self._outputs}
+            sending = {output: tasks.create_task(output.run()) for output in self.outputs}
             recording = tasks.create_task(self._record())
-            chores = [tasks.create_task(self._tick()), tasks.create_task(reloads)]
+            chores = list(map(tasks.create_task, (self._tick(), self._outbox.tend(self._notify), reloads)))
             self._live.start()
             self._captures.start()
             notify("READY=1")
@@ -108,7 +87,7 @@ class Daemon:
                 await asyncio.wait([recording])
                 await asyncio.to_thread(self._captures.stop)
 
-            self._publisher.set_state("health", self._health())
+            self._announce("health", self._health())
             for output in sending:
                 output.finish()
             if connected := [task for output, task in sending.items() if output.is_connected]:
@@ -142,46 +121,88 @@ class Daemon:
         self._recorder.restore(plan for name, plan in config.plans.items() if name not in kept)
         engine.configure(config, live.clock.now_s())
         self._monitor.configure(config, kept)
-        self._declare()
+        self._settle_in()
         live.start()
 
+    def _levers(self) -> Levers:
+        return Levers(
+            now=self._now,
+            add_events=self._recorder.add_events,
+            add_note=lambda note: self._batch.add(f"notes/{note['component']}", note),
+            capture=lambda cause: self._captures.trigger("request", cause, self._now().t, Entry("request")),
+            pin=lambda name, is_pinned: self._captures.index.pin(name, is_pinned=is_pinned),
+            diagnosed=lambda: self._diagnostician.components,
+            restart_learning=lambda component: self._diagnostician.restart(component, self._likely_utc_s()),
+        )
+
+    def _settle_in(self) -> None:
+        """Tell subscribers of the engine's configuration, and of what it has done away with."""
+        self._recorder.retire_pipelines(self._now())
+        self._diagnostician.configure(self._view.config, self._likely_utc_s())
+        self._declare()
+
     def _declare(self) -> None:
-        """Tell subscribers what the rig now is."""
-        config, self._declared_simulated = self.view.config, self.view.simulated
-        self._publisher.set_state("meta", describe(config, self._declared_simulated))
-        if self._sparkplug:
-            self._sparkplug.configure(config, is_simulated=bool(self._declared_simulated))
+        self._declared_simulated = self._view.simulated
+        for output in self.outputs:
+            output.declare(self._view.config, self._declared_simulated, self._diagnostician.components)
+        for component, message in self._diagnostician.messages.items():
+            self._announce(diagnosis_topic(component), message)
+
+    def _announce(self, topic: str, fields: dict[str, Any] | None) -> None:
+        for output in self.outputs:
+            output.announce(topic, fields)
+
+    def _notify(self) -> None:
+        for output in self.outputs:
+            output.notify()
 
     async def _record(self) -> None:
-        async for _ in self._recorder.batches():
-            for output in self._outputs:
-                output.notify()
+        async for _ in self._recorder.commits():
+            self._notify()
 
     async def _tick(self) -> None:
         watchdog = Watchdog()
         while True:
-            self._publisher.set_state("health", self._health())
+            self._announce("health", self._health())
             for _ in range(HEALTH_TICKS):
                 await asyncio.sleep(TICK_S)
                 self._live.tick()
-                if self.view.simulated != self._declared_simulated:
+                self._check_clock()
+                if self._view.simulated != self._declared_simulated:
                     self._declare()
-                self._recorder.add_events(self._monitor.tick(self._live.lost_sources(), self._now()))
-                watchdog.check(self._live.health()["pipelines"], self._recorder.storing_for_s)
+                health = self._health()
+                self._watch_over(health)
+                watchdog.check(health["pipelines"], self._batch.storing_for_s)
+
+    def _watch_over(self, health: dict[str, Any]) -> None:
+        monitor, now = self._monitor, self._now()
+        problem = "; ".join(filter(None, (output.problem for output in self.outputs))) or None
+        conditions = self._system.judge(health, problem, self._diagnostician.problem or monitor.blindness.problem)
+        self._recorder.add_events(monitor.tick(self._live.lost_sources(), now) + monitor.judge_system(conditions, now))
+        has_findings = any(message["findings"] for message in self._diagnostician.messages.values())
+        self._episodes.tick(self._view.config, now.t, has_findings=has_findings)
+
+    def _check_clock(self) -> None:
+        self._calendar.check(self._now().utc_s, self._outbox.now_s())
+        self._batch.is_clock_suspect = self._calendar.problem is not None
+        self._batch.keep({"calendar": self._calendar.state()})
+
+    def _likely_utc_s(self) -> float:
+        return self._calendar.best_guess_s(self._now().utc_s)
 
     def _now(self) -> Moment:
         run_s = self._live.clock.now_s()
         return Moment(run_s, self._live.clock.utc_s(run_s))
 
     def _health(self) -> dict[str, Any]:
-        now = self._now()
+        now, live, doubt = self._now(), self._live.health(), self._calendar.problem
         return {
             "v": 1,
             "time": stamp(now.utc_s),
             "t": round(now.t, 3),
-            **self._live.health(),
-            "outbox": self._outbox.health() | {"unstored": self._recorder.unstored},
-            "broker": self._publisher.health(),
+            **live,
+            "clock": live["clock"] | {"plausible": doubt is None, "problem": doubt},
+            "outbox": self._outbox.health() | {"unstored": self._batch.unstored},
             "captures": self._captures.health(),
             "reloads": self._reloads,
-        } | ({"sparkplug": self._sparkplug.health()} if self._sparkplug else {})
+        } | {output.name: output.health() for output in self.outputs}

@@ -25,6 +25,11 @@ def notify(state: str) -> None:
             sender.sendto(state.encode(), "\0" + address[1:] if address.startswith("@") else address)
 
 
+def ask_for_time() -> None:
+    """Keep systemd from ending a start that is slow but makes progress."""
+    notify(f"EXTEND_TIMEOUT_USEC={round(EXIT_AFTER_S * 1e6)}")
+
+
 class Watchdog:
     """A lost device or broker is no reason to restart: the daemon reports the first and outlasts the second."""
 

@@ -1,28 +1,59 @@
-"""What the JSON publisher and the Sparkplug node have in common."""
+"""The contract of an output. The daemon knows no more of one than this."""
 
 import asyncio
 import contextlib
-import logging
+import re
 from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator
+from typing import Any
 
-log = logging.getLogger(__name__)
+from edge.config.rig import Config
+
+
+def diagnosis_topic(component: str) -> str:
+    """A component's name is free text, and a level of a topic is not."""
+    return "diagnoses/" + re.sub(r"[/+#\x00-\x1f\x7f-\x9f]", "_", component)
 
 
 class Output(ABC):
-    """A task that follows the store, and sends what is new over a connection of its own."""
+    """It takes numbered messages from the store at its own pace, so that it can hold up nothing else.
+
+    Every method is called on the event loop, and none but `opened` and `run` may wait.
+    """
+
+    name: str  # of its part of `health`
+    is_connected = False  # and so worth waiting for at a stop
 
     def __init__(self) -> None:
-        self.is_connected = False
         self._is_finishing = False
         self._news = asyncio.Event()
-        self._problem: str | None = None
+
+    @contextlib.asynccontextmanager
+    async def opened(self) -> AsyncIterator[str | None]:
+        """Hold what must be there before acquisition starts. Give an address, if people can look at one."""
+        yield None
 
     @abstractmethod
     async def run(self) -> None:
-        """Connect and send, again after every outage, until `finish`."""
+        """Work, through every outage, until `finish`."""
+
+    @abstractmethod
+    def health(self) -> dict[str, Any]:
+        """Give its part of `health`."""
+
+    @property
+    def problem(self) -> str | None:
+        """What keeps it from its job at this moment. One that lasts raises a system alarm."""
+        return None
+
+    def declare(self, config: Config, simulated: list[str], components: list[str]) -> None:  # noqa: B027
+        """Learn what the rig is: at the start, and whenever that changes. `components` are those with a diagnosis."""
+
+    def announce(self, topic: str, fields: dict[str, Any] | None) -> None:  # noqa: B027
+        """Take a state of which only the latest matters: `health` or `diagnoses/<component>`. None withdraws it."""
 
     def notify(self) -> None:
-        """Say that there is something new to send."""
+        """Learn that the store has new messages."""
         self._news.set()
 
     def finish(self) -> None:
@@ -35,9 +66,3 @@ class Output(ABC):
             async with asyncio.timeout(longest_s):
                 await self._news.wait()
         self._news.clear()
-
-    def _complain(self, problem: str, log_prefix: str = "") -> None:
-        """Keep a problem for `health`, and log it unless it only repeats."""
-        if problem != self._problem:
-            log.warning("%s%s", log_prefix, problem)
-        self._problem = problem

@@ -1,1 +1,1 @@
-"""What the daemon keeps on disk: the outbox, the history, saved state and captures."""
+"""What the daemon keeps on disk: the outbox, the history, spectra, saved state and captures."""

@@ -1,125 +1,188 @@
-"""Past readings and alarm events: a table of the store, thinned as it ages."""
+"""Reading the past: readings, trends, events, notes and spectra."""
 
+import contextlib
 import json
 import math
 import sqlite3
-from collections.abc import Iterator
+import tempfile
+import zlib
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from edge.config.errors import InputError
-from edge.config.tables import History
-from edge.storage import layout
+from edge.storage import layout, rebuild, spectra
+from edge.storage.blocks import Message, unpack
+from edge.storage.ledger import Ledger
+from edge.storage.log import time_of
+from edge.storage.salvage import readable_rows
+from edge.storage.spectra import KeptSpectrum
+from edge.storage.summaries import COLUMNS, SPANS_S, Key, Summary, gathered, of_readings
 
-PRUNE_EVERY_S = 10.0
-PRUNE_ROWS = 5000  # at a time, so that pruning never holds up a reading for long
-PAGE_ROWS = 2000
 TREND_POINTS = 600
-FULL_TREND_S = 6 * 3600  # a longer trend is drawn from the thinned rows, which are far fewer
-
-
-class HistoryWriter:
-    """Works within its caller's transaction."""
-
-    def __init__(self, db: sqlite3.Connection, settings: History) -> None:
-        self._db, self._settings = db, settings
-        self._kept_slots: dict[tuple[str, bool], int] = {}
-        self._pruned_s = -math.inf
-
-    def add(self, seq: int, topic: str, fields: dict[str, Any], payload: str) -> None:
-        time_s = datetime.fromisoformat(fields["time"]).timestamp()
-        # The first good and the first other reading of each interval outlast the rest, so that an outage still shows.
-        key, slot = (topic, fields["quality"] == "good"), int(time_s // self._settings.thinned_s)
-        lasts = topic.startswith("alarms/") or self._kept_slots.get(key) != slot
-        self._kept_slots[key] = slot
-        self._db.execute("INSERT INTO history VALUES (?, ?, ?, ?, ?)", (seq, topic, time_s, lasts, payload))
-        self._count(len(payload) + layout.ROW_OVERHEAD_BYTES)
-
-    def prune(self, now_s: float) -> None:
-        if abs(now_s - self._pruned_s) < PRUNE_EVERY_S:
-            return
-        self._pruned_s, settings = now_s, self._settings
-        self._delete(lasts=False, before_s=now_s - min(3600 * settings.full_hours, 86400 * settings.days))
-        self._delete(lasts=True, before_s=now_s - 86400 * settings.days)
-        for lasts in (False, True):
-            (size_bytes,) = self._db.execute("SELECT history_bytes FROM state").fetchone()
-            if self._delete(lasts=lasts, most_bytes=size_bytes - 1e6 * settings.limit_mb) == PRUNE_ROWS:
-                break
-
-    def _delete(self, *, lasts: bool, before_s: float = math.inf, most_bytes: float = math.inf) -> int:
-        query = f"SELECT seq, {layout.ROW_BYTES} FROM history WHERE lasts = ? AND time_s < ? ORDER BY time_s LIMIT ?"
-        doomed, freed_bytes = [], 0
-        for seq, size_bytes in (
-            self._db.execute(query, (lasts, before_s, PRUNE_ROWS)).fetchall() if most_bytes > 0 else ()
-        ):
-            if freed_bytes < most_bytes:
-                doomed.append((seq,))
-                freed_bytes += size_bytes
-        self._db.executemany("DELETE FROM history WHERE seq = ?", doomed)
-        self._count(-freed_bytes)
-        return len(doomed)
-
-    def _count(self, change_bytes: int) -> None:
-        self._db.execute("UPDATE state SET history_bytes = history_bytes + ?", (change_bytes,))
+FULL_TREND_S = 3 * 3600  # a longer trend is drawn from the summaries
+MOST_INTERVALS = 1500
 
 
 class HistoryReader:
-    """A connection of its own, so that a long query delays no reading."""
+    """A connection of its own, so that a long query delays no reading. Times are UTC, in seconds since 1970."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self._resources = path, contextlib.ExitStack()
+        self.has_met_damage = False
         if not path.exists():
             raise InputError(f"{path}: there is no history, because the daemon has not run with this data folder")
-        try:
-            self._db = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False)
-        except sqlite3.Error as error:
-            raise InputError(f"{path}: no history can be read: {error}") from None
-        try:
-            layout.refuse_newer(self._rows("PRAGMA user_version")[0][0], path)
-        except InputError:
-            self.close()
-            raise
+        with contextlib.ExitStack() as stack, self._explained():
+            self._db = stack.enter_context(contextlib.closing(layout.connect_to_read(path)))
+            if layout.version_of(self._db, path) < layout.FORMAT_VERSION:  # only the daemon changes the file itself
+                scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) / layout.FILE_NAME
+                self.has_met_damage = not rebuild.copy(self._db, scratch)
+                self._db = stack.enter_context(contextlib.closing(layout.connect_to_read(scratch)))
+            self._resources = stack.pop_all()
 
     @classmethod
     def in_folder(cls, data_dir: Path) -> "HistoryReader":
         return cls(data_dir / layout.FILE_NAME)
 
     def close(self) -> None:
-        self._db.close()
+        self._resources.close()
 
     def between(self, topic_prefix: str, start: datetime | None, end: datetime | None) -> Iterator[dict[str, Any]]:
-        """Give messages in order of their numbers, a page at a time so that the daemon can go on recycling its log."""
-        bounds_s = (start.timestamp() if start else -math.inf, end.timestamp() if end else math.inf)
-        ((after, last),) = self._rows(
-            "SELECT min(seq) - 1, max(seq) FROM history WHERE time_s BETWEEN ? AND ?", *bounds_s
-        )
-        query = "SELECT seq, topic, time_s, payload FROM history WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
-        while rows := self._rows(query, after, last, PAGE_ROWS):
-            after = rows[-1][0]
-            for _, topic, time_s, payload in rows:
-                if topic.startswith(topic_prefix) and bounds_s[0] <= time_s <= bounds_s[1]:
+        """Give, in the order in which they were stored, `indicators/`, `alarms/`, `diagnoses/` or `notes/`."""
+        start_s, end_s = start.timestamp() if start else -math.inf, end.timestamp() if end else math.inf
+        with self._explained():
+            if topic_prefix.startswith("indicators/"):
+                yield from (json.loads(message.payload) for message in self._messages(topic_prefix, start_s, end_s))
+                return
+            where = ("instr(topic, ?) = 1 AND time_s BETWEEN ? AND ?", topic_prefix, start_s, end_s)
+            for (payload,) in readable_rows(self._db, "events", "payload", *where, on_damage=self._note_damage):
+                try:
                     yield json.loads(payload)
+                except (ValueError, TypeError):
+                    self._note_damage()
 
     def latest_events(self, count: int) -> list[dict[str, Any]]:
-        query = "SELECT payload FROM history WHERE topic GLOB 'alarms/*' ORDER BY seq DESC LIMIT ?"
+        """Give the last alarm events, newest first."""
+        query = "SELECT payload FROM events WHERE topic GLOB 'alarms/*' ORDER BY id DESC LIMIT ?"
         return [json.loads(payload) for (payload,) in self._rows(query, count)]
 
-    def trend(self, indicator: str, start_s: float, end_s: float, *, may_thin: bool) -> list[tuple[Any, ...]]:
-        """Give a time and the mean, lowest and highest good value for each step of a range, or None if it has none."""
+    def notes(self, component: str | None = None) -> list[dict[str, Any]]:
+        """Give operators' notes, oldest first: `time`, `component`, `text`, `user`, `route` and `restart_learning`."""
+        return [note for note in self.between("notes/", None, None) if component in (None, note["component"])]
+
+    def trend(self, indicator: str, start_s: float, end_s: float, *, may_thin: bool = True) -> list[tuple[Any, ...]]:
+        """Give a time and the mean, least and greatest good value for each step of a range, or None if it has none."""
+        name = indicator.partition(".")[2]
+        steps = self.steps(indicator, start_s, end_s, may_thin=may_thin)
+        across_bins = ((Key(key.start_s, "", None, None), summary) for key, summary in steps.items())
+        rows = []
+        for summary in gathered(across_bins, max(end_s - start_s, 1e-3) / TREND_POINTS / 2).values():
+            found = summary.figures.get(name)
+            rows.append((summary.time_s, *((found.mean, found.least, found.greatest) if found else [None] * 3)))
+        return sorted(rows, key=lambda row: row[0])
+
+    def steps(self, indicator: str, start_s: float, end_s: float, *, may_thin: bool = True) -> dict[Key, Summary]:
+        """Summarise an indicator in each operating bin and each of a few hundred steps, as finely as is still kept."""
         pipeline, _, name = indicator.partition(".")
+        with self._explained(), self._snapshot():
+            book = Ledger.load(self._db) or Ledger()
+            span_s = self._finest_span_s(pipeline, start_s, end_s)
+            stored = list(self._stored(span_s, start_s, end_s, pipeline, name))
+            first_id = min((summary.first_id for _, summary in stored), default=book.summarised_id + 1)
+            if not may_thin or (end_s - start_s <= FULL_TREND_S and first_id > book.thinned_id):
+                step_s = max(end_s - start_s, 1e-3) / TREND_POINTS
+                return gathered(self._fresh(pipeline, start_s, end_s, first_id - 1), step_s)
+            return gathered([*stored, *self._fresh(pipeline, start_s, end_s, book.summarised_id)], span_s)
+
+    def summaries(self, span_s: int, start: datetime | None, end: datetime | None) -> dict[Key, Summary]:
+        """Give one tier of the summaries, of every pipeline."""
+        start_s, end_s = start.timestamp() if start else -1e18, end.timestamp() if end else 1e18
+        with self._explained(), self._snapshot():
+            fresh = self._fresh(None, start_s, end_s, (Ledger.load(self._db) or Ledger()).summarised_id)
+            return gathered([*self._stored(span_s, start_s, end_s, None, None), *fresh], span_s)
+
+    def healthy_spectra(self, pipeline: str, name: str) -> dict[str, KeptSpectrum]:
+        """Give the healthy spectrum of each operating bin that has one."""
+        query = "SELECT id FROM spectra WHERE (pipeline, name) = (?, ?) AND is_healthy"
+        return {kept.bin: kept for kept in self._spectra(self._rows(query, pipeline, name))}
+
+    def spectra(self, pipeline: str, name: str, start_s: float, end_s: float, most: int = 100) -> list[KeptSpectrum]:
+        """Give the series within a range, oldest first: the last in each of `most` equal steps."""
         query = """
-            SELECT avg(time_s), avg(value), min(value), max(value) FROM (
-                SELECT time_s,
-                    CASE json_extract(payload, '$.quality') WHEN 'good' THEN json_extract(payload, ?) END AS value
-                FROM history WHERE topic = ? AND time_s BETWEEN ? AND ? AND lasts >= ?
-            ) GROUP BY CAST(time_s / ? AS INTEGER) ORDER BY 1"""
-        is_thinned = may_thin and end_s - start_s > FULL_TREND_S
-        step_s = max(end_s - start_s, 1e-3) / TREND_POINTS
-        return self._rows(query, f'$.values."{name}"', f"indicators/{pipeline}", start_s, end_s, is_thinned, step_s)
+            SELECT id, time_s FROM spectra WHERE (pipeline, name) = (?, ?) AND NOT is_healthy AND time_s BETWEEN ? AND ?
+            ORDER BY time_s"""
+        rows = self._rows(query, pipeline, name, start_s, end_s)
+        if len(rows) > most:
+            step_s = 1.001 * (rows[-1][1] - rows[0][1] + 1) / most
+            rows = list({(row[1] - rows[0][1]) // step_s: row for row in rows}.values())
+        return list(self._spectra(rows))
+
+    def _spectra(self, ids: Iterable[tuple[Any, ...]]) -> Iterator[KeptSpectrum]:
+        query = "SELECT pipeline, name, bin, is_healthy, time_s, data FROM spectra WHERE id = ?"
+        for id_, *_ in ids:
+            for pipeline, name, bin_, is_healthy, time_s, data in self._rows(query, id_):
+                with contextlib.suppress(zlib.error):
+                    yield KeptSpectrum(pipeline, name, bin_, bool(is_healthy), time_s, spectra.unpack(data))
+
+    def _messages(self, topic_prefix: str, start_s: float, end_s: float, after: int = 0) -> Iterator[Message]:
+        where = ("last_s >= ? AND first_s <= ?", start_s, end_s)
+        rows = readable_rows(self._db, "log", "first_s, last_s, data", *where, after=after, on_damage=self._note_damage)
+        for first_s, last_s, data in rows:
+            is_within = start_s <= first_s and last_s <= end_s
+            for message in unpack(data, topic_prefix, self._note_damage):
+                # The daemon may have merged blocks since the last page of rows.
+                if message.id > after and (is_within or start_s <= time_of(message) <= end_s):
+                    after = message.id
+                    yield message
+
+    def _fresh(self, pipeline: str | None, start_s: float, end_s: float, after: int) -> Iterator[tuple[Key, Summary]]:
+        readings = of_readings(self._messages(f"indicators/{pipeline or ''}", start_s, end_s, after))
+        return (reading for reading in readings if pipeline in (None, reading[0].pipeline))
+
+    def _stored(
+        self, span_s: int, start_s: float, end_s: float, pipeline: str | None, name: str | None
+    ) -> Iterator[tuple[Key, Summary]]:
+        query = f"""
+            SELECT start_s, pipeline, low, high, {COLUMNS} FROM summaries
+            WHERE span_s = ?1 AND start_s > ?2 - ?1 AND start_s <= ?3 AND (pipeline = ?4 OR ?4 IS NULL)"""
+        for row in self._db.execute(query, (span_s, start_s, end_s, pipeline)):
+            yield Key(*row[:4]), Summary.of_row(row[4:], name)
+
+    def _finest_span_s(self, pipeline: str, start_s: float, end_s: float) -> int:
+        """A finer tier is deleted sooner. It serves if it still counts as many readings as the next coarser."""
+        query = """
+            SELECT total(good + uncertain + bad) FROM summaries
+            WHERE span_s = ? AND start_s >= ? AND start_s < ? AND pipeline = ?"""
+        span_s = SPANS_S[-1]
+        for finer_s in reversed(SPANS_S[:-1]):
+            whole = (start_s // span_s * span_s, (end_s // span_s + 1) * span_s, pipeline)
+            if (end_s - start_s) / finer_s > MOST_INTERVALS:
+                break
+            if self._rows(query, finer_s, *whole) < self._rows(query, span_s, *whole):
+                break
+            span_s = finer_s
+        return span_s
 
     def _rows(self, query: str, *parameters: object) -> list[tuple[Any, ...]]:
-        try:
+        with self._explained():
             return self._db.execute(query, parameters).fetchall()
+
+    def _note_damage(self) -> None:
+        self.has_met_damage = True
+
+    @contextlib.contextmanager
+    def _snapshot(self) -> Iterator[None]:
+        """Or a reading could be counted both in the log and in a summary that is made meanwhile."""
+        self._db.execute("BEGIN")
+        try:
+            yield
+        finally:
+            self._db.rollback()
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
         except sqlite3.Error as error:
             raise InputError(f"{self._path}: no history can be read: {error}") from None

@@ -4,29 +4,28 @@ import json
 from pathlib import Path
 from typing import Any
 
+from edge.storage.blocks import unpack
 from edge.storage.history import HistoryReader
 
-LOOK_BACK_ROWS = 50_000
+LOOK_BACK_MESSAGES = 50_000
 
 
 class LatestReader(HistoryReader):
-    """Goes by the messages' numbers, which a wrong clock cannot put out of order."""
+    """Goes by the messages' ids, which a wrong clock cannot put out of order."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._seen_seq = 0
-        self._readings: dict[str, dict[str, Any]] = {}
+        self._seen_id = 0
+        self._payloads: dict[str, str] = {}
 
     def readings(self) -> dict[str, dict[str, Any]]:
         """Give each pipeline's last reading."""
-        ((last_seq,),) = self._rows("SELECT coalesce(max(seq), 0) FROM history")
-        query = "SELECT max(seq), topic, payload FROM history WHERE seq > ? AND seq <= ? GROUP BY +topic"
-        for _, topic, payload in self._rows(query, max(self._seen_seq, last_seq - LOOK_BACK_ROWS), last_seq):
-            if topic.startswith("indicators/"):
-                self._readings[topic.partition("/")[2]] = json.loads(payload)
-        self._seen_seq = last_seq
-        return self._readings
+        query = "SELECT last_id, data FROM log WHERE last_id > max(?, (SELECT max(last_id) FROM log) - ?) ORDER BY 1"
+        for last_id, data in self._rows(query, self._seen_id, LOOK_BACK_MESSAGES):
+            self._payloads |= {message.topic: message.payload for message in unpack(data, "indicators/")}
+            self._seen_id = last_id
+        return {topic.partition("/")[2]: json.loads(payload) for topic, payload in self._payloads.items()}
 
     def alarms(self) -> list[dict[str, Any]]:
         """Give each alarm's last event."""
-        return [json.loads(value) for (value,) in self._rows("SELECT value FROM saved WHERE key GLOB 'alarms/*'")]
+        return [json.loads(text) for (text,) in self._rows("SELECT payload FROM standing WHERE topic GLOB 'alarms/*'")]

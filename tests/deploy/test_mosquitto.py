@@ -87,7 +87,8 @@ def test_who_may_write_and_read_what(farm, join):
         client.settle()
     heard = {name: [message.topic for message in client.heard] for name, client in clients.items()}
     everything = [*OWN, *COMMANDS, STATE]
-    assert heard == {"wt01": [*COMMANDS, STATE], "wt02": [STATE], "scada": everything, "historian": everything}
+    echoes = [topic for topic in OWN if topic.split("/")[2] in ("NBIRTH", "NDEATH")]
+    assert heard == {"wt01": [*echoes, *COMMANDS, STATE], "wt02": [STATE], "scada": everything, "historian": everything}
 
 
 def test_a_name_can_be_shut_out(farm, join):

@@ -9,6 +9,7 @@ from edge.engine.clock import stamp
 
 LEVELS = ("normal", "warning", "alarm")
 OUT_OF_SERVICE = "out_of_service"
+CLOCK_SLACK_S = 60.0
 Event = dict[str, Any]
 
 
@@ -42,7 +43,7 @@ class Alarm:
     def __init__(
         self,
         name: str,
-        kind: Literal["machine", "sensor"],
+        kind: Literal["machine", "sensor", "system"],
         indicator: str | None,
         last_event: Mapping[str, Any] | None,
         *,
@@ -56,6 +57,8 @@ class Alarm:
         self.condition = Condition("normal", "not judged yet", "uncertain")
         self.level, self._is_acknowledged = "normal", True
         self._shelved_until_s: float | None = None
+        self._onset: str | None = None  # when it left normal
+        self._level_since: str | None = None
         self.is_outdated = False  # its last event names a limit that has since been changed
         if last := self.event:
             is_suppressed = last["state"] == "suppressed"
@@ -63,6 +66,8 @@ class Alarm:
                 last["level"], last["text"], last["quality"], last["value"], last["limit"], is_suppressed
             )
             self.level, self._is_acknowledged = last["level"], last["acknowledged"]
+            self._onset = last.get("onset", None if self.level == "normal" else last["time"])
+            self._level_since = last.get("level_since", last["time"])
             if last["shelved_until"]:
                 self._shelved_until_s = datetime.fromisoformat(last["shelved_until"]).timestamp()
 
@@ -75,6 +80,11 @@ class Alarm:
         if self.level == "normal":
             return "normal" if self._is_acknowledged else "returned_unacknowledged"
         return "acknowledged" if self._is_acknowledged else "unacknowledged"
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it has risen, and is not yet both clear and acknowledged."""
+        return self.level != "normal" or not self._is_acknowledged
 
     def update(self, condition: Condition, now: Moment) -> Event | None:
         self.condition = condition
@@ -92,24 +102,35 @@ class Alarm:
         if self._shelved_until_s is None:
             return None
         # What is still wrong calls for attention again. What came and went on the shelf does not.
-        self._shelved_until_s, self.level = None, self.condition.level
+        self._shelved_until_s = None
+        self._move_to(self.condition.level, now)
         self._is_acknowledged = self.level == "normal"
         return self._settle(now)
 
-    def expire(self, now: Moment) -> Event | None:
-        has_run_out = self._shelved_until_s is not None and now.utc_s >= self._shelved_until_s
-        return self.unshelve(now) if has_run_out else None
+    def expire(self, now: Moment, longest_s: float) -> Event | None:
+        """End a shelf that has run out, or that a clock gone backwards has made longer than any can be."""
+        left_s = None if self._shelved_until_s is None else self._shelved_until_s - now.utc_s
+        return None if left_s is None or 0 < left_s <= longest_s + CLOCK_SLACK_S else self.unshelve(now)
+
+    def _move_to(self, level: str, now: Moment) -> None:
+        if level != self.level or self._level_since is None:
+            self._level_since = stamp(now.utc_s)
+        if self.level == "normal" != level:
+            self._onset = self._level_since
+        self.level = level
 
     def _settle(self, now: Moment) -> Event | None:
         condition = self.condition
         change = LEVELS.index(condition.level) - LEVELS.index(self.level)
         if change < 0 and self._latches and not self._is_acknowledged:
             condition = replace(condition, level=self.level, text=f"latched until acknowledged; now {condition.text}")
-        self.level = condition.level
+        self._move_to(condition.level, now)
         if change > 0:
             self._is_acknowledged = False
         elif self.level == "normal" and not self._has_operator:
             self._is_acknowledged = True
+        if not self.is_open:
+            self._onset = None
 
         event = {
             "alarm": self.name,
@@ -123,11 +144,13 @@ class Alarm:
             "limit": condition.limit,
             "quality": condition.quality,
             "text": condition.text,
+            "onset": self._onset,
+            "level_since": self._level_since,
             "time": stamp(now.utc_s),
             "t": round(now.t, 6),
         }
         is_muted = self.state in ("shelved", "suppressed")
-        compared = ("state", "shelved_until") if is_muted else ("state", "level", "quality")
+        compared = ("state", "level", "shelved_until") if is_muted else ("state", "level", "quality")
         if self.event and not self.is_outdated and all(self.event[key] == event[key] for key in compared):
             return None
         self.event, self.is_outdated = event, False

@@ -10,11 +10,13 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
 import aiomqtt
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from edge.config.tables import Mqtt, Node
 
 REFUSED = 128  # reason codes from here up
 ECHO_S = 3.0
+MOST_IN_FLIGHT = 20  # as paho has it
 FAREWELL_S = 2.0
 
 
@@ -47,6 +49,12 @@ class Connection(aiomqtt.Client):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._refusals: dict[int, str] = {}
+        self._in_flight = asyncio.Semaphore(MOST_IN_FLIGHT)
+
+    def _on_connect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
+        # paho never reads the broker's limit.
+        self._in_flight = asyncio.Semaphore(min(MOST_IN_FLIGHT, getattr(properties, "ReceiveMaximum", MOST_IN_FLIGHT)))
+        super()._on_connect(client, userdata, flags, reason_code, properties)
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
         # aiomqtt throws the reason code away, which would make a denied message look delivered.
@@ -67,11 +75,21 @@ class Connection(aiomqtt.Client):
         if self._disconnected.done():
             self._disconnected.exception()  # or asyncio logs it as never retrieved
 
-    async def deliver(self, topic: str, payload: str, *, retain: bool) -> str | None:
+    async def deliver(self, topic: str, payload: str | bytes, *, retain: bool) -> str | None:
         """Publish at QoS 1 and wait for the broker's answer. Give the reason if it refuses."""
+        await self._in_flight.acquire()
         mid = self._client._last_mid % 65535 + 1  # the id that paho is about to use
         await self.publish(topic, payload, qos=1, retain=retain)
+        self._in_flight.release()  # and not after a failure, or those that wait would each fail in turn
         return self._refusals.pop(mid, None)
+
+    async def listen(self, topic: str) -> str | None:
+        """Subscribe at QoS 1. Give the reason if the broker refuses."""
+        # Only MQTT 5 can mark a retained message as such when it arrives live.
+        is_5 = self._client.protocol == aiomqtt.ProtocolVersion.V5.value
+        options = SubscribeOptions(qos=1, retainAsPublished=True) if is_5 else None
+        (answer,) = await self.subscribe(topic, qos=0 if options else 1, options=options)
+        return str(answer) if int(getattr(answer, "value", answer)) >= REFUSED else None
 
     async def attend(
         self,
@@ -138,14 +156,16 @@ def identifier_of(node: Node) -> str:
     return urllib.parse.quote(node.topic).replace(".", "%2E")
 
 
-async def probe(settings: Mqtt, node: Node) -> None:
+async def probe(settings: Mqtt, node: Node, *, takes_commands: bool = False) -> None:
     """Publish to this node's topics and wait for the echo: under MQTT 3.1.1 nothing else shows a denied publish."""
     token, topic = secrets.token_hex(4), f"{node.topic}/check"
     async with connect(settings, f"{identifier_of(node)}/{token}") as connection:
-        await connection.subscribe(topic, qos=1)
+        await connection.listen(topic)
         if refusal := await connection.deliver(topic, f'{{"check":"{token}"}}', retain=False):
             raise BrokerError(f"the broker refuses messages under {node.topic}: {refusal}")
         try:
             await asyncio.wait_for(anext(connection.messages), ECHO_S)
         except TimeoutError:
             raise BrokerError(f"no echo of a message to {topic}: this login may not write or read there") from None
+        if takes_commands and (refusal := await connection.listen(f"{node.topic}/commands")):
+            raise BrokerError(f"the broker refuses the subscription to {node.topic}/commands: {refusal}")

@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import errno
 import json
 import logging
+import re
 import secrets
 import socket
 import subprocess
@@ -15,7 +17,9 @@ from pathlib import Path
 from edge.config.errors import InputError
 from edge.config.tables import Mqtt
 from edge.engine.backoff import Backoff
-from edge.outputs.mqtt import guardian
+from edge.outputs.mqtt import guardian, housekeeping
+from edge.outputs.mqtt.housekeeping import Housekeeping
+from edge.storage.layout import UnavailableError, write_fault
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +32,8 @@ def require_free_port(settings: Mqtt) -> None:
         socket.create_server((settings.host, settings.port), family=family).close()
     except OSError as error:
         cause = str(error.strerror).partition(" (")[0]
-        raise InputError(
+        kind = UnavailableError if error.errno == errno.EADDRNOTAVAIL else InputError  # the network may come up yet
+        raise kind(
             f"mqtt.port: the embedded broker cannot listen on {settings.address}: {cause}. "
             "Choose another port, or set embedded = false to use a broker that is already there"
         ) from None
@@ -38,6 +43,8 @@ class EmbeddedBroker:
     def __init__(self, settings: Mqtt, data_dir: Path) -> None:
         self._settings, self._folder = settings, data_dir.resolve() / "broker"
         self._process: subprocess.Popen[bytes] | None = None
+        self._housekeeping: asyncio.Task[None] | None = None
+        self._housekeeping_password = secrets.token_hex(16)
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -60,7 +67,7 @@ class EmbeddedBroker:
             (self._folder / "broker.conf").write_text(self._configuration(log_path), "utf-8")
             log_path.write_bytes(b"")
         except OSError as error:
-            raise InputError(f"node.data_dir: cannot write {self._folder}: {error.strerror}") from None
+            raise write_fault(self._folder, error) from None
         # Ctrl+C must reach only the daemon, which still has its farewell to publish.
         self._process = subprocess.Popen(
             [sys.executable, "-I", "-S", guardian.__file__, _program(), "-c", self._folder / "broker.conf"],
@@ -70,12 +77,15 @@ class EmbeddedBroker:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         for _ in range(round(START_S / 0.05)):
-            if b"Server is ready" in log_path.read_bytes():
+            if b"Server is ready" in (text := log_path.read_bytes()):
+                (port,) = re.findall(rb"Listening for client connections on [\d.]+:(\d+)", text)
+                keeper = Housekeeping(self._settings, int(port), self._housekeeping_password)
+                self._housekeeping = asyncio.create_task(keeper.run())
                 return
             if self._process.poll() is not None:
                 break
             await asyncio.sleep(0.05)
-        raise InputError(f"mqtt.embedded: the broker did not start; see {log_path}")
+        raise UnavailableError(f"mqtt.embedded: the broker did not start; see {log_path}")
 
     async def _keep_running(self) -> None:
         backoff = Backoff()
@@ -90,6 +100,8 @@ class EmbeddedBroker:
                     log.error("%s", error)
 
     def _stop(self) -> None:
+        if self._housekeeping:
+            self._housekeeping.cancel()
         if self._process:
             self._process.communicate()  # closes the guardian's input, and waits
             self._process = None
@@ -97,7 +109,7 @@ class EmbeddedBroker:
     def _configuration(self, log_path: Path) -> str:
         settings = self._settings
         password = settings.secret()
-        # The one user may connect only by MQTT, which closes the native port that NATS insists on opening.
+        # Users may connect only by MQTT. The native port, which NATS insists on opening, is for housekeeping.
         user = {
             "user": settings.username if password else "anonymous",
             "password": password or secrets.token_hex(16),
@@ -109,8 +121,12 @@ class EmbeddedBroker:
             "log_file": log_path.as_posix(),
             "logfile_size_limit": 1_000_000,
             "logfile_max_num": 2,
-            "jetstream": {"store_dir": self._folder.as_posix(), "max_file_store": 2**28, "max_memory_store": 2**24},
-            "authorization": {"users": [user]},
+            "jetstream": {
+                "store_dir": self._folder.as_posix(),
+                "max_file_store": housekeeping.STORE_BYTES,
+                "max_memory_store": 2**24,
+            },
+            "authorization": {"users": [user, {"user": housekeeping.USER, "password": self._housekeeping_password}]},
             "mqtt": {"listen": settings.address} | ({} if password else {"no_auth_user": user["user"]}),
         }
         return json.dumps(configuration, indent=2, ensure_ascii=False)

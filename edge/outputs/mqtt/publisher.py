@@ -3,19 +3,23 @@
 import asyncio
 import logging
 import math
+import re
 import time
 from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
 import aiomqtt
-from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from edge.config.rig import Config
 from edge.config.tables import Mqtt, Node
 from edge.engine.backoff import Backoff
 from edge.outputs.base import Output
+from edge.outputs.mqtt.complaints import Complaints
 from edge.outputs.mqtt.connection import BrokerError, Connection, DroppedError, connect, identifier_of
-from edge.outputs.mqtt.schedule import Parcel, Schedule
+from edge.outputs.mqtt.rival import RivalWatch
+from edge.outputs.mqtt.schedule import RETRY_REFUSED_S, Parcel, Schedule
+from edge.outputs.views.meta import describe
 from edge.storage.outbox import Outbox
 from edge.storage.store import encode
 
@@ -26,9 +30,13 @@ OFFLINE = Parcel("status", encode({"online": False}))
 BATCH = 20  # as many as paho has in flight, so that a live message waits for one round trip at most
 STRIKES = 3  # a message that was alone on the wire for this many dropped connections is their cause
 QUEUED_REPLIES = 100
+RIVAL_HOLD_S = 30.0
+RESUBSCRIBE_S = 20.0
 
 
 class Publisher(Output):
+    name = "broker"
+
     def __init__(
         self, settings: Mqtt, node: Node, outbox: Outbox, on_command: Callable[[bytes], dict[str, Any]] | None
     ) -> None:
@@ -43,16 +51,24 @@ class Publisher(Output):
         self._backoff = Backoff()
         self._singly = 0  # how many more messages go one at a time
         self._greet_at_s = math.inf
+        self._is_subscribed = False
         self._strikes: Counter[int | str] = Counter()
         self._in_flight: list[Parcel] = []
         self._acknowledged_s: float | None = None
         self._refused = 0
+        self._complaints, self._rival = Complaints(), RivalWatch(settings, node)
 
-    def set_state(self, topic: str, fields: dict[str, Any]) -> None:
-        """Publish a retained message of which only the latest matters."""
-        self._states[topic] = Parcel(topic, encode(fields))
+    def declare(self, config: Config, simulated: list[str], components: list[str]) -> None:
+        self.announce("meta", describe(config, simulated) | {"diagnoses": components})
+
+    def announce(self, topic: str, fields: dict[str, Any] | None) -> None:
+        self._states[topic] = Parcel(topic, encode(fields) if fields else "")  # nothing clears what is retained
         self._unsent_states.add(topic)
         self.notify()
+
+    @property
+    def problem(self) -> str | None:
+        return self._complaints.current
 
     def health(self) -> dict[str, Any]:
         silent_s = None if self._acknowledged_s is None else round(time.monotonic() - self._acknowledged_s, 1)
@@ -60,7 +76,8 @@ class Publisher(Output):
             "connected": self.is_connected,
             "since_acknowledged_s": silent_s,
             "refused": self._refused,
-            "last_problem": self._problem,
+            "problem": self.problem,
+            "last_problem": self._complaints.last,
         }
 
     async def run(self) -> None:
@@ -73,9 +90,14 @@ class Publisher(Output):
                         self._schedule.missed_some()
                     await self._serve(connection)
             except BrokerError as error:
-                self._complain(f"broker {self._settings.address}: {error}; readings wait in the outbox")
+                self._complain("link", f"{error}; readings wait in the outbox")
                 if isinstance(error, DroppedError):
+                    if rival := await self._rival.after_drop(was_idle=not self._in_flight):
+                        self._complain("rival", rival, RIVAL_HOLD_S)
+                        self._in_flight = []
                     await self._suspect_the_message()
+                else:
+                    self._rival.note_outage()
                 await asyncio.sleep(self._backoff.next_s())
             is_first_attempt = False
 
@@ -96,26 +118,28 @@ class Publisher(Output):
             self.notify()
 
     async def _greet(self, connection: Connection) -> None:
-        """Bring all that the broker retains up to date."""
+        """Subscribe, and bring all that the broker retains up to date."""
         self._greet_at_s = math.inf
         self._unsent_states = set(self._states)
-        for parcel in [ONLINE, *self._schedule.alarm_states()]:
-            await self._send(connection, [parcel])
+        if self._on_command and not self._is_subscribed:
+            if refusal := await connection.listen(topic := f"{self._node.topic}/commands"):
+                self._complain("commands", f"the subscription to {topic} is refused, so no command arrives: {refusal}")
+                self._greet_at_s = time.monotonic() + RESUBSCRIBE_S
+            else:
+                self._complaints.withdraw("commands")
+                self._is_subscribed = True
+        await self._send_singly(connection, [ONLINE, *self._schedule.standing()])
+        self._complaints.withdraw("link")
 
     async def _pump(self, connection: Connection) -> None:
-        if self._on_command:
-            # Only MQTT 5 can mark a retained message as such when it arrives live.
-            options = SubscribeOptions(qos=1, retainAsPublished=True) if self._settings.protocol == "5" else None
-            await connection.subscribe(f"{self._node.topic}/commands", qos=0 if options else 1, options=options)
-        await self._greet(connection)
+        self._is_subscribed, self._greet_at_s = False, -math.inf
         while True:
             self._news.clear()
             is_last_round, count = self._is_finishing, 1 if self._singly else BATCH
-            if time.monotonic() > self._greet_at_s:
+            if self._schedule.follow_store() or time.monotonic() > self._greet_at_s:
                 await self._greet(connection)
             topics, self._unsent_states = self._unsent_states, set()
-            for topic in sorted(topics, reverse=True):
-                await self._send(connection, [self._states[topic]])
+            await self._send_singly(connection, [self._states[topic] for topic in sorted(topics, reverse=True)])
             while self._replies:
                 await self._send(connection, [self._replies.popleft()])
             if parcels := await self._schedule.live(count):
@@ -124,8 +148,14 @@ class Publisher(Output):
                 return
             elif parcels := await self._schedule.backlog(count):
                 await self._send(connection, parcels)
+                await self._send_singly(connection, self._schedule.corrections())
             else:
+                await self._send_singly(connection, self._schedule.corrections())
                 await self._idle(min(self._schedule.idle_s, 60))
+
+    async def _send_singly(self, connection: Connection, parcels: list[Parcel]) -> None:
+        for parcel in parcels:
+            await self._send(connection, [parcel])
 
     async def _send(self, connection: Connection, parcels: list[Parcel]) -> None:
         """Publish together, and remove from the outbox exactly those that the broker took."""
@@ -135,20 +165,22 @@ class Publisher(Output):
         async def send_one(parcel: Parcel) -> None:
             if refusal := await self._publish(connection, parcel):
                 self._refused += 1
-                self._complain(f"broker {self._settings.address} refuses messages: {refusal}")
+                text = f"broker {self._settings.address} refuses messages: {refusal}"
+                self._complaints.make("refusal", text, 3 * RETRY_REFUSED_S)
                 self._greet_at_s = min(self._greet_at_s, self._schedule.retry_later())
                 return
             self._acknowledged_s = time.monotonic()
             self._strikes.pop(_identity(parcel), None)
-            if parcel.seq is not None:
-                taken.append(parcel.seq)
+            if parcel.id is not None:
+                taken.append(parcel.id)
 
+        sending = [asyncio.create_task(send_one(parcel)) for parcel in parcels]
         try:
-            for outcome in await asyncio.gather(*map(send_one, parcels), return_exceptions=True):
-                if outcome:
-                    raise outcome
+            await asyncio.gather(*sending)
             self._in_flight = []
         finally:
+            for task in sending:
+                task.cancel()
             if taken:
                 await self._outbox.on(store, store.remove, taken)
         if taken:
@@ -156,7 +188,13 @@ class Publisher(Output):
             self._singly = max(0, self._singly - 1)
 
     async def _publish(self, connection: Connection, parcel: Parcel) -> str | None:
-        return await connection.deliver(f"{self._node.topic}/{parcel.topic}", parcel.payload, retain=parcel.retain)
+        topic = self._settings.wire_name(parcel.topic)
+        if self._settings.embedded:  # a component's name is free text
+            topic = re.sub(r"[\s*>]", "_", topic)
+        return await connection.deliver(f"{self._node.topic}/{topic}", parcel.payload, retain=parcel.retain)
+
+    def _complain(self, kind: str, text: str, lasting_s: float = math.inf) -> None:
+        self._complaints.make(kind, f"broker {self._settings.address}: {text}", lasting_s)
 
     async def _suspect_the_message(self) -> None:
         """A message past the broker's size limit closes the connection, and would be sent again for ever."""
@@ -168,12 +206,14 @@ class Publisher(Output):
         self._backoff.reset()  # the broker is there, for it took `status`
         self._strikes[_identity(parcel)] += 1
         if self._strikes[_identity(parcel)] == STRIKES:
-            self._complain(f"set aside '{parcel.topic}' of {len(parcel.payload)} bytes: it makes the broker hang up")
-            if parcel.seq is not None:
-                await self._outbox.on(self._schedule.store, self._schedule.store.put_aside, parcel.seq)
-                if not parcel.topic.startswith("alarms/"):  # an alarm's last event would be offered again
-                    del self._strikes[parcel.seq]
+            text = f"set aside '{parcel.topic}' of {len(parcel.payload)} bytes: it makes the broker hang up"
+            self._complaints.make("size", text, 0.0)
+            if parcel.id is not None:
+                await self._outbox.on(store := self._schedule.store, store.put_aside, parcel.id)
+                self._schedule.forget(parcel)
+                if parcel.topic not in store.standing:  # or it would be offered again
+                    del self._strikes[parcel.id]
 
 
 def _identity(parcel: Parcel) -> int | str:
-    return parcel.topic if parcel.seq is None else parcel.seq
+    return parcel.topic if parcel.id is None else parcel.id

@@ -5,7 +5,10 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+from edge.condition.alarms.states import LEVELS
+from edge.condition.alarms.system import SOUND
 from edge.config.rig import Config
+from edge.outputs.base import diagnosis_topic
 from edge.outputs.sparkplug.codec import DataType, Metric
 
 SIMULATED = "Properties/Simulated"
@@ -19,14 +22,17 @@ ALARM_FIELDS = {
     "acknowledged": DataType.BOOLEAN,
     "text": DataType.STRING,
     "quality": DataType.STRING,
+    "onset": DataType.STRING,
 }
+DIAGNOSIS_FIELDS = ("level", "status", "fault", "since", "summary", "advice", "earliest", "likely", "latest")
 
 
 class Catalogue:
     """Every metric of the node, with its latest value. A host ignores what a birth did not declare."""
 
-    def __init__(self, config: Config, profile: str, *, is_simulated: bool) -> None:
-        self._codes = QUALITY_CODES[profile]
+    def __init__(self, config: Config, profile: str, components: list[str], *, is_simulated: bool) -> None:
+        self._codes, self._wire_name = QUALITY_CODES[profile], config.mqtt.wire_name
+        self.switches: dict[str, str] = {}  # the metrics that a host may set to acknowledge, and their alarms
         self._current: dict[str, Metric] = {}
         self._current[SIMULATED] = Metric(SIMULATED, DataType.BOOLEAN, is_simulated)
         for name, plan in config.plans.items():
@@ -37,9 +43,13 @@ class Catalogue:
             # Metrics and not properties, so that they can reach an operator's screen.
             self._declare(f"{name}/quality", DataType.STRING)
             self._declare(f"{name}/reason", DataType.STRING)
-        for name in config.alarm_names:
+        for name in [*config.alarm_names, *SOUND]:
             for key, datatype in ALARM_FIELDS.items():
                 self._declare(f"alarms/{name}/{key}", datatype)
+            self.switches[self._wire_name(f"alarms/{name}/acknowledged")] = name
+        for component in components:
+            for key in DIAGNOSIS_FIELDS:
+                self._declare(f"{diagnosis_topic(component)}/{key}", DataType.STRING)
 
     def birth(self, now_ms: int) -> list[Metric]:
         return [replace(metric, timestamp_ms=now_ms) for metric in self._current.values()]
@@ -55,9 +65,16 @@ class Catalogue:
             self.remember([replace(metric, properties={"Quality": metric.properties["Quality"]})])
 
     def data(self, message: Mapping[str, Any]) -> list[Metric]:
-        """Give the metrics of a reading or an event, leaving out any that an older configuration had."""
+        """Give the metrics of a reading, an event or a diagnosis, leaving out any that an older configuration had."""
+        stale = None  # a level that is only the last one known
         if "alarm" in message:
-            values = {f"alarms/{message['alarm']}/{key}": message[key] for key in ALARM_FIELDS}
+            values = {f"alarms/{message['alarm']}/{key}": message.get(key) for key in ALARM_FIELDS}
+            values[f"alarms/{message['alarm']}/onset"] = message.get("onset") or ""
+            stale = f"alarms/{message['alarm']}/level" if message["quality"] != "good" else None
+        elif "findings" in message:
+            topic = diagnosis_topic(message["component"])
+            values = {f"{topic}/{key}": value for key, value in _most_urgent(message).items()}
+            stale = f"{topic}/level" if message["status"] == "blind" else None
         else:
             is_good = message["quality"] == "good"
             values = {name: value if is_good else None for name, value in message["values"].items()}
@@ -65,17 +82,24 @@ class Catalogue:
             values |= {"quality": message["quality"], "reason": reason}
             values = {f"{message['pipeline']}/{name}": value for name, value in values.items()}
         time_ms = round(1000 * datetime.fromisoformat(message["time"]).timestamp())
-        # A blind alarm's level is only the last one known.
-        stale = f"alarms/{message['alarm']}/level" if "alarm" in message and message["quality"] != "good" else None
         qualities = {name: "bad" if v is None else "stale" if name == stale else "good" for name, v in values.items()}
         return [
-            Metric(name, known.datatype, value, time_ms, properties=self._quality(qualities[name]))
+            Metric(known.name, known.datatype, value, time_ms, properties=self._quality(qualities[name]))
             for name, value in values.items()
-            if (known := self._current.get(name))
+            if (known := self._current.get(self._wire_name(name)))
         ]
 
     def _declare(self, name: str, datatype: DataType, **properties: str) -> None:
+        name = self._wire_name(name)
         self._current[name] = Metric(name, datatype, None, properties={**properties, **self._quality("stale")})
 
     def _quality(self, quality: str) -> dict[str, int]:
         return {"Quality": self._codes[quality]}
+
+
+def _most_urgent(diagnosis: Mapping[str, Any]) -> dict[str, str]:
+    findings = diagnosis["findings"]
+    finding = max(findings, key=lambda finding: LEVELS.index(finding["level"]), default={"level": "normal"})
+    fields = {**finding, **(finding.get("forecast") or {}), "status": diagnosis["status"]}
+    fields["summary"] = " ".join(other["summary"] for other in findings)
+    return {key: fields.get(key) or "" for key in DIAGNOSIS_FIELDS}

@@ -3,8 +3,10 @@
 import asyncio
 import json
 import logging
+import secrets
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +16,14 @@ from edge.config.rig import Config
 from edge.config.tables import Sparkplug
 from edge.engine.backoff import Backoff
 from edge.outputs.base import Output
+from edge.outputs.mqtt.complaints import Complaints
 from edge.outputs.mqtt.connection import BrokerError, Connection, UnreachedError, connect, identifier_of
 from edge.outputs.sparkplug import codec
 from edge.outputs.sparkplug.codec import DataType, Metric
 from edge.outputs.sparkplug.metrics import Catalogue
+from edge.outputs.sparkplug.permission import Permission, Verdict
 from edge.storage.outbox import Outbox
-from edge.storage.store import Message
+from edge.storage.store import Message, encode
 
 log = logging.getLogger(__name__)
 
@@ -28,43 +32,65 @@ BATCH = 50
 LARGEST_COMMAND_BYTES = 65536
 STEP_BACK_MS = 1000
 REBIRTH_PAUSE_S = 1.0  # a host that asks without end must not crowd out the data
+RETRY_DENIED_S = 10.0
 
 
 class EdgeNode(Output):
     """It reads the history with cursors of its own, so neither it nor the JSON output can hold up the other."""
 
-    def __init__(self, config: Config, settings: Sparkplug, outbox: Outbox) -> None:
+    name = "sparkplug"
+
+    def __init__(
+        self, config: Config, settings: Sparkplug, outbox: Outbox, on_command: Callable[[bytes], object] | None
+    ) -> None:
+        """Without `on_command`, a host can only ask for a rebirth."""
         super().__init__()
-        self._settings, self._outbox, self._node = settings, outbox, config.node
+        self._settings, self._outbox, self._node, self._on_command = settings, outbox, config.node, on_command
         # aiomqtt cannot ask for the will in an MQTT 5 disconnect, as Sparkplug would require.
         self._mqtt = config.mqtt.model_copy(update={"protocol": "3.1.1"})
-        self._catalogue = Catalogue(config, settings.quality_profile, is_simulated=config.is_simulated)
+        self._catalogue = Catalogue(config, settings.quality_profile, [], is_simulated=config.is_simulated)
+        self._permission, self._complaints = Permission(self._mqtt, config.node, settings), Complaints()
+        self._topic = self._permission.topic
+        self._verdict: Verdict | None = None
+        self._diagnoses: dict[str, dict[str, Any]] = {}  # those not yet sent
 
-        saved, self._store = outbox.saved.get("sparkplug", {}), outbox.store
-        self._bd_seq = saved.get("next_bd_seq", 0)
-        self._live_after: int = self._store.last_seq
+        self._store = outbox.store
+        self._bd_seq = outbox.saved.get("sparkplug", {}).get("next_bd_seq", 0)
+        self._live_after = self._store.last_id
         # Data go at QoS 0, so they count as delivered only once the connection has outlived them by two keepalives.
-        self._delivered = saved["delivered"] if saved.get("stream") == self._store.stream else self._live_after
+        self._delivered = self._saved_delivered()
         self._in_doubt: deque[tuple[float, int]] = deque()
         self._replay_after = self._boundary = self._live_after
         self._replay_at_s = 0.0
         self._seq = self._born_ms = self._sent_ms = 0
 
         self._wants_birth = self._is_born = self._host_is_online = False
+        self._may_be_born = self._must_catch_up = False
         self._host_online_ms = 0.0
 
-    def configure(self, config: Config, *, is_simulated: bool) -> None:
-        """Declare the metrics of a new configuration, in a new birth."""
+    def declare(self, config: Config, simulated: list[str], components: list[str]) -> None:
         old = self._catalogue
-        self._catalogue = Catalogue(config, self._settings.quality_profile, is_simulated=is_simulated)
+        self._catalogue = Catalogue(config, self._settings.quality_profile, components, is_simulated=bool(simulated))
         self._catalogue.inherit(old)
         self._is_born = False
         self.notify()
 
+    def announce(self, topic: str, fields: dict[str, Any] | None) -> None:
+        if fields and topic.startswith("diagnoses/"):
+            self._catalogue.remember(self._catalogue.data(fields))
+            self._diagnoses[topic] = fields
+            self.notify()
+
     def health(self) -> dict[str, Any]:
-        state = "online" if self._is_born else "waiting_for_host" if self.is_connected else "disconnected"
-        unsent = self._boundary - self._replay_after if self._is_born else self._store.last_seq - self._delivered
-        return {"state": state, "backlog": unsent, "last_problem": self._problem}
+        state = "waiting_for_host" if self.is_connected else "disconnected"
+        if self._is_born:
+            state = {"allowed": "online", "denied": "denied"}.get(self._verdict or "", "unconfirmed")
+        unsent = self._boundary - self._replay_after if state == "online" else self._store.last_id - self._delivered
+        return {"state": state, "backlog": unsent, "problem": self.problem, "last_problem": self._complaints.last}
+
+    @property
+    def problem(self) -> str | None:
+        return self._complaints.current
 
     async def run(self) -> None:
         backoff, identifier = Backoff(), f"{identifier_of(self._node)}/sparkplug"
@@ -74,9 +100,10 @@ class EdgeNode(Output):
             try:
                 async with connect(self._mqtt, identifier, will) as connection:
                     backoff.reset()
+                    self._complaints.withdraw("link")
                     await self._serve(connection, will)
             except BrokerError as error:
-                self._complain(str(error), f"Sparkplug: broker {self._mqtt.address}: ")
+                self._complain("link", str(error))
                 self._bd_seq -= isinstance(error, UnreachedError)
             self._bd_seq = (self._bd_seq + 1) % 256
             await asyncio.sleep(0 if self._is_finishing else backoff.next_s())
@@ -90,46 +117,78 @@ class EdgeNode(Output):
             self.is_connected = self._is_born = False
 
     async def _work(self, connection: Connection) -> None:
-        await connection.subscribe(self._topic("NCMD"), qos=1)
-        if host := self._settings.primary_host:
-            await connection.subscribe(f"spBv1.0/STATE/{host}", qos=1)
+        self._complaints.withdraw("subscription")
+        host = self._settings.primary_host
+        for topic in [self._topic("NCMD"), *[f"spBv1.0/STATE/{host}"] * bool(host)]:
+            if await connection.listen(topic):
+                self._complain("subscription", f"the subscription to {topic} is refused")
         while not self._host_is_online:
             if self._is_finishing:
                 return
             await self._idle(60)
         await self._catch_up()
+        confirming = asyncio.create_task(self._confirm())
+        try:
+            await self._send_all(connection)
+        finally:
+            confirming.cancel()
+            await asyncio.gather(confirming, return_exceptions=True)
+        if not self._host_is_online:
+            log.warning("Sparkplug: primary host '%s' went offline", host)
 
+    async def _confirm(self) -> None:
+        """See that the birth gets through. While it is denied, be born again now and then, and replay afterwards."""
+        self._verdict, was_denied = None, False
+        while True:
+            async with self._permission.listening("NBIRTH") as verdict:
+                self._may_be_born, self._must_catch_up = True, was_denied
+                self.notify()
+                self._verdict = await verdict()
+            if self._verdict == "allowed":
+                self._complaints.withdraw("permission")
+            else:
+                self._complain("permission", self._permission.explain(self._verdict))
+            if not (was_denied := self._verdict == "denied"):
+                return
+            await asyncio.sleep(RETRY_DENIED_S)
+
+    async def _send_all(self, connection: Connection) -> None:
+        self._may_be_born = False
+        while not self._may_be_born:
+            await self._idle(REBIRTH_PAUSE_S)
         while self._host_is_online:
             self._news.clear()
             is_last_round = self._is_finishing
-            if self._store is not self._outbox.store:
+            if self._store is not self._outbox.store or self._must_catch_up:
                 await self._catch_up()
             await self._be_born_if_needed(connection)
             await self._note_progress()
+            while self._diagnoses and self._is_born:
+                await self._send_now(connection, self._diagnoses.popitem()[1])
             is_replaying = self._replay_after < self._boundary
             if not (is_replaying and self._settings.replay_first) and await self._send_live(connection):
                 continue
             if is_last_round:
                 await connection.subscribe(self._topic("NCMD"), qos=1)  # its answer proves that all before it arrived
-                self._delivered = self._sent_up_to
+                self._delivered = self._delivered if self._verdict == "denied" else self._sent_up_to
                 await self._save()
                 return
             if is_replaying and time.monotonic() >= self._replay_at_s:
                 await self._replay(connection)
             else:
                 await self._idle(self._replay_at_s - time.monotonic() if is_replaying else REBIRTH_PAUSE_S)
-        log.warning("Sparkplug: primary host '%s' went offline", host)
 
     async def _catch_up(self) -> None:
         """Make backlog of all that is not known to be delivered, and learn the latest values for the birth."""
         if self._store is not self._outbox.store:
             self._store = self._outbox.store
-            self._live_after = self._delivered = self._store.seq_at_open
+            self._live_after, self._delivered = self._store.id_at_open, self._saved_delivered()
         self._in_doubt.clear()
-        self._replay_after, self._boundary = self._delivered, self._store.last_seq
+        self._must_catch_up = False
+        self._replay_after, self._boundary = self._delivered, self._store.last_id
         self._live_after = max(self._live_after, self._boundary - 20 * BATCH)
         while messages := await self._read(self._live_after, self._boundary):
-            self._live_after = messages[-1].seq
+            self._live_after = messages[-1].id
             for message in messages:
                 self._catalogue.remember(self._catalogue.data(json.loads(message.payload)))
         for event in self._outbox.alarm_events.values():
@@ -144,20 +203,22 @@ class EdgeNode(Output):
             return
         self._seq, self._born_ms, self._wants_birth = 0, now_ms, False
         control = [self._bd_seq_metric(now_ms), Metric(REBIRTH, DataType.BOOLEAN, False, now_ms)]
-        self._is_born = True
+        self._is_born, self._diagnoses = True, {}
         await self._publish(connection, "NBIRTH", control + self._catalogue.birth(now_ms))
 
     async def _send_live(self, connection: Connection) -> bool:
-        messages = await self._read(self._live_after, self._store.last_seq)
+        messages = await self._read(self._live_after, self._store.last_id)
         for message in messages:
             if not self._is_born:  # a reload has changed the metrics meanwhile
                 break
-            self._live_after = message.seq
-            self._catalogue.remember(metrics := self._catalogue.data(json.loads(message.payload)))
-            after_birth = [replace(m, timestamp_ms=max(m.timestamp_ms or 0, self._born_ms + 1)) for m in metrics]
-            if after_birth:
-                await self._publish(connection, "NDATA", after_birth)
+            self._live_after = message.id
+            await self._send_now(connection, json.loads(message.payload))
         return bool(messages)
+
+    async def _send_now(self, connection: Connection, fields: dict[str, Any]) -> None:
+        self._catalogue.remember(metrics := self._catalogue.data(fields))
+        if after_birth := [replace(m, timestamp_ms=max(m.timestamp_ms or 0, self._born_ms + 1)) for m in metrics]:
+            await self._publish(connection, "NDATA", after_birth)
 
     async def _replay(self, connection: Connection) -> None:
         messages = await self._read(self._replay_after, self._boundary)
@@ -165,7 +226,7 @@ class EdgeNode(Output):
         for message in messages:
             if metrics := self._catalogue.data(json.loads(message.payload)):
                 await self._publish(connection, "NDATA", [replace(metric, is_historical=True) for metric in metrics])
-        self._replay_after = messages[-1].seq if messages else self._boundary
+        self._replay_after = messages[-1].id if messages else self._boundary
 
     @property
     def _sent_up_to(self) -> int:
@@ -173,6 +234,8 @@ class EdgeNode(Output):
 
     async def _note_progress(self) -> None:
         now_s, doubt_s = time.monotonic(), 2 * self._mqtt.keepalive_s + 1
+        if self._verdict in (None, "denied"):
+            return
         if not self._in_doubt or now_s - self._in_doubt[-1][0] > doubt_s / 4:
             self._in_doubt.append((now_s, self._sent_up_to))
         if now_s - self._in_doubt[0][0] > doubt_s:
@@ -189,7 +252,7 @@ class EdgeNode(Output):
             if len(message.payload) > LARGEST_COMMAND_BYTES:
                 raise ValueError("it is too large")
             if message.topic.value == self._topic("NCMD"):
-                self._wants_birth |= not message.retain and REBIRTH in codec.true_booleans(message.payload)
+                self._obey(set() if message.retain else codec.true_booleans(message.payload))
             elif (state := json.loads(message.payload))["timestamp"] >= self._host_online_ms:
                 self._host_is_online = state["online"] is True
                 self._host_online_ms = state["timestamp"] if self._host_is_online else self._host_online_ms
@@ -197,16 +260,34 @@ class EdgeNode(Output):
             log.warning("Sparkplug: ignored a message on %s: %r", message.topic, error)
         self.notify()
 
+    def _obey(self, names: set[str]) -> None:
+        self._wants_birth |= REBIRTH in names
+        for name in names & self._catalogue.switches.keys():
+            if self._on_command:
+                command = {"id": secrets.token_hex(8), "action": "acknowledge", "alarm": self._catalogue.switches[name]}
+                self._on_command(encode(command).encode())
+            else:
+                log.warning("Sparkplug: ignored a write to %s, because commands.mqtt is off", name)
+
     async def _read(self, after: int, up_to: int) -> list[Message]:
-        return await self._outbox.on(self._store, self._store.messages, "history", after, up_to, BATCH) or []
+        if after >= up_to:
+            return []
+        return await self._outbox.on(self._store, self._store.messages, after, up_to, BATCH) or []
+
+    def _saved_delivered(self) -> int:
+        saved = self._outbox.saved.get("sparkplug", {})
+        return int(saved["delivered"] if saved.get("stream") == self._store.ledger.identity else self._store.id_at_open)
 
     async def _save(self) -> None:
-        state = {"next_bd_seq": (self._bd_seq + 1) % 256, "stream": self._store.stream, "delivered": self._delivered}
-        if state != self._outbox.saved.get("sparkplug"):
+        saved = self._outbox.saved.get("sparkplug", {})
+        state = saved | {"next_bd_seq": (self._bd_seq + 1) % 256}
+        if self._store.path:  # or the place in the file, which is still needed, would be lost
+            state |= {"stream": self._store.ledger.identity, "delivered": self._delivered}
+        if state != saved:
             await self._outbox.save({"sparkplug": state})
 
-    def _topic(self, kind: str) -> str:
-        return f"spBv1.0/{self._settings.group}/{kind}/{self._node.name}"
+    def _complain(self, kind: str, text: str) -> None:
+        self._complaints.make(kind, f"Sparkplug: broker {self._mqtt.address}: {text}")
 
     def _bd_seq_metric(self, now_ms: int | None = None) -> Metric:
         return Metric("bdSeq", DataType.INT64, self._bd_seq, now_ms)

@@ -1,11 +1,12 @@
 """The rig at a glance: a tile for each component, the alarms, and what else can be looked at."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from edge.condition.alarms.states import LEVELS, Alarm
+from edge.condition.diagnosis import Diagnosis
 from edge.condition.monitor import Monitor
 from edge.config.rig import Config
 from edge.engine import Engine
@@ -17,6 +18,8 @@ class RigView:
     monitor: Monitor
     health: Callable[[], dict[str, Any]]
     captures: Callable[[], list[dict[str, Any]]]
+    diagnoses: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # the last message of each component
+    diagnosis: Diagnosis | None = None  # for its trends; ask it only on the event loop
 
     @property
     def config(self) -> Config:
@@ -40,6 +43,7 @@ class RigView:
             "alarms": [
                 alarm.event for alarm in self.monitor.alarms.values() if alarm.event and alarm.state != "normal"
             ],
+            "diagnoses": list(self.diagnoses.values()),
             "indicators": {name: self._indicator(name) for name in config.indicator_names},
             "signals": {name: feed.layout.rows[row].unit for name, (feed, row) in self.engine.taps.items()},
             "health": health,

@@ -15,7 +15,7 @@ from edge.config.errors import InputError
 from edge.config.rig import Config
 from edge.outputs.views.rig import RigView
 from edge.outputs.views.signals import signal_view
-from edge.outputs.web import metrics
+from edge.outputs.web import metrics, probe
 from edge.outputs.web.assets import STATIC, assets
 from edge.outputs.web.guard import guard
 from edge.storage.history import HistoryReader
@@ -127,13 +127,8 @@ class _Routes:
         return web.Response(body=metrics.exposition(self._rig), headers={"Content-Type": kind})
 
     async def _healthz(self, _: web.Request) -> web.Response:
-        health = self._rig.health()
-        parts = [(kind, name, part) for kind in ("sources", "pipelines") for name, part in health[kind].items()]
-        faults = [
-            f"{kind}.{name} is {p['state']}" for kind, name, p in parts if p["state"] not in ("starting", "running")
-        ]
-        faults += [] if health["outbox"]["durable"] else ["the store cannot be written"]
-        return web.json_response({"ok": not faults, "faults": faults}, status=503 if faults else 200)
+        answer = probe.verdict(self._rig)
+        return web.json_response(answer, status=200 if answer["ok"] else 503)
 
     async def _from_history(self, query: Callable[[HistoryReader], object]) -> web.Response:
         def ask() -> object:

@@ -123,8 +123,8 @@ def test_a_level_survives_a_restart():
         ({"operator": False}, [(20, "alarm unacknowledged"), (0, "normal normal")]),
         ({"latch": True}, [(20, "alarm unacknowledged"), (0, None), ("ack", "normal normal")]),
         ({"latch": True}, [(20, ...), ("ack", "alarm acknowledged"), (0, "normal normal")]),
-        ({}, [(9, ...), ("shelve", "warning shelved"), (0, None), (20, None), ("unshelve", "alarm unacknowledged")]),
-        ({}, [(0, ...), ("shelve", "normal shelved"), (20, None), (0, None), ("unshelve", "normal normal")]),
+        ({}, [(9, ...), ("shelve", ...), (9, None), (20, "alarm shelved"), ("unshelve", "alarm unacknowledged")]),
+        ({}, [(0, ...), ("shelve", "normal shelved"), (20, ...), (0, ...), ("unshelve", "normal normal")]),
         ({}, [(20, ...), ("unshelve", None)]),
     ],
 )

@@ -77,7 +77,7 @@ def test_an_alarms_capture_gives_the_readings_that_were_published(mosquitto, sub
             for other in scada.on(f"indicators/{reading['pipeline']}")
             if abs((datetime.fromisoformat(other["time"]) - moment).total_seconds()) < 0.01
         ]
-        assert reading["values"] == published["values"]
+        assert reading["values"] == pytest.approx(published["values"], rel=1e-5, abs=1e-5)  # float32 samples
 
 
 def test_scheduled_and_continuous_files(run_daemon):
@@ -115,11 +115,11 @@ def test_a_file_appears_only_when_complete_and_holds_as_much_as_exists(captures,
     wait_for(lambda: list((tmp_path / "captures").iterdir()))
     assert made.listing() == []
     made.stop()
-    assert np.array_equal(TdmsFile.read(tmp_path / "captures" / name)["source0"]["x"][:], times(10))
+    assert np.array_equal(TdmsFile.read(tmp_path / "captures" / name)["source0"]["x"][:], times(10).astype(np.float32))
 
 
 def test_the_quota_deletes_our_oldest_files_and_nothing_else(captures, tmp_path):
-    made = captures(quota_mb=0.25)  # each is 80 kB
+    made = captures(quota_mb=0.125)  # each is 40 kB
     (tmp_path / "captures" / "0-mine.tdms").write_text("precious")
     names = []
     for at_s in range(5, 10):

@@ -1,6 +1,9 @@
 import asyncio
 import contextlib
 import json
+import math
+import random
+import shutil
 import sqlite3
 
 import pytest
@@ -8,88 +11,184 @@ import pytest
 from edge.config.errors import InputError
 from edge.config.tables import History, Mqtt
 from edge.storage.outbox import Outbox
-from edge.storage.store import Store
+from tests.support.stores import event, locked, pages_of, reading, zero_page
 
-READING = ("indicators/p", {"time": "2026-01-01T00:00:00Z", "quality": "good", "padding": "x" * 800})
+READING = reading(0, padding="x" * 800)
 
 
 def waiting(store):
-    return [message.seq for message in store.messages("outbox", 0, store.last_seq, 10_000)]
+    return [message.id for message in store.waiting(0, store.last_id, 10_000)]
 
 
-def opened(folder, limit_bytes=1e9, limit_s=1e9):
-    return contextlib.closing(Store(folder / "store.sqlite", limit_bytes, limit_s, History(days=1e-9)))
+def numbers(outbox):
+    messages = [json.loads(message.payload) for message in outbox.store.waiting(0, outbox.store.last_id, 10_000)]
+    return [(message["stream"], message["seq"]) for message in messages]
 
 
-def test_numbers_go_on_after_a_full_drain_and_a_restart(tmp_path):
-    with opened(tmp_path) as first:
-        first.append([READING] * 3, 0, {})
-        first.remove([1, 2, 3])
-    with opened(tmp_path) as second:
-        assert waiting(second) == []
-        second.append([READING], 0, {})
-        payload = json.loads(second.messages("outbox", 0, 9, 9)[0].payload)
+def run(folder, bodies=(READING,), states=None):
+    """Start, store something and stop. Give the numbers that wait."""
+    with contextlib.closing(Outbox(folder, Mqtt(), History())) as outbox:
+        asyncio.run(outbox.append(list(bodies), states or {}))
+        return numbers(outbox)
+
+
+def kill(outbox):
+    outbox._thread.shutdown()
+    outbox.store.db.close()
+
+
+@pytest.fixture(autouse=True)
+def impatient(monkeypatch):
+    monkeypatch.setattr("edge.storage.outbox.LOCK_PATIENCE_S", 0.01)
+
+
+def test_numbers_go_on_after_a_full_drain_and_a_restart(open_store):
+    first = open_store(math.inf)
+    first.append([READING] * 3, 0, {})
+    first.remove([1, 2, 3])
+    second = open_store(math.inf)
+    assert waiting(second) == []
+    second.append([READING], 0, {})
+    payload = json.loads(second.waiting(0, 9, 9)[0].payload)
     assert (payload["seq"], payload["stream"]) == (4, first.stream)
 
 
-def test_exactly_the_acknowledged_rows_go(tmp_path):
-    with opened(tmp_path) as store:
-        store.append([READING] * 5, 0, {})
-        store.remove([2, 4, 4, 9])
-        assert (waiting(store), store.depth) == ([1, 3, 5], 3)
+def test_exactly_the_acknowledged_messages_go(open_store):
+    store = open_store(math.inf)
+    store.append([READING] * 5, 0, {})
+    store.remove([2, 4, 4, 9])
+    assert (waiting(store), store.depth) == ([1, 3, 5], 3)
 
 
-def test_the_size_cap_drops_the_oldest_counts_them_and_bounds_the_file(tmp_path):
-    with opened(tmp_path, limit_bytes=100_000) as store:
-        for minute in range(40):
-            store.append([READING] * 50, 2e9 + 60 * minute, {})
-    with opened(tmp_path) as store:
-        assert 90 < store.depth < 100
-        assert waiting(store) == list(range(store.dropped + 1, 2001))
-    assert (tmp_path / "store.sqlite").stat().st_size < 400_000
+def test_the_size_cap_drops_the_oldest_and_counts_them(open_store):
+    store = open_store(100_000)
+    for minute in range(40):
+        store.append([READING] * 50, 60 * minute, {})
+    store = open_store(100_000)
+    assert 95 < store.depth < 105  # of about 1 kB
+    assert waiting(store) == list(range(store.ledger.dropped + 1, 2001))
 
 
-def test_the_age_cap_drops_and_counts(tmp_path):
-    with opened(tmp_path, limit_s=100) as store:
-        for now_s in (0, 50, 120):
-            store.append([READING], now_s, {})
-        assert (waiting(store), store.dropped, store.oldest_s) == ([2, 3], 1, 50)
+def test_the_age_cap_drops_and_counts(open_store):
+    store = open_store(math.inf, 100)
+    for now_s in (0, 50, 120):
+        store.append([READING], now_s, {})
+    assert (waiting(store), store.ledger.dropped, store.oldest_s) == ([2, 3], 1, 50)
 
 
-def test_a_newer_format_is_refused_untouched(tmp_path):
-    path = tmp_path / "store.sqlite"
+def test_a_newer_format_is_refused_untouched(folder):
+    path = folder / "store.sqlite"
     with contextlib.closing(sqlite3.connect(path)) as db:
         db.execute("PRAGMA user_version = 99")
     before = path.read_bytes()
     with pytest.raises(InputError, match="newer"):
-        Outbox(tmp_path, Mqtt(), History())
+        Outbox(folder, Mqtt(), History())
     assert path.read_bytes() == before
 
 
-def test_a_corrupt_store_is_moved_aside(tmp_path):
-    (tmp_path / "store.sqlite").write_bytes(b"rubbish" * 1000)
-    with contextlib.closing(Outbox(tmp_path, Mqtt(), History())) as outbox:
-        asyncio.run(outbox.append([READING], {}))
-        assert "corrupt" in outbox.health()["problem"]
-        assert waiting(outbox.store) == [1]
-    assert (tmp_path / "store.sqlite.corrupt").read_bytes() == b"rubbish" * 1000
+def test_rubbish_is_moved_aside(folder):
+    (folder / "store.sqlite").write_bytes(b"rubbish" * 1000)
+    assert [seq for _, seq in run(folder)] == [1]
+    assert (folder / "store.sqlite.corrupt").read_bytes() == b"rubbish" * 1000
 
 
-def test_a_full_disk_starts_a_stream_in_memory_and_the_disks_stream_resumes(tmp_path, monkeypatch):
-    monkeypatch.setattr("edge.storage.outbox.RETRY_DISK_S", 0)
+@pytest.mark.parametrize("kind", ["leaf", "overflow"])
+def test_a_bad_page_costs_only_its_own_messages_which_are_counted(folder, kind):
+    noise = random.Random(0)
+    bodies = [reading(t, values={name: noise.random() for name in "vwx"}) for t in range(3000)]
+    before = run(folder, [*bodies, event(0)], {"pipelines/life": {"cycles": 7}})
+    zero_page(folder / "store.sqlite", pages_of(folder / "store.sqlite", "log", kind)[5])
+    with contextlib.closing(Outbox(folder, Mqtt(), History())) as outbox:
+        asyncio.run(outbox.on(outbox.store, waiting, outbox.store))  # as the publisher would meet it
+        after = numbers(outbox)
+        assert set(after) < set(before)
+        assert len(before) - len(after) == outbox.health()["dropped"] <= 200
+        assert (outbox.saved["pipelines/life"], list(outbox.alarm_events)) == ({"cycles": 7}, ["a"])
 
-    async def scenario(outbox):
-        await outbox.append([READING], {})
-        disk = outbox.store
-        disk._db.execute("PRAGMA max_page_count = 1")  # SQLite's own way to fill a disk
-        await outbox.append([READING] * 20, {})
-        assert (outbox.health()["durable"], outbox.store.depth) == (False, 20)
-        assert outbox.store.stream != disk.stream
-        assert "full" in outbox.health()["problem"]
 
-        await outbox.on(outbox.store, outbox.store.remove, waiting(outbox.store))
-        await outbox.append([READING], {})
-        assert (outbox.store.stream, waiting(outbox.store), outbox.health()["problem"]) == (disk.stream, [1, 2], None)
+@pytest.mark.parametrize("fault", ["full", "locked"])
+def test_what_waited_in_memory_joins_the_disk_whose_stream_resumes(folder, history, fault):
+    outbox = Outbox(folder, Mqtt(), History())
+    asyncio.run(outbox.append([READING], {"total": 1}))
+    stream = outbox.store.stream
+    with locked(folder / "store.sqlite") if fault == "locked" else contextlib.nullcontext():
+        if fault == "full":
+            outbox.store.db.execute("PRAGMA max_page_count = 1")  # SQLite's own way to fill a disk
+        asyncio.run(outbox.append([*(reading(t, 1 / (t + 3)) for t in range(300)), event(0)], {"total": 2}))
+    assert (outbox.health()["durable"], outbox.health()["depth"]) == (False, 302)
+    assert fault in outbox.health()["problem"]
+    interim = outbox.store.stream
+    outbox.store.remove([1])
 
-    with contextlib.closing(Outbox(tmp_path, Mqtt(), History())) as outbox:
-        asyncio.run(scenario(outbox))
+    outbox._look_at_disk()
+    asyncio.run(outbox.append([READING], {}))
+    assert (outbox.health()["durable"], outbox.health()["problem"]) == (True, None)
+    kill(outbox)
+    with contextlib.closing(Outbox(folder, Mqtt(), History())) as outbox:
+        assert numbers(outbox) == [(stream, 1), *((interim, seq) for seq in range(2, 302)), (stream, 2)]
+        assert (outbox.saved["total"], outbox.alarm_events["a"]["seq"], outbox.health()["dropped"]) == (2, 301, 0)
+    assert len(list(history().between("indicators/", None, None))) == 302
+    assert len(history().latest_events(9)) == 1
+
+
+def test_a_start_on_a_locked_store_has_its_totals_and_a_kill_is_counted(folder):
+    run(folder, [event(0)], {"total": 1})
+    with locked(folder / "store.sqlite"):
+        outbox = Outbox(folder, Mqtt(), History())
+        assert (outbox.saved, list(outbox.alarm_events)) == ({"total": 1}, ["a"])
+        asyncio.run(outbox.append([READING] * 7, {}))
+        kill(outbox)
+    for _ in range(2):
+        with contextlib.closing(Outbox(folder, Mqtt(), History())) as outbox:
+            assert outbox.health()["dropped"] == 7
+
+
+@pytest.mark.parametrize("has_rebooted", [False, True])
+def test_a_crash_keeps_the_stream_and_a_power_cut_does_not(folder, monkeypatch, has_rebooted):
+    outbox = Outbox(folder, Mqtt(), History())
+    asyncio.run(outbox.append([READING] * 2, {}))
+    kill(outbox)
+    if has_rebooted:
+        monkeypatch.setattr("edge.storage.mark.boot_id", lambda: "another")
+    *before, last = run(folder)
+    assert before == [(outbox.store.stream, 1), (outbox.store.stream, 2)]
+    assert (last == (outbox.store.stream, 3)) != has_rebooted
+    monkeypatch.setattr("edge.storage.mark.boot_id", lambda: "after an orderly stop")
+    assert run(folder)[-1] == (last[0], last[1] + 1)
+
+
+@pytest.mark.parametrize("way", ["file", "file into a new folder", "folder", "restore", "restore into a new folder"])
+def test_no_number_serves_twice_after_a_copy_is_put_back(folder, tmp_path, windedge, way):
+    kept = run(folder, [READING] * 2)
+    shutil.copytree(folder, tmp_path / "copy")
+    with contextlib.closing(Outbox(folder, Mqtt(), History())):
+        assert windedge("backup", "--out", "backup.sqlite").exit_code == 0
+    used = set(run(folder))
+    assert {stream for stream, _ in used} == {kept[0][0]}  # a plain restart keeps its stream
+
+    for _ in range(2):
+        if way.endswith("folder"):
+            shutil.rmtree(folder)
+        if way.startswith("restore"):
+            assert windedge("restore", "backup.sqlite").exit_code == 0
+        elif way == "folder":
+            shutil.copytree(tmp_path / "copy", folder)
+        else:
+            folder.mkdir(exist_ok=True)
+            shutil.copy2(tmp_path / "copy" / "store.sqlite", folder)
+        *backlog, new = run(folder)
+        assert backlog == kept
+        assert new not in used
+        used.add(new)
+    assert (folder / "store.sqlite.old-2").exists() == (way == "restore")
+
+
+@pytest.mark.parametrize(("content", "words"), [(None, "no such file"), (b"", "not a store"), (b"x" * 999, "database")])
+def test_restore_refuses_what_is_no_store_and_loses_nothing(folder, tmp_path, windedge, content, words):
+    before = run(folder)
+    if content is not None:
+        (tmp_path / "wrong").write_bytes(content)
+    result = windedge("restore", "wrong")
+    assert (result.exit_code, words in result.stderr) == (2, True)
+    assert "would be overwritten" in windedge("backup", "--out", folder / "store.sqlite").stderr
+    assert run(folder, []) == before

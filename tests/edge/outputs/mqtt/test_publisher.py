@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import sqlite3
 import subprocess
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pytest
 import trustme
 
 from benchmarks.processes import wait_for
+from edge.storage.history import HistoryReader
 from tests.support.processes import QUICK_RIG, free_port
 
 READINGS = "indicators/level"
@@ -28,8 +28,9 @@ def test_no_hole_and_no_reuse_through_an_outage_and_kill_9(mosquitto, subscribe,
     historian.next(READINGS, lambda reading: reading["seq"] > 5)
     mosquitto.stop()
     daemon.wait_for_log("refused")
-    with contextlib.closing(sqlite3.connect("file:data/store.sqlite?mode=ro", uri=True)) as store:
-        wait_for(lambda: len(store.execute("SELECT seq FROM outbox WHERE topic = ?", [READINGS]).fetchall()) >= 3)
+    with contextlib.closing(HistoryReader.in_folder(Path("data"))) as history:
+        stored = len(list(history.between(READINGS, None, None)))
+        wait_for(lambda: len(list(history.between(READINGS, None, None))) >= stored + 3)
     daemon.stop(signal.SIGKILL)
 
     daemon = run_daemon(mosquitto.port)
@@ -44,7 +45,14 @@ def test_no_hole_and_no_reuse_through_an_outage_and_kill_9(mosquitto, subscribe,
     newcomer = subscribe(mosquitto.port)
     newcomer.next("health", lambda health: health["outbox"]["depth"] < 5)
     retained = {message.topic: message.fields for message in newcomer.messages if message.retain}
-    assert set(retained) == {"status", "meta", "health", READINGS, "alarms/high", "alarms/sensor.stator"}
+    assert {topic for topic in retained if not topic.startswith(("alarms/system.", "diagnoses/"))} == {
+        "status",
+        "meta",
+        "health",
+        READINGS,
+        "alarms/high",
+        "alarms/sensor.stator",
+    }
     assert not retained[READINGS]["historical"]
     assert len({event["seq"] for event in historian.on("alarms/high")}) == 1  # the restart raised nothing anew
 

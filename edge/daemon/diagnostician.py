@@ -1,0 +1,145 @@
+"""The diagnosis, live: what it says is announced and recorded, and what it learns is saved, with the spectra."""
+
+import contextlib
+import json
+import logging
+import math
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from edge.condition.diagnosis import Diagnosis
+from edge.condition.monitor import Monitor
+from edge.config.graph import Plan
+from edge.config.rig import Config
+from edge.daemon.batch import Batch
+from edge.engine.reading import Reading
+from edge.outputs.base import diagnosis_topic
+from edge.storage import spectra
+from edge.storage.spectra import KeptSpectrum
+
+log = logging.getLogger(__name__)
+
+STATES, HEALTHY, TOPICS = "diagnosis/", "healthy/", "diagnosed"
+SAVE_EVERY_S = (15.0, 600.0)  # often at first, while there is little to write and every reading teaches much
+RECORD_EVERY_S = 6 * 3600.0  # of findings that have not changed, for the course of their forecasts
+FAILURE_HOLD_S = 600.0
+MOST_HEALTHY = 200
+MOST_WITHDRAWN = 100
+
+
+class Diagnostician:
+    def __init__(
+        self, config: Config, monitor: Monitor, batch: Batch, announce: Callable[[str, dict[str, Any] | None], None]
+    ) -> None:
+        self._config, self._monitor, self._batch, self._announce = config, monitor, batch, announce
+        state = {key.removeprefix(STATES): value for key, value in batch.saved.items() if key.startswith(STATES)}
+        self.diagnosis = Diagnosis(config, state)
+        self.messages: dict[str, dict[str, Any]] = {}  # the last of each component
+        self._recorded: dict[str, tuple[tuple[str | None, list[Any]], float]] = {}
+        self._spectra_s: dict[str, float] = {}
+        self._now_s, self._save_at_s = 0.0, SAVE_EVERY_S[0]
+        self._failure: tuple[str, float] | None = None
+
+    @property
+    def problem(self) -> str | None:
+        return self._failure[0] if self._failure and self._now_s < self._failure[1] else None
+
+    @property
+    def components(self) -> list[str]:
+        return self.diagnosis.components if self._config.diagnosis.enabled else []
+
+    def configure(self, config: Config, utc_s: float) -> None:
+        """Take on a configuration, and say where each component stands."""
+        if config is not self._config:
+            self.diagnosis.configure(config)
+        self._config = config
+        topics = list(map(diagnosis_topic, self.components))
+        withdrawn = [topic for topic in self._batch.saved.get(TOPICS, []) if topic not in topics][-MOST_WITHDRAWN:]
+        self._batch.keep({TOPICS: withdrawn + topics})
+        for topic in withdrawn:
+            self._announce(topic, None)
+        self.messages.clear()
+        for component in self.components:
+            with self._contained():
+                self._tell(self.diagnosis.message(component, utc_s))
+        for name, plan in config.plans.items():
+            if self._batch.saved.get(HEALTHY + name, {}).get("settings") != _fingerprint(plan):
+                self._forget_spectra(plan)
+
+    def take(self, reading: Reading, utc_s: float) -> None:
+        self._now_s = reading.t
+        with self._contained():
+            for message in self.diagnosis.take(reading, utc_s) if self._config.diagnosis.enabled else ():
+                self._tell(message)
+            if reading.spectra and reading.quality == "good":
+                self._keep_spectra(reading, utc_s)
+        if reading.t >= self._save_at_s:
+            self.save()
+
+    def restart(self, component: str, utc_s: float) -> None:
+        self._tell(self.diagnosis.restart(component, utc_s))
+        for plan in self._plans_of(component):
+            self._forget_spectra(plan)
+        self.save()
+
+    def save(self) -> None:
+        self._save_at_s = self._now_s + min(max(self._now_s, SAVE_EVERY_S[0]), SAVE_EVERY_S[1])
+        with self._contained():
+            states = json.loads(json.dumps(self.diagnosis.state())) if self._config.diagnosis.enabled else {}
+            self._batch.keep({STATES + name: state for name, state in states.items()})
+
+    @contextlib.contextmanager
+    def _contained(self) -> Iterator[None]:
+        """A defect here, or in a plug-in's faults, must not take the readings and the alarms with it."""
+        try:
+            yield
+        except Exception as error:
+            if not self.problem:
+                log.exception("the diagnosis has failed")
+            self._failure = f"the diagnosis has failed: {error!r:.200}", self._now_s + FAILURE_HOLD_S
+
+    def _tell(self, message: dict[str, Any]) -> None:
+        component, topic = message["component"], diagnosis_topic(message["component"])
+        self._announce(topic, message)
+        self.messages[component] = message
+        findings = [(finding["fault"], finding["level"]) for finding in message["findings"]]
+        (status, recorded), recorded_s = self._recorded.get(component, ((None, findings), -math.inf))
+        if (status, recorded) != (message["status"], findings) or self._now_s - recorded_s >= RECORD_EVERY_S:
+            self._recorded[component] = (message["status"], findings), self._now_s
+            self._batch.add(topic, message)
+        if recorded != findings:
+            self.save()
+            for plan in self._plans_of(component):
+                self._spectra_s.pop(plan.name, None)
+
+    def _keep_spectra(self, reading: Reading, utc_s: float) -> None:
+        name, saved = reading.pipeline, self._batch.saved[HEALTHY + reading.pipeline]
+        is_due = reading.t - self._spectra_s.get(name, -math.inf) >= spectra.EVERY_S
+        if self._config.diagnosis.enabled and self._config.plans[name].pipeline.faults:
+            bin_, is_healthy = self.diagnosis.bin_of(reading), self.diagnosis.is_healthy(name)
+        else:
+            bin_ = f"{reading.bin.low:g} to {reading.bin.high:g}" if reading.bin and reading.bin.low is not None else ""
+            is_healthy = True
+        is_healthy &= self._monitor.is_clear(name) and len(saved["kept"]) < MOST_HEALTHY
+        new = [[key, bin_] for key in reading.spectra if is_healthy and [key, bin_] not in saved["kept"]]
+        if new:
+            self._batch.keep({HEALTHY + name: saved | {"kept": saved["kept"] + new}})
+        if is_due:
+            self._spectra_s[name] = reading.t
+        wanted = [(key, True) for key, _ in new] + [(key, False) for key in reading.spectra if is_due]
+        for key, is_reference in wanted:
+            self._batch.spectra.append(KeptSpectrum(name, key, bin_, is_reference, utc_s, reading.spectra[key]))
+
+    def _forget_spectra(self, plan: Plan) -> None:
+        self._batch.forget_healthy(plan.name)
+        self._batch.keep({HEALTHY + plan.name: {"settings": _fingerprint(plan), "kept": []}})
+
+    def _plans_of(self, component: str) -> list[Plan]:
+        return [p for p in self._config.plans.values() if (p.pipeline.settings.component or p.name) == component]
+
+
+def _fingerprint(plan: Plan) -> int:
+    """Change with any setting that can change a spectrum."""
+    unimportant = {"component", "hop_s", "baseline", "model", "machine"}
+    return zlib.crc32(plan.pipeline.settings.model_dump_json(exclude=unimportant, exclude_unset=True).encode())

@@ -1,0 +1,78 @@
+"""Keeping absent subscribers from filling the embedded broker.
+
+NATS has no setting for that: its `consumer_inactive_threshold` leaves a subscriber that returns connected but deaf.
+"""
+
+import asyncio
+import base64
+import contextlib
+import json
+import logging
+import time
+from typing import Any
+
+from edge.config.tables import Mqtt
+from edge.outputs.mqtt.connection import BrokerError, connect
+
+log = logging.getLogger(__name__)
+
+STORE_BYTES = 2**28
+# Past these the oldest go. They leave room for sessions, without which nobody could connect.
+LIMITS_BYTES = {"$MQTT_msgs": STORE_BYTES // 2, "$MQTT_rmsgs": STORE_BYTES // 8}
+MOST_ABSENT = 50
+LONGEST_ABSENCE_S = 14 * 86400.0
+EVERY_S = 60.0
+PATIENCE_S = 10.0
+USER = "windedge housekeeping"
+
+
+class Housekeeping:
+    """It speaks the few words of NATS that this takes, on the loopback port that only its password opens."""
+
+    def __init__(self, settings: Mqtt, native_port: int, password: str) -> None:
+        self._settings, self._port, self._password = settings, native_port, password
+        self._absent_since_s: dict[str, float] = {}
+
+    async def run(self) -> None:
+        is_bounded = False
+        while True:
+            # The streams exist only once a client has connected.
+            with contextlib.suppress(OSError, EOFError, ValueError, KeyError, BrokerError):
+                is_bounded = is_bounded or await self._bound_streams()
+                await self._expire_sessions()
+            await asyncio.sleep(EVERY_S if is_bounded else 0.5)
+
+    async def _bound_streams(self) -> bool:
+        for stream, most_bytes in LIMITS_BYTES.items():
+            configuration = (await self._ask(f"STREAM.INFO.{stream}"))["config"]
+            if "error" in await self._ask(f"STREAM.UPDATE.{stream}", configuration | {"max_bytes": most_bytes}):
+                return False
+        return True
+
+    async def _expire_sessions(self) -> None:
+        # Each subscription at QoS 1 is a consumer, whose name begins with that of its session.
+        consumers = (await self._ask("CONSUMER.LIST.$MQTT_msgs"))["consumers"]
+        absent = {consumer["name"].partition("_")[0] for consumer in consumers if not consumer.get("push_bound")}
+        now_s = time.monotonic()
+        self._absent_since_s = {session: self._absent_since_s.get(session, now_s) for session in absent}
+        for rank, session in enumerate(sorted(absent, key=self._absent_since_s.__getitem__, reverse=True)):
+            if rank >= MOST_ABSENT or now_s - self._absent_since_s[session] > LONGEST_ABSENCE_S:
+                record = await self._ask("STREAM.MSG.GET.$MQTT_sess", {"last_by_subj": f"$MQTT.sess.{session}"})
+                if "message" in record:
+                    identifier = json.loads(base64.b64decode(record["message"]["data"]))["id"]
+                    async with connect(self._settings, identifier):  # a clean session ends the one before it
+                        log.warning("the embedded broker has forgotten the absent subscriber %r", identifier)
+
+    async def _ask(self, subject: str, request: dict[str, Any] | None = None) -> dict[str, Any]:
+        login = json.dumps({"user": USER, "pass": self._password, "verbose": False})
+        body = json.dumps(request) if request else ""
+        async with asyncio.timeout(PATIENCE_S):
+            reader, writer = await asyncio.open_connection("127.0.0.1", self._port)
+            with contextlib.closing(writer):
+                await reader.readuntil()
+                writer.write(
+                    f"CONNECT {login}\r\nSUB r 1\r\nPUB $JS.API.{subject} r {len(body)}\r\n{body}\r\n".encode()
+                )
+                size_bytes = int((await reader.readuntil()).split()[-1])
+                answer: dict[str, Any] = json.loads(await reader.readexactly(size_bytes))
+                return answer
