@@ -15,6 +15,7 @@ PIPELINES = {
     "statistics": "pipelines.general.statistics:Statistics",
     "gear": "pipelines.vibration.gear:Gear",
     "bearing": "pipelines.vibration.bearing:Bearing",
+    "vibration_speed": "pipelines.vibration.speed:VibrationSpeed",
     "junction_temperature": "pipelines.converter.junction_temperature:JunctionTemperature",
     "thermal_model": "pipelines.converter.thermal_model:ThermalModel",
     "fatigue": "pipelines.converter.fatigue:Fatigue",

@@ -16,8 +16,9 @@ from pipelines.dsp.spectrum import hann
 from pipelines.dsp.transform import FAINTEST, Transform, turned
 from pipelines.window import Samples
 
-USUAL_ACCELERATION = 0.02  # of the speed, per second, in a gust
-MOST_ACCELERATION = 0.15
+GUSTY = 0.02  # the usual acceleration, as a share of the speed per second
+CALM = 0.001
+MOST_ACCELERATION = 7.5  # times the usual one
 FRAME_TURNS = 4.0  # puts a line's sidebands on a null of the frame's window
 FRAME_CYCLES = 6.0  # of the lowest line
 HOPS = 4  # to a frame
@@ -39,6 +40,7 @@ class Ridge(NamedTuple):
 class Lock(NamedTuple):
     rotation: Rotation
     heights: Samples  # as in `Ridge`
+    coherent: Samples  # the same over the whole window, as far as they kept phase with the rotation that was given
     powers: Samples  # their squared amplitudes, over the size of their signal
     error: float  # of the mean speed, as a share: one standard deviation. Infinite where no line is clear
 
@@ -55,10 +57,10 @@ class _Frames(NamedTuple):
         return np.asarray(np.abs(scipy.fft.fftshift(bins, axes=1)) ** 2)
 
 
-def _frame_s(lines: Sequence[Line], rotation: Rotation) -> float:
+def frame_s(lines: Sequence[Line], rotation: Rotation, acceleration: float) -> float:
     """Choose frames within which a gust moves the highest line by about two bins."""
     orders = [line.order for line in lines]
-    gust_s = math.sqrt(2 / (USUAL_ACCELERATION * max(orders) * rotation.mean_hz))
+    gust_s = math.sqrt(2 / (acceleration * max(orders) * rotation.mean_hz))
     least_s = FRAME_CYCLES / min(orders) / rotation.mean_hz
     return min(max(min(max(gust_s, FRAME_TURNS / rotation.mean_hz), rotation.span_s / 3), least_s), rotation.span_s)
 
@@ -79,17 +81,17 @@ def _frames(line: Line, rotation: Rotation, frame_s: float, reach: float) -> _Fr
     return _Frames(pieces, times_s[HOPS * hop // 2 :: hop][:count], hops / (HOPS * signal.span_s))
 
 
-def ridges(lines: Sequence[Line], rotation: Rotation, reach: float) -> Iterator[Ridge]:
+def ridges(lines: Sequence[Line], rotation: Rotation, reach: float, acceleration: float = GUSTY) -> Iterator[Ridge]:
     """Give the courses of speed that best explain the lines, best first, within a share `reach` of the given one.
 
     The score is a sum of logarithms, so that one strong stranger cannot outvote several true lines.
     """
-    frame_s = _frame_s(lines, rotation)
-    step = 0.5 / (frame_s * max(line.order for line in lines) * rotation.mean_hz)
+    length_s = frame_s(lines, rotation, acceleration)
+    step = 0.5 / (length_s * max(line.order for line in lines) * rotation.mean_hz)
     shares = np.linspace(-reach, reach, 2 * math.ceil(reach / step) + 1)
     heights = []
     for line in lines:
-        frames = _frames(line, rotation, frame_s, reach)
+        frames = _frames(line, rotation, length_s, reach)
         powers = frames.powers(padding=2)
         rates_hz = np.interp(frames.times_s, rotation.times_s[1:], np.diff(rotation.turns)) / rotation.times_s[1]
         places = np.outer(rates_hz, shares) * (2 * line.order / frames.bin_hz) + powers.shape[1] // 2
@@ -97,7 +99,7 @@ def ridges(lines: Sequence[Line], rotation: Rotation, reach: float) -> Iterator[
         heights.append(np.take_along_axis(powers / _noise(powers, line, rotation, frames), places, axis=1))
     scores = np.log1p(np.array(heights) / 2).sum(axis=0)
     rows, plain = np.arange(len(scores)), 0.36 * len(lines)  # the mean of ln(1 + x/2) in noise
-    usual_steps = USUAL_ACCELERATION / (HOPS * frames.bin_hz) / (shares[1] - shares[0])
+    usual_steps = acceleration / (HOPS * frames.bin_hz) / (shares[1] - shares[0])
     while scores.max(axis=1).min() > -np.inf:
         path = _best_path(scores, usual_steps)
         if (score := float(scores[rows, path].mean()) - plain) == -np.inf:
@@ -107,7 +109,7 @@ def ridges(lines: Sequence[Line], rotation: Rotation, reach: float) -> Iterator[
         yield Ridge(rotation.corrected(frames.times_s, course), score, typical)
         # A rival must lie clear of the lobes of the lines that gave this one.
         clear_orders = [line.order for line, height in zip(lines, typical, strict=True) if height >= typical.max() / 10]
-        apart = 2.5 * frames.bin_hz / (min(clear_orders) * rotation.mean_hz)
+        apart = 2.5 * frames.bin_hz / (max(clear_orders) * rotation.mean_hz)
         scores[np.abs(shares - shares[path, None]) <= apart] = -np.inf
 
 
@@ -123,7 +125,7 @@ def _noise(powers: Samples, line: Line, rotation: Rotation, frames: _Frames) -> 
 
 def _best_path(scores: Samples, usual_steps: float) -> np.typing.NDArray[np.intp]:
     """Choose one column in each row, by Viterbi's method. Moving costs more the harder the shaft would accelerate."""
-    most = math.ceil(usual_steps * MOST_ACCELERATION / USUAL_ACCELERATION)
+    most = math.ceil(usual_steps * MOST_ACCELERATION)
     costs = np.log1p((np.arange(-most, most + 1) / max(usual_steps, 0.5)) ** 2)
     totals = np.full((len(scores), scores.shape[1] + 2 * most), -np.inf)
     reachable = sliding_window_view(totals, 2 * most + 1, axis=1)
@@ -136,29 +138,31 @@ def _best_path(scores: Samples, usual_steps: float) -> np.typing.NDArray[np.intp
     return np.array(path[::-1])
 
 
-def lock(lines: Sequence[Line], rotation: Rotation) -> Lock:
+def lock(lines: Sequence[Line], rotation: Rotation, acceleration: float = GUSTY) -> Lock:
     """Correct a rotation by the phase of those lines that stand clear at their places.
 
     Only what changes more slowly than a third of the shaft's own frequency is followed, so sidebands stay sidebands.
     """
-    frame_s = _frame_s(lines, rotation)
-    (heights, strengths, weights), gains = np.zeros((3, len(lines))), []
+    length_s = frame_s(lines, rotation, acceleration)
+    (heights, strengths, coherent, weights), gains = np.zeros((4, len(lines))), []
     for k, line in enumerate(lines):
-        frames = _frames(line, rotation, frame_s, 0.0)
+        frames = _frames(line, rotation, length_s, 0.0)
         phasors = frames.pieces.sum(axis=1)
         sizes, powers = np.abs(phasors), frames.powers(padding=1)
         beside = powers[:, powers.shape[1] // 2 :][:, : FLOOR_BINS + 1]
         if line.order * rotation.mean_hz > FLOOR_BINS * frames.bin_hz:
             beside = powers[:, powers.shape[1] // 2 - FLOOR_BINS :][:, : 2 * FLOOR_BINS + 1]
         strengths[k] = median(sizes) ** 2
-        heights[k] = strengths[k] / (median(beside.ravel()) / math.log(2) + FAINTEST**2)
+        noise = median(beside.ravel()) / math.log(2) + FAINTEST**2
+        heights[k] = strengths[k] / noise
+        coherent[k] = abs(phasors @ hann(len(phasors) + 1)[1:]) ** 2 / noise * max(1, len(phasors) / HOPS)
         if heights[k] >= CLEAR:
             # A stranger beside the line shakes its size just as much as its phase.
             weights[k] = line.order**2 / (0.5 / heights[k] + sizes.var() / sizes.mean() ** 2 / 2)
         gains.append(np.angle(phasors[1:] * phasors[:-1].conj()) / (2 * np.pi * line.order))
     if not weights.any() or len(frames.times_s) < 2:
-        return Lock(rotation, heights, strengths, math.inf)
+        return Lock(rotation, heights, coherent, strengths, math.inf)
     turns = rotation.at(frames.times_s)
     shares = weights @ np.array(gains) / weights.sum() / np.diff(turns)
     error = math.sqrt(2 / weights.sum()) / (2 * np.pi * (turns[-1] - turns[0]))
-    return Lock(rotation.corrected((frames.times_s[1:] + frames.times_s[:-1]) / 2, shares), heights, strengths, error)
+    return Lock(rotation.corrected((frames.times_s[1:] + frames.times_s[:-1]) / 2, shares), heights, coherent, strengths, error)

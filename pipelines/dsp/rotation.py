@@ -61,7 +61,7 @@ class Rotation:
         if len(times_s) == 1:
             return self.scaled(1 + shares[0])
         ends_s = np.array([0, self.span_s])
-        trends = np.array([np.diff(shares[:3]).mean(), np.diff(shares[-3:]).mean()]) / (times_s[1] - times_s[0])
+        trends = np.array([np.diff(shares[:6]).mean(), np.diff(shares[-6:]).mean()]) / (times_s[1] - times_s[0])
         first, last = shares[[0, -1]] + trends * (ends_s - times_s[[0, -1]])
         middles_s = self.times_s[1:] - self.times_s[1] / 2
         gains = np.interp(middles_s, np.r_[0, times_s, self.span_s], np.r_[first, shares, last])

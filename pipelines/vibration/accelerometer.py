@@ -90,4 +90,5 @@ def _bias_jump(trace: Trace) -> float:
     if jump <= JUMP_CLEAR * np.partition(np.abs(rises), len(rises) // 4)[len(rises) // 4] / 0.32:
         return 0.0
     swing = -(np.sign(rises[top]) * rises[max(0, top - back) : top + back]).min()
-    return jump if swing < 0.6 * jump and jump > JUMP_SHARE * x.std() else 0.0
+    stays = np.sign(rises[top]) * (median(slow[top:][: 2 * back // 3]) - median(slow[: top + 1][-2 * back // 3 :]))
+    return jump if swing < 0.6 * jump and stays > 0.3 * jump and jump > JUMP_SHARE * x.std() else 0.0

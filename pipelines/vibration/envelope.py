@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
@@ -13,7 +13,7 @@ from pipelines.dsp.fourier import Bins
 from pipelines.dsp.orders import OVERSAMPLING, PADDING, OrderSpectra, Powers
 from pipelines.dsp.rotation import Rotation, spline, spline_gain
 from pipelines.dsp.transform import FAINTEST, Transform
-from pipelines.vibration.hum import Hum, find_hum
+from pipelines.vibration.hum import Hum, find_hum, without_comb
 
 Band = tuple[float, float]
 
@@ -66,8 +66,18 @@ def envelopes(
     signal: Transform, band_hz: Band | None, fault_hz: float, top_hz: float, supplies_hz: Sequence[float]
 ) -> Envelopes:
     """Take the envelopes up to `top_hz`: of the given band, or else of a wide one and of octaves and half octaves."""
+    found = _envelopes(signal, signal.bins, band_hz, fault_hz, top_hz, supplies_hz)
+    if not found.hum.loud_bins:
+        return found
+    calmer = _envelopes(signal, without_comb(signal.bins, found.hum.loud_bins), band_hz, fault_hz, top_hz, supplies_hz)
+    return replace(calmer, hum=replace(calmer.hum, spike_bins=found.hum.spike_bins))
+
+
+def _envelopes(
+    signal: Transform, bins: Bins, band_hz: Band | None, fault_hz: float, top_hz: float, supplies_hz: Sequence[float]
+) -> Envelopes:
     width = math.ceil(top_hz * signal.span_s)
-    bins = signal.bins if band_hz else _without_tones(signal.bins, math.ceil(1.1 * fault_hz * signal.span_s))
+    bins = bins if band_hz else _without_tones(bins, math.ceil(1.1 * fault_hz * signal.span_s))
     highest_hz = HIGHEST_SHARE * signal.highest_hz
     low_hz, high_hz = band_hz or (highest_hz / 2**WIDE_OCTAVES, highest_hz)
     first, stop = max(1, math.ceil(low_hz * signal.span_s)), min(len(bins), int(high_hz * signal.span_s) + 1)

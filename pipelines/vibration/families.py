@@ -20,6 +20,7 @@ SIDEBANDS = np.array([-2.0, -1.0, 1.0, 2.0])
 SMOOTH_SHARES = (1.1 / HARMONICS[1:] ** 2).astype(np.float32)  # the most that a smooth modulation gives each harmonic
 OVER_FIRST = 2.0  # a family counts for at most this many times the power of its first line,
 OVER_REST = 4.0  # and this many times that of the others
+MOST_RISE = 4.0  # of a harmonic over the highest between it and the first
 CLEAR_DB = 16.0  # a family this high is taken to be there, and its lines are then no other part's
 NAMED_DB = 20.0
 WANDER = 0.005  # of a line's order: how far uneven slip spreads it
@@ -68,6 +69,8 @@ class Search:
             if not parts[part].may_be_lone and (spacing := self._denser_comb(best[part])):
                 self._take(spacing)
                 continue
+            if part == "cage" and "ball" in best and self._carries(best["ball"], best["cage"]):
+                part, best["ball"] = "ball", replace(best["ball"], db=best["cage"].db)
             rivals = [p for p in best if abs(best[p].order - best[part].order) < LOBE_BINS * self._spectra.bin]
             part = max(rivals, key=lambda p: self._claim(parts[p], best[part]))
             found[part] = self._under(found, best[part])
@@ -100,6 +103,9 @@ class Search:
         else:
             smooth = SMOOTH_SHARES * np.sqrt(heights[..., :1] * floors[..., :1] / floors[..., 1:])
             others = np.where(is_own[..., 1:], np.maximum(np.sqrt(heights[..., 1:]) - smooth, 0) ** 2, 0)
+            # Harmonics fall off steadily, so a high one without those below it is a stranger.
+            lower = np.where(is_own & ~self._is_blind[points], heights, np.inf)
+            others[..., 1:] = np.minimum(others[..., 1:], MOST_RISE * np.maximum.accumulate(lower[..., 1:-1], axis=-1))
             rest, stand_in = others.sum(axis=-1), others.max(axis=-1) * self._is_blind[points[:, 0]]
             first, rest = np.maximum(first, stand_in), rest - stand_in
             scores = np.minimum(first + rest, np.minimum(OVER_FIRST * first, 1 + OVER_REST * rest))
@@ -119,6 +125,11 @@ class Search:
             return -distance
         places = np.add.outer(family.order * HARMONICS[:2], sought.sideband_order * SIDEBANDS)
         return float(np.log(np.maximum(self._heights(family, places) / 6, 1)).sum()) - distance
+
+    def _carries(self, ball: Family, cage: Family) -> bool:
+        """Tell whether the cage's line is only a damaged ball's, whose own lines drown in their sidebands."""
+        sidebands = self._heights(ball, ball.order + cage.order * SIDEBANDS)
+        return ball.db >= CLEAR_DB - 2 and bool(np.sort(sidebands)[1] > 4)
 
     def _denser_comb(self, family: Family) -> float | None:
         """Give the spacing of a comb of which the family is only every nth line: a slower shaft's, or a rattle's."""

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipelines.base import Machine
+from pipelines.dsp.fourier import Bins
 from pipelines.dsp.orders import LOBE_BINS
 
 SUPPLY_TOLERANCE = 0.0045  # a grid seldom strays half as far
 SUPPLY_WANDER = 0.0003  # within a long window
 CLEAR = 4.5  # a line's amplitude over the median beside it
+LOUD = 15.0
 BESIDE_BINS = 20
 MOST_MULTIPLES = 60
 
@@ -21,6 +23,7 @@ MOST_MULTIPLES = 60
 class Hum:
     gains: NDArray[np.float32]  # for each bin: 0 where hum lies
     spike_bins: list[float]  # rates at which it strikes as sharply as a defect does
+    loud_bins: float  # the rate of any that is loud enough to beat with the gears' lines, or 0
 
 
 def supplies_hz(machine: Machine) -> tuple[float, ...]:
@@ -36,13 +39,27 @@ def is_hum(frequency_hz: float, slack_hz: float, supplies_hz: Sequence[float]) -
 def find_hum(sizes: NDArray[np.float32], supplies_bins: Sequence[float]) -> Hum:
     """Find sharp lines at multiples of the supply frequency, in Hann spectra that have one row for each band."""
     gains = np.ones(sizes.shape[1], np.float32)
-    lines = max((_lines(sizes, bins) for bins in supplies_bins), key=lambda lines: sum(h for _, h in lines.values()))
+    lines = max((_lines(sizes, bins) for bins in supplies_bins), key=_weight)
     for place, height in lines.values():
         # A Hann window's side lobes fall with the cube of the distance.
         half = max(LOBE_BINS, 0.5 + (height / math.pi) ** (1 / 3)) + SUPPLY_WANDER * place
         gains[max(0, math.ceil(place - half)) : int(place + half) + 1] = 0
     spikes = [k for k in lines if {2 * k, 3 * k} <= lines.keys() and lines[3 * k][1] > lines[k][1] / 9]
-    return Hum(gains, [lines[k][0] for k in spikes])
+    loud = [k for k in lines if k <= 6 and lines[k][1] > LOUD]
+    weights = [(k * height) ** 2 for k, (_, height) in lines.items()]
+    supply_bins = np.average([place / k for k, (place, _) in lines.items()], weights=weights) if loud else 0
+    return Hum(gains, [lines[k][0] for k in spikes], float(supply_bins * math.gcd(*loud)))
+
+
+def without_comb(bins: Bins, spacing: float) -> Bins:
+    """Cut a signal's bins at each multiple of a spacing down to those between. Spikes at that rate go with them."""
+    middles = np.arange(spacing, len(bins) - spacing, spacing)[:, None]
+    reach = min(4 + int(SUPPLY_WANDER * len(bins)), int(spacing / 8))
+    places = np.rint(middles).astype(np.intp) + np.arange(-reach, reach + 1)
+    between = np.abs(bins[np.rint(middles + spacing * np.linspace(0.2, 0.8, 15)).astype(np.intp)])
+    quieter = bins.copy()
+    quieter[places] *= np.minimum(1, 1.5 * np.sort(between)[:, 7:8] / (np.abs(bins[places]) + np.float32(1e-30)))
+    return quieter
 
 
 def _lines(sizes: NDArray[np.float32], supply_bins: float) -> dict[int, tuple[float, float]]:
@@ -60,11 +77,16 @@ def _lines(sizes: NDArray[np.float32], supply_bins: float) -> dict[int, tuple[fl
         height = float(heights[row, k, offset])
         if place := _hum_place(sizes[row], int(places[k, offset]), height, k + 1, supply_bins):
             lines[k + 1] = place, height
-    if not lines:
-        return lines
-    strongest = max(lines, key=lambda k: lines[k][1])
-    supply_bins = lines[strongest][0] / strongest
-    return {k: line for k, line in lines.items() if abs(line[0] - k * supply_bins) < 0.7 + SUPPLY_WANDER * line[0]}
+
+    def agreeing(supply_bins: float) -> dict[int, tuple[float, float]]:
+        return {k: line for k, line in lines.items() if abs(line[0] - k * supply_bins) < 0.7 + SUPPLY_WANDER * line[0]}
+
+    # Some high multiple is bound to have another line near it, so the low ones have the most say.
+    return max((agreeing(place / k) for k, (place, _) in lines.items()), key=_weight, default={})
+
+
+def _weight(lines: dict[int, tuple[float, float]]) -> float:
+    return sum(math.log(height) / max(k, 6) for k, (_, height) in lines.items())
 
 
 def _hum_place(sizes: NDArray[np.float32], peak: int, height: float, multiple: int, supply_bins: float) -> float | None:
@@ -79,4 +101,4 @@ def _hum_place(sizes: NDArray[np.float32], peak: int, height: float, multiple: i
     if min(far_below, far_above) > top * max(0.2, 2.5 / height):
         return None
     parents = [round(place / n) for n in (2, 3, 4) if multiple % n]
-    return None if parents and height < 30 and sizes[parents].max() > top else place
+    return None if parents and sizes[parents].max() > top else place

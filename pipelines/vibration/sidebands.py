@@ -16,6 +16,7 @@ TAPER_SHARE = 0.25  # at each end. The fit keeps the lines apart, so the window 
 MOST_TONES = 6
 TONE_CLEAR = 20.0  # a tone's power over the noise's
 LEAST_APART = 0.1  # the share of a tone that the lines do not explain; with less, it cannot be told from a sideband
+HUMP = 5.0  # a rise of the noise round a line, and what the line must stand over it
 PADDING = 8
 
 
@@ -43,10 +44,14 @@ def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
         return np.asarray(np.abs(scipy.fft.fft(rows * roots, PADDING * count)) ** 2)
 
     sizes, rest = _fit(waves, band)
-    powers = spectrum(rest)
+    alone, first_rest, powers = np.abs(sizes), rest, spectrum(rest)
     noise = float(median(powers[:: PADDING // 2])) / math.log(2) + FAINTEST**2
-    beside = np.abs(scipy.fft.fft(rest * waves[len(orders) // 2].conj())) ** 2
-    near = beside[np.abs(scipy.fft.fftfreq(len(beside), 1 / len(beside))) < 0.4 * rotation.count]
+    is_near = np.abs(scipy.fft.fftfreq(len(steps), 1 / len(steps))) < 0.4 * rotation.count
+
+    def beside(rest: Bins, lines: slice) -> Samples:
+        return np.asarray(np.abs(scipy.fft.fft(rest * waves[lines].conj())[:, is_near]) ** 2)
+
+    near = beside(rest, slice(len(orders) // 2, len(orders) // 2 + 1))[0]
     blur = float(np.sort(near)[:-3].sum() - 3 * noise * len(near))  # three bins may be one tone's
 
     # A converter's tone stays put in time, so it is found and fitted there. One at a time, the clearest first.
@@ -61,8 +66,14 @@ def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
         explained += spectrum(waves[-1])
         sizes, rest = _fit(waves, band)
         powers = spectrum(rest)
+    # Tones that were fitted to a bearing's ragged harmonics can only have added to a line. Nor is their hump a line.
+    lines = np.minimum(np.abs(sizes[: len(orders)]), alone)[1:-1].astype(np.float64) ** 2
+    if explained is not None:
+        humps = beside(first_rest, slice(1, len(orders) - 1))
+        humps = median(humps[:, np.r_[2:6, -5:-1] % humps.shape[1]]) / math.log(2)
+        lines = np.where((humps > HUMP * noise) & (lines < HUMP * humps), np.minimum(lines, noise), lines)
     gain = signal.size**2
-    return Comb(gain * np.abs(sizes[1 : len(orders) - 1]).astype(np.float64) ** 2, gain * noise, gain * blur)
+    return Comb(gain * lines, gain * noise, gain * blur)
 
 
 def _fit(waves: Bins, band: Bins) -> tuple[Bins, Bins]:

@@ -1,0 +1,153 @@
+"""The shaft's speed from the lines that it puts in the vibration, for a machine without a tachometer."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field, PositiveFloat, field_validator
+
+from pipelines import base
+from pipelines.base import Indicator, Input, Machine, Pipeline, PipelineSettings, Result, SettingError, Signal
+from pipelines.dsp.following import CALM, GUSTY, Line, Lock, frame_s, lock, ridges
+from pipelines.dsp.orders import order_spectrum
+from pipelines.dsp.rotation import Rotation, given_rotation
+from pipelines.dsp.transform import Transform, transform
+from pipelines.evidence import Cursor, Evidence
+from pipelines.vibration.accelerometer import require_sound
+from pipelines.vibration.envelope import envelopes
+from pipelines.vibration.hum import is_hum, supplies_hz
+from pipelines.window import Window
+
+OWN_ORDERS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0)  # that any shaft may make, in the signal and in its envelope
+LEAST_CYCLES = 24  # of the highest line in the window
+RIVALS = 4
+NOISE_HEIGHT = 8.0  # a line's power over the noise, from which it counts
+LEAST_SCORE = 2.0  # and a score is the sum of the logarithms of the lines' powers over that
+LEAST_LEAD = 2.0  # over every rival. One line of several must lead by twice this, since a gearbox has many strangers
+SAME = 0.002  # speeds within this share of one another are no rivals
+MOST_ERROR = 0.0005  # of the speed: one standard deviation
+HUM_MULTIPLES = 6  # of the supply frequency, up to which hum is usual
+SIGNAL_RATE_HZ = 100.0
+
+
+class VibrationSpeedSettings(PipelineSettings):
+    signal: str
+    """An accelerometer."""
+    range_rpm: tuple[PositiveFloat, PositiveFloat]
+    """The lowest and the highest speed to look for."""
+    orders: list[PositiveFloat] | None = Field(None, min_length=1, max_length=32)
+    """Lines that the shaft is known to make, such as its gears' meshes. Any may be weak. Unset, the orders 1 to 6."""
+    window_s: float = Field(2.0, gt=0)
+    """The length of signal behind each reading."""
+
+    @field_validator("range_rpm")
+    @classmethod
+    def _rising(cls, range_rpm: tuple[float, float]) -> tuple[float, float]:
+        if range_rpm[0] >= range_rpm[1]:
+            raise ValueError("should be a lower speed, then a higher one")
+        return range_rpm
+
+
+class _Course(NamedTuple):
+    score: float
+    found: Lock
+    lines: list[Line]
+
+    @property
+    def rpm(self) -> float:
+        return 60 * self.found.rotation.mean_hz
+
+    @property
+    def clear_orders(self) -> list[float]:
+        return [line.order for line, h in zip(self.lines, self.found.coherent, strict=True) if h > 2 * NOISE_HEIGHT]
+
+
+class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
+    Settings = VibrationSpeedSettings
+    inputs = {"signal": Input()}
+
+    def __init__(self, settings: VibrationSpeedSettings, machine: Machine, signals: Mapping[str, Signal]) -> None:
+        super().__init__(settings, machine, signals)
+        signal, (low_rpm, high_rpm) = signals[settings.signal], settings.range_rpm
+        self._orders = sorted(set(settings.orders or OWN_ORDERS))
+        if (top_hz := self._orders[-1] * high_rpm / 60) >= signal.rate_hz / 2:
+            message = f"needs up to {top_hz:.4g} Hz, but '{settings.signal}' holds only {signal.rate_hz / 2:g} Hz"
+            raise SettingError("orders" if settings.orders else "range_rpm", message)
+        if settings.window_s < (least_s := max(LEAST_CYCLES / self._orders[-1], 2) * 60 / low_rpm):
+            raise SettingError("window_s", f"needs at least {least_s:.3g} s at {low_rpm:g} rpm")
+        self._unit, self._supplies_hz = signal.unit, supplies_hz(machine)
+        self.indicators["speed"] = Indicator("rpm", "Mean speed, from the shaft's lines in the vibration")
+        self.signals["speed"] = Signal("rpm", SIGNAL_RATE_HZ)
+
+    def lines(self, supply_hz: float, shaft_hz: float) -> list[base.Line]:
+        return [base.Line(f"{order:g} × shaft", self.settings.signal, order * shaft_hz) for order in self._orders]
+
+    def process(self, window: Window) -> Result:
+        trace, (low_rpm, high_rpm) = window[self.settings.signal], self.settings.range_rpm
+        require_sound(trace, self._unit, self._supplies_hz)
+        signal = transform(trace)
+        lines = [Line(signal, order) for order in self._orders]
+        if not self.settings.orders:
+            top_hz = 1.5 * OWN_ORDERS[-1] * high_rpm / 60
+            envelope = envelopes(signal, None, high_rpm / 60, min(top_hz, signal.highest_hz / 2), self._supplies_hz)
+            lines += [Line(envelope.row(0), order) for order in OWN_ORDERS]
+        try:
+            best = self._unrivalled(lines, low_rpm, high_rpm, GUSTY)
+        except base.UnusableError:
+            best = self._unrivalled(lines, low_rpm, high_rpm, CALM)  # longer frames show fainter lines
+        rotation = best.found.rotation
+        rpm = 60 * np.diff(rotation.turns) / rotation.times_s[1]
+        course = rotation.times_s[1:] - rotation.times_s[1] / 2, rpm
+        return Result({"speed": best.rpm}, {"speed": course}, spectra={"lines": self._evidence(signal, rotation)})
+
+    def _unrivalled(self, lines: Sequence[Line], low_rpm: float, high_rpm: float, acceleration: float) -> _Course:
+        """Give the course of speed that the lines leave no doubt of, or raise `UnusableError`."""
+        advice = "check range_rpm, and list more orders" if self.settings.orders else "give the orders of its gears"
+        best, *others = self._courses(lines, low_rpm, high_rpm, acceleration)
+        # Orders that are only assumed must include the first, or some that no other speed could make.
+        is_assumed = not self.settings.orders and math.gcd(*map(int, best.clear_orders)) != 1
+        if is_assumed or best.score < LEAST_SCORE or not 0.99 * low_rpm <= best.rpm <= 1.01 * high_rpm:
+            raise base.UnusableError(f"no line of the shaft stands clear of the noise: it is at rest, or else {advice}")
+        clear = set(best.clear_orders)
+        lead = LEAST_LEAD * (1 + max(0, min(3, len(self._orders)) - max(1, len(clear))) / 2)
+        for other in others:
+            if abs(other.rpm / best.rpm - 1) > SAME + 3 * best.found.error and other.score > best.score - lead:
+                raise base.UnusableError(f"the lines fit {best.rpm:.0f} and {other.rpm:.0f} rpm alike: {advice}")
+        if best.found.error > MOST_ERROR:
+            raise base.UnusableError(f"the lines near {best.rpm:.0f} rpm are too faint to give the speed: {advice}")
+        if len(clear) < min(3, len(self._orders)):
+            # So few lines may be others of a shaft that is outside the range.
+            ranges_rpm = (low_rpm / 2, low_rpm), (high_rpm, 1.5 * high_rpm)
+            outside = [self._courses(lines, *range_rpm, acceleration)[0] for range_rpm in ranges_rpm]
+            if (other := max(outside, key=lambda course: course.score)).score > best.score + LEAST_LEAD:
+                raise base.UnusableError(f"the lines fit {other.rpm:.0f} rpm best, which is outside range_rpm")
+        is_steady = np.ptp(best.found.rotation.range_hz) < 2e-4 * best.rpm / 60
+        if is_steady and len(clear) == 1 and is_hum(clear.pop() * best.rpm / 60, 0, self._supplies_hz):
+            raise base.UnusableError(f"the only line is steady and on a multiple of the supply, like hum: {advice}")
+        return best
+
+    def _courses(self, lines: Sequence[Line], low_rpm: float, high_rpm: float, acceleration: float) -> list[_Course]:
+        """List the likeliest courses of speed, best first. Each is judged by how its lines keep phase with it."""
+        middle = given_rotation((low_rpm + high_rpm) / 2, 1.0, self.settings.window_s)
+        lines = [line for line in lines if line.order * low_rpm / 60 < line.signal.highest_hz]
+        courses = []
+        reach, length_s = (high_rpm - low_rpm) / (high_rpm + low_rpm) + 0.005, frame_s(lines, middle, acceleration)
+        for ridge in islice(ridges(lines, middle, reach, acceleration), RIVALS):
+            kept = [line for line in lines if self._is_apart(line, ridge.rotation, length_s)] or lines
+            found = lock(kept, lock(kept, ridge.rotation, acceleration).rotation, acceleration)
+            courses.append(_Course(float(np.log(np.maximum(found.coherent / NOISE_HEIGHT, 1)).sum()), found, kept))
+        return sorted(courses, key=lambda course: -course.score)
+
+    def _is_apart(self, line: Line, rotation: Rotation, frame_s: float) -> bool:
+        """Tell whether a line lies clear of hum, which would pull an induction machine towards synchronous speed."""
+        line_hz = line.order * rotation.mean_hz
+        is_low = line_hz < (HUM_MULTIPLES + 0.5) * max(self._supplies_hz)
+        return line_hz < line.signal.highest_hz and not (is_low and is_hum(line_hz, 2 / frame_s, self._supplies_hz))
+
+    def _evidence(self, signal: Transform, rotation: Rotation) -> Evidence:
+        spectrum = order_spectrum(signal, rotation, 0, math.ceil(1.05 * self._orders[-1]))
+        cursors = tuple(Cursor(f"{order:g} × shaft", order, kind="carrier") for order in self._orders)
+        amplitudes = np.sqrt(spectrum.powers[0]) * np.float32(signal.size)
+        return Evidence("Vibration", "order", 0.0, spectrum.step, amplitudes, self._unit, cursors)
