@@ -105,3 +105,11 @@ class Motion:
 def cycles(angle_rad: Samples) -> Samples:
     """Count the turns that an angle makes, either way. Of two lines' difference, it is how many bins part them."""
     return np.asarray(np.abs(changes(angle_rad, 8)).sum(axis=-1) / (2 * np.pi))  # so that noise adds no turns
+
+
+def extended(angle_rad: Samples, known_s: Samples, times_s: Samples) -> Samples:
+    """Interpolate, and carry on beyond each end at the rate there."""
+    few = max(1, len(known_s) // 20)
+    first, last = ((angle_rad[b] - angle_rad[a]) / (known_s[b] - known_s[a]) for a, b in ((0, few), (-1 - few, -1)))
+    beyond_rad = first * np.minimum(times_s - known_s[0], 0) + last * np.maximum(times_s - known_s[-1], 0)
+    return np.asarray(np.interp(times_s, known_s, angle_rad) + beyond_rad)

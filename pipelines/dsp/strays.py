@@ -51,13 +51,14 @@ def astray(trace: Trace, motion: Motion, order: Order, known: Mapping[str, Order
 
 
 def _own_terms(near: Neighbourhood, weighted: Phasors, tolerance_hz: float) -> Phasors:
-    """Give the line where it is strongest within its tolerance. It may drift, grow with the slip and have an image."""
+    """Give the line where it is strongest within its tolerance. It may grow with the slip, and have an image."""
     times_s, count = near.motion.times_s, len(weighted)
     offsets_hz = np.fft.fftfreq(4 * count, times_s[1] - times_s[0])
     matches = np.abs(np.fft.fft(weighted * np.exp(-1j * near.angle_rad), 4 * count))
+    tolerance_hz = min([tolerance_hz, *(near.closest_hz(other) / 4 for other in near.neighbours)])  # as a fit's search
     offset_hz = offsets_hz[np.argmax(matches * (np.abs(offsets_hz) <= tolerance_hz))]
     line = np.exp(1j * (near.angle_rad + 2 * np.pi * offset_hz * times_s))
-    terms = [line, line * drifts(count, 1)[1], line * near.motion.slip]
+    terms = [line, line * near.motion.slip]
     if any(other.name == IMAGE for other in near.neighbours):
         terms.append(line.conj() * np.exp(-4j * np.pi * near.centre_hz * times_s))
     return np.array(terms)
@@ -80,7 +81,7 @@ def _strongest(near: Neighbourhood, weighted: Phasors) -> tuple[float, float]:
     for carrier in (other for other in near.neighbours if other.is_carrier):
         carrier_hz = near.motion.mean_hz(carrier.angle_rad)
         if abs(near.centre_hz + carrier_hz) < bin_hz:
-            excess *= np.abs(bins * bin_hz - carrier_hz) > BLADE_PASS_HZ + CARRIER_BINS * bin_hz
+            excess *= np.abs(bins * bin_hz - carrier_hz) > max(BLADE_PASS_HZ, CARRIER_BINS * bin_hz)
         else:
             mirrored = np.fft.fft(weighted.conj() * np.exp(2j * (carrier.angle_rad - carrier.angle_rad[0])))
             excess -= ONE_SIDED * np.abs(mirrored) ** 2

@@ -65,12 +65,13 @@ class Controller(Pipeline[ControllerSettings]):
         motion = motion_of(window, settings, self.machine, voltage=settings.supply, others=list(self._axes.values()))
         require_working_slip(motion)
         values: dict[str, float | Withheld] = {"slip": motion.mean_slip}
-        spectra, marks = {}, evidence.cursors({"2sf": self._lines["2sf"]}, motion, "rotor_asymmetry")
+        spectra = {}
         doubt = astray(window[settings.q_error], motion, self._lines["2sf"], self._lines)
         for axis, signal in self._axes.items():
             for name, found in line_amplitudes(window[signal], motion, self._lines).items():
                 values[f"{axis}_{name}"] = found if isinstance(found, Withheld) else doubt or found.peak
                 if name == "2sf" and not isinstance(found, Withheld):
                     unit = self.indicators[f"{axis}_2sf"].unit
+                    marks = evidence.cursors({name: self._lines[name]}, found.band.motion, "rotor_asymmetry")
                     spectra[axis] = evidence.followed(f"The {axis} error round 2sf", found.band, unit, marks)
         return Result(values, spectra=spectra)

@@ -14,7 +14,7 @@ from pipelines.window import Window
 
 LEAST_CYCLES = 5
 LEAST_THD_CYCLES = 9  # with fewer, the fundamental leaks into the second harmonic
-FAILED_PERCENT = 8.0  # of voltage unbalance, which no load fails to feel
+FAILED_PERCENT = 6.0  # of voltage unbalance; a grid stays far below it
 POWERS = ("active_power", "reactive_power")
 
 
@@ -92,7 +92,7 @@ class Electrical(Pipeline[PhaseSettings]):
         shared = min(map(len, waves))
         power_w = np.einsum("pn,pn->n", *(wave[:shared] for wave in waves))
         apparent_va = complex(np.vdot(*(line[:shared] for line in lines))) / 2
-        doubt = MISMATCH if len(orders) > 1 else _failed_transformer(values)
+        doubt = MISMATCH if len(orders) > 1 else _failed_transformer(values, self.machine)
         if not doubt and (fault := self._miswiring(sets["current"], sets["voltage"], apparent_va)):
             return Result(values | dict.fromkeys(POWERS, Withheld(fault)))
         values["active_power"], values["reactive_power"] = power_w[whole_cycles].mean(), apparent_va.imag
@@ -111,10 +111,12 @@ class Electrical(Pipeline[PhaseSettings]):
         return None if self.machine.rotor == "doubly_fed" else wiring.reactive_fault(apparent_va)
 
 
-def _failed_transformer(values: Mapping[str, float | Withheld]) -> str | None:
+def _failed_transformer(values: Mapping[str, float | Withheld], machine: Machine) -> str | None:
+    """Doubt a gross unbalance of the voltages that the currents do not feel. A machine's would be several times it."""
     voltage, current = values.get("voltage_unbalance"), values.get("current_unbalance")
-    is_unfelt = isinstance(voltage, float) and isinstance(current, float) and voltage > max(FAILED_PERCENT, 2 * current)
-    return wiring.FAILED_TRANSFORMER if is_unfelt else None
+    if not (isinstance(voltage, float) and isinstance(current, float) and voltage > FAILED_PERCENT):
+        return None
+    return wiring.FAILED_TRANSFORMER if current < (2.5 if machine.rotor else 0.5) * voltage else None
 
 
 def _thd_percent(phases: PhaseSpectra, frequency_hz: float) -> float | Withheld:

@@ -117,7 +117,7 @@ class RotorFusion(Pipeline[FusionSettings]):
             level = doubt or _total([line if isinstance(line, Withheld) else line.peak**2 for line in found])
             values[f"{role}_lines"], values[role] = level, self._detectability(level, healthy.get(f"{role}_lines"))
             if isinstance(found[0], Amplitude):
-                marks = evidence.cursors(self._lines[role], motion, "rotor_asymmetry")
+                marks = evidence.cursors(self._lines[role], found[0].band.motion, "rotor_asymmetry")
                 title = f"The {role} round {marks[0].label}"
                 spectra[role] = evidence.followed(title, found[0].band, self._units[role], marks)
         values["fused"] = _total([values[role] for role in settings.signals])

@@ -14,7 +14,7 @@ import numpy as np
 from pipelines.base import Machine
 from pipelines.dsp.arrays import drifts
 from pipelines.dsp.baseband import demodulate, filter_span_s
-from pipelines.dsp.motion import Motion, cycles
+from pipelines.dsp.motion import Motion, cycles, extended
 from pipelines.dsp.ridge import find_ridge
 from pipelines.dsp.spectrum import hann
 from pipelines.generator.common.swing import swing
@@ -28,7 +28,6 @@ NOTCH_HZ = 0.3  # a supply harmonic's size and phase drift no faster
 GREATEST_DEGREE = 40
 LEAST_BINS = 3.0  # from a supply harmonic
 ONE_SIDED = 2.0  # a line's amplitude over that at the same distance on the nearest harmonic's other side
-AGREEING = 0.1  # of their distance from a harmonic: lines this near their expected place are no others
 PLAIN_FAULT = 0.007  # of the fundamental
 
 
@@ -78,7 +77,7 @@ def _refined(motion: Motion, witnesses: Sequence[Trace], count: int, sides: Sequ
         ahead_rad = rotor_rad - slow.rotor_rad
     return replace(
         motion,
-        rotor_rad=motion.rotor_rad + _extended(ahead_rad, times_s, motion.times_s),
+        rotor_rad=motion.rotor_rad + extended(ahead_rad, times_s, motion.times_s),
         shaft_tolerance_hz=(ridge.error_rad if count > 1 else 0.5) / (count * span_s),
         shaft_doubt_hz=0.0,
         follows_gusts=count > 1,
@@ -111,31 +110,25 @@ def _vetted(rows: Phasors, given: Motion, found: Motion, gearing: float, trace: 
     # What an unsteady harmonic leaves behind lies on both sides of it.
     if cycles(beat_rad) < LEAST_BINS or size < ONE_SIDED * mirrored:
         return None
-    if gearing * abs(found.mean_hz(found.rotor_rad - given.rotor_rad)) < AGREEING * abs(found.mean_hz(beat_rad)):
-        return found.rotor_rad
-    if cycles(beat_rad - 2 * (given.rotor_rad - given.supply_rad)) < 1:
-        return None
 
     pass_hz = 4 * math.ceil(abs(found.mean_hz(beat_rad)) / 4 + 1)
     band = demodulate([trace], main * found.supply_hz, pass_hz, pass_hz + SKIRT_HZ)
     supply_rad, own_rad = (np.interp(band.times_s, found.times_s, rad) for rad in (found.supply_rad, beat_rad))
     envelope = band.envelopes * np.exp(1j * (2 * np.pi * band.centre_hz * band.times_s - main * supply_rad))
-    if main and harmonic == gearing:
-        # A broken bar makes lines at 2, 4 and 8 times the slip frequency from the harmonics, as slots do at 6 times.
-        swings = {n: swing(envelope, np.exp(2j / n * own_rad), found.mean_slip) for n in (2, 4, 6, 8)}
-        faults = {n: each.across * each.is_plainly_a_fault for n, each in swings.items()}
-        if faults[times := max(faults, key=faults.__getitem__)] > max(PLAIN_FAULT, 2 * swings[6].across):
-            rotor_rad: Samples = found.supply_rad + beat_rad / times
-            is_near = abs(found.mean_hz(rotor_rad) / given.mean_hz(given.rotor_rad) - 1) < REACH
-            return rotor_rad if is_near else None
     weights = hann(len(own_rad))
-    rest = (envelope[0] - weights @ envelope[0]) * weights
-    return None if max(abs(rest @ np.exp(1j * side * own_rad)) for side in (1, -1)) > 0.8 * size else found.rotor_rad
+    carrier = weights @ envelope[0]
+    if not main:
+        return None if abs((envelope[0] - carrier) * weights @ np.exp(1j * own_rad)) > size else found.rotor_rad
 
-
-def _extended(angle_rad: Samples, known_s: Samples, times_s: Samples) -> Samples:
-    """Interpolate, and carry on beyond each end at the rate there."""
-    few = max(1, len(known_s) // 20)
-    first, last = ((angle_rad[b] - angle_rad[a]) / (known_s[b] - known_s[a]) for a, b in ((0, few), (-1 - few, -1)))
-    beyond_rad = first * np.minimum(times_s - known_s[0], 0) + last * np.maximum(times_s - known_s[-1], 0)
-    return np.asarray(np.interp(times_s, known_s, angle_rad) + beyond_rad)
+    # A broken bar makes lines at 2, 4 and 8 times the slip frequency from the harmonics, as a winding does at 6 times.
+    multiples = (2, 4, 6, 8) if harmonic == gearing else (2,)
+    swings = {n: swing(envelope, np.exp(2j / n * own_rad), found.mean_slip) for n in multiples}
+    faults = {n: each.across * each.is_plainly_a_fault for n, each in swings.items()}
+    times = max(faults, key=faults.__getitem__)
+    if times == 6 and faults[6] > PLAIN_FAULT:
+        return found.rotor_rad
+    if faults[times] > max(PLAIN_FAULT, 2 * swings[6].across if 6 in swings else 0):
+        rotor_rad: Samples = found.supply_rad + beat_rad / times
+        return rotor_rad if abs(found.mean_hz(rotor_rad) / given.mean_hz(given.rotor_rad) - 1) < REACH else None
+    is_where_given = cycles(beat_rad - 2 * (given.rotor_rad - given.supply_rad)) < 1
+    return None if is_where_given or faults[2] * abs(carrier) > 0.8 * size else found.rotor_rad

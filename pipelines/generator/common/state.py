@@ -14,7 +14,7 @@ from pipelines.base import Machine, UnusableError
 from pipelines.dsp.motion import Motion
 from pipelines.dsp.shaft import require_turning, smooth_turns
 from pipelines.dsp.sharing import shared
-from pipelines.generator.common import slot_lines, supply
+from pipelines.generator.common import rotor_current, slot_lines, supply
 from pipelines.window import Samples, Trace, Window
 
 MOTION_RATE_HZ = 200.0
@@ -41,13 +41,14 @@ def motion_of(
     *,
     voltage: str | None = None,
     current: str | None = None,
+    rotor_phase: str | None = None,
     others: Sequence[str] = (),
 ) -> Motion:
     """Measure the angles from the signals that these name.
 
     The supply's comes from the `voltage`, or else the stator `current`, or else is taken as nominal. The shaft's comes
-    from the `speed` setting, put right by the slot lines in the `current`, or else in `others`, such as the power.
-    Raises `UnusableError` at standstill, and if the supply is not there throughout.
+    from the `speed` setting, put right by the slot lines in the `current` or else in `others`, such as the power,
+    or by the current in a `rotor_phase`. Raises `UnusableError` at standstill, and if the supply breaks off.
     """
     reference = window[name] if (name := voltage or current) else None
     lead = reference or next(iter(window.values()))
@@ -61,6 +62,8 @@ def motion_of(
         from_voltage=bool(voltage),
         are_currents=bool(current),
     )
+    if rotor_phase and motion.shaft_doubt_hz:
+        motion = rotor_current.refined(motion, window[rotor_phase]) or motion
     is_vouched_for = "speed_tolerance_percent" in settings.model_fields_set
     return replace(motion, shaft_doubt_hz=0.0) if is_vouched_for else motion
 

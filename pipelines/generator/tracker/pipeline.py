@@ -22,7 +22,7 @@ from pipelines.base import (
 from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Found, Neighbourhood, carriers, neighbourhood
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.past import Past
-from pipelines.dsp.strays import astray
+from pipelines.dsp.strays import BLADE_PASS_HZ, astray
 from pipelines.evidence import Cursor, Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.spectra import supplied_spectrum
@@ -39,6 +39,7 @@ FILTER_S = 0.4  # a short window gives up more, since a shorter filter lets in a
 OFF_NOMINAL = 0.02  # a line this near the nominal frequency is taken for the supply
 LEAST_BEAT_HZ = 0.75  # nearer to its carrier, the grid's wander and the gusts look like a line
 MOST_SPECTRA = 4
+SLOTTED_UNITS = ("W", "var", "Nm", "A")  # a vibration has too many other lines to tell a slot line by its place
 
 
 class TrackerSettings(PipelineSettings):
@@ -132,7 +133,7 @@ class Tracker(Pipeline[TrackerSettings]):
             expected_hz = order.frequency_hz(motion.supply_hz, motion.shaft_hz, motion.pole_pairs)
             line = found[name]
             values[name], values[f"{name}_hz"] = (line, expected_hz) if isinstance(line, Withheld) else line
-        return Result(values, spectra=self._spectra(usable, motion))
+        return Result(values, spectra=self._spectra(usable))
 
     def _strays(self, trace: Trace, motion: Motion) -> dict[str, Withheld]:
         """Withhold lines that may lie elsewhere. The first `slip` line speaks for all, since the rest may be faint."""
@@ -142,11 +143,11 @@ class Tracker(Pipeline[TrackerSettings]):
         doubts |= dict.fromkeys(slipping, doubts[slipping[0]] if slipping else None)
         return {name: doubt for name, doubt in doubts.items() if doubt}
 
-    def _spectra(self, bands: Mapping[str, Neighbourhood], motion: Motion) -> dict[str, Evidence]:
+    def _spectra(self, bands: Mapping[str, Neighbourhood]) -> dict[str, Evidence]:
         faults = {fault.size.indicator: fault.name for fault in self.faults}
         spectra = {}
         for name, band in list(bands.items())[:MOST_SPECTRA]:
-            order = self.settings.lines[name]
+            order, motion = self.settings.lines[name], band.motion
             line_hz = order.frequency_hz(motion.supply_hz, motion.shaft_hz, motion.pole_pairs)
             title, marks = f"'{self.settings.signal}' round {order}", [Cursor(name, line_hz, faults.get(name))]
             spectra[name] = evidence.followed(title, band, self.indicators[name].unit, marks)
@@ -177,9 +178,19 @@ class Tracker(Pipeline[TrackerSettings]):
         return usable, {name: band for name, band in bands.items() if isinstance(band, Withheld)}
 
     def _follow(self, window: Window, roles: _Roles) -> Motion:
-        others = [] if roles.is_phase or self.settings.signal == self.settings.speed else [self.settings.signal]
+        signal, lines = self.settings.signal, self.settings.lines.values()
+        # Only the rotor's own windings hold odd multiples of the slip frequency.
+        is_in_rotor = not roles.is_phase and any(order.slip % 2 for order in lines)
+        unit = self._units[signal]
+        has_slot_line = unit.endswith(SLOTTED_UNITS) if unit else any(order.slip for order in lines)
         return motion_of(
-            window, self.settings, self.machine, voltage=roles.voltage, current=roles.current, others=others
+            window,
+            self.settings,
+            self.machine,
+            voltage=roles.voltage,
+            current=roles.current,
+            rotor_phase=signal if is_in_rotor else None,
+            others=[signal] if has_slot_line and not is_in_rotor else [],
         )
 
     def _roles(self, window: Window) -> _Roles:
@@ -208,7 +219,8 @@ def _blurred(near: Neighbourhood, roles: _Roles) -> Withheld | None:
     """Withhold a `slip` line near synchronous speed, unless it is in a phase current and a voltage is followed."""
     if not near.is_apart_from_speed or (roles.is_phase and roles.voltage):
         return None
-    if all(near.bins_from(other) > LEAST_BEAT_HZ * near.span_s for other in near.neighbours if other.is_carrier):
+    least_hz = LEAST_BEAT_HZ if roles.is_phase else BLADE_PASS_HZ
+    if all(near.bins_from(other) > least_hz * near.span_s for other in near.neighbours if other.is_carrier):
         return None
     remedy = "name a voltage as `supply`" if roles.is_phase else "track a stator current, with a voltage as `supply`"
     return Withheld(f"near synchronous speed the gusts and the grid's wander look like this line: {remedy}")

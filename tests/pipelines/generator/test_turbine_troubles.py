@@ -1,0 +1,240 @@
+"""What a real turbine brings, on a model that is not the simulator."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES, analyse, configure
+from edge.engine import offline
+from pipelines.generator.common import slot_lines
+from tests.support.induction import RATE_HZ, SPEEDS, Generator
+from tests.support.signals import noise
+
+UNITS = {"ia": "A", "va": "V", "power": "W"}
+PHASES = {"currents": CURRENTS, "voltages": VOLTAGES}
+STATOR = {"kind": "stator", "speed": "speed", **PHASES}
+ELECTRICAL = {"kind": "electrical", **PHASES}
+ONE_CURRENT = ROTOR | {"currents": ["ia"], "voltages": []}
+TRACKER = {"kind": "tracker", "signal": "ia", "speed": "speed", "lines": {"f1": {"supply": 1, "slip": -2}}}
+FUSION = {"kind": "rotor_fusion", "signals": {"current": "ia"}, "speed": "speed"}
+UNBALANCED = {-1: 0.015 * np.exp(1j), -5: 0.015, 7: -0.008j}
+SHORT = 0.12 * np.exp(2j)
+ON_RESISTORS = {"slip": -0.04, "gust": 0.15}
+MACHINES = {
+    "shorted, with blade-pass ripple on 2sf": {"ripple": 0.08},
+    "on resistors": ON_RESISTORS,
+    "six-pole motor at 60 Hz": {"slip": 0.02, "supply_hz": 60, "pole_pairs": 3, "ripple": 0.03},
+    "behind capacitors": {"capacitor": 0.3},
+}
+DOUBLY_FED = {
+    "below synchronous speed": {"converter": -0.6, "slip": 0.12, "gust": 0.03},
+    "above it": {"converter": -0.6, "slip": -0.12, "gust": 0.03},
+    "near it": {"converter": -0.6, "slip": -0.01, "gust": 0.3},
+    "absorbing in gusts": {"converter": -0.6 - 0.3j, "slip": -0.05, "gust": 0.1},
+    "absorbing at a steady speed": {"converter": -0.6 - 0.3j, "slip": -0.09, "gust": 0},
+    "overexcited": {"converter": -0.6 + 0.3j, "slip": -0.12, "gust": 0},
+}
+
+
+def run(generator, pipeline, window_s=8, speed="right", change=dict, **machine):
+    signals = generator.record(window_s)
+    signals |= {"speed": SPEEDS[speed](signals["speed"])}
+    signals |= {"power": sum(signals[i] * signals[v] for i, v in zip(CURRENTS, VOLTAGES, strict=True))}
+    signals |= change(signals)
+    options = {"rate_hz": RATE_HZ, "units": UNITS, "machine": generator.machine | machine}
+    return analyse(signals, pipeline | {"window_s": window_s}, **options)[0]
+
+
+def gains(*factors):
+    return lambda signals: {name: factor * signals[name] for name, factor in zip(VOLTAGES, factors, strict=True)}
+
+
+def rolled(shift):
+    return lambda signals: {name: signals[VOLTAGES[n - shift]] for n, name in enumerate(VOLTAGES)}
+
+
+def between_lines(signals):
+    return {name: signals[name] - signals[VOLTAGES[n - 2]] for n, name in enumerate(VOLTAGES)}
+
+
+def outwards(signals):
+    return {name: -signals[name] for name in CURRENTS}
+
+
+@pytest.mark.parametrize("speed", SPEEDS)
+@pytest.mark.parametrize("name", MACHINES)
+def test_severity_whatever_the_speed_signal(name, speed):
+    for percent in (0, 10):
+        reading = run(Generator(**MACHINES[name], asymmetry_percent=percent), ROTOR, speed=speed)
+        assert reading.values["severity"] == pytest.approx(percent, abs=0.5)
+
+
+@pytest.mark.parametrize("speed", SPEEDS)
+@pytest.mark.parametrize("shape", [{"ripple": 0.08}, {"ripple": 0.08, "gust": 0}, ON_RESISTORS], ids=str)
+def test_without_slot_lines_severity_is_right_or_withheld(shape, speed):
+    for percent in (0, 10, 40):
+        value = run(Generator(**shape, slot_line=0, asymmetry_percent=percent), ROTOR, speed=speed).values["severity"]
+        is_plain = speed == "right" or (percent == 40 and shape.get("gust") != 0)
+        assert value == pytest.approx(percent, abs=2, rel=0.1) or (value is None and not is_plain)
+
+
+@pytest.mark.parametrize(("lines", "machine"), [({"eccentricity": 0.0007}, {}), ({}, {"rotor_slots": 34})])
+def test_a_cage_tells_its_speed_by_its_bars_or_its_eccentricity(lines, machine):
+    generator = Generator(slots=34, slip=-0.015, gust=0, **lines)
+    reading = run(generator, ONE_CURRENT, speed="3 % high", rotor="cage", **machine)
+    assert reading.values["slip"] == pytest.approx(-0.015, abs=2e-4)
+
+
+@cache
+def true_reading(kind, signal):
+    return line_reading(kind, signal, "right", 0.003)
+
+
+def line_reading(kind, signal, speed, slot_line):
+    pipeline, name = {
+        "rotor": (ONE_CURRENT, "sbpf"),
+        "tracker": (TRACKER | {"signal": signal, "lines": {"f1": {"supply": int(signal == "ia"), "slip": -2}}}, "f1"),
+        "fusion": (FUSION, "current_lines"),
+        "controller": ({"kind": "controller", "d_error": "power", "q_error": "power", "speed": "speed"}, "q_2sf"),
+    }[kind]
+    reading = run(Generator(**ON_RESISTORS, asymmetry_percent=30, slot_line=slot_line), pipeline, speed=speed)
+    return reading.values[name] or reading.missing[name]
+
+
+FOLLOWERS = [("rotor", "ia"), ("tracker", "ia"), ("tracker", "power"), ("fusion", "ia"), ("controller", "power")]
+
+
+@pytest.mark.parametrize("speed", list(SPEEDS)[1:])
+@pytest.mark.parametrize(("kind", "signal"), FOLLOWERS)
+def test_every_pipeline_puts_the_speed_right(kind, signal, speed):
+    assert line_reading(kind, signal, speed, 0.003) == pytest.approx(true_reading(kind, signal), rel=0.1)
+
+
+@pytest.mark.parametrize(("kind", "signal"), FOLLOWERS)
+def test_without_slot_lines_a_misplaced_line_is_not_read_as_health(kind, signal):
+    assert "check the speed" in line_reading(kind, signal, "1 % low", 0)
+    assert line_reading(kind, signal, "right", 0) == pytest.approx(true_reading(kind, signal), rel=0.05)
+
+
+def test_a_broken_bars_lines_on_the_harmonics_are_not_taken_for_slot_lines():
+    def add_lines(signals):
+        t = np.arange(len(signals["ia"])) / RATE_HZ
+        lines = {1: 2000, 0.9: 40, 4.8: 20, 6.8: 10}  # f, (1-2s)f, (5-4s)f and (7-4s)f at a slip of 0.05
+        return {"ia": sum(size * np.cos(2 * np.pi * 50 * n * t) for n, size in lines.items()) + noise(1, 4, 0, RATE_HZ)}
+
+    for rpm in (1425, 1450):
+        values = run(Generator(), ONE_CURRENT | {"speed": rpm}, 4, change=add_lines).values
+        assert (values["slip"], values["sideband_db"]) == pytest.approx((0.05, -34), rel=0.01)
+
+
+def test_a_rotor_current_tells_the_slip_itself():
+    t = np.arange(8 * RATE_HZ) / RATE_HZ
+    slip_rad = 2 * np.pi * (5 * t - 0.6 * np.cos(0.7 * t))
+    current = 500 * np.cos(slip_rad) + 4 * np.cos(3 * slip_rad) + noise(1, 8, 0, RATE_HZ)
+    tracker = TRACKER | {"signal": "ira", "speed": 1680, "lines": {"f3": {"slip": 3}}, "window_s": 8}
+    (reading,) = analyse({"ira": current}, tracker, rate_hz=RATE_HZ, units={"ira": "A"})
+    assert reading.values["f3"] == pytest.approx(4, rel=0.05)
+
+
+@pytest.mark.parametrize("pipeline", [ROTOR, ONE_CURRENT], ids=["three phases", "one current"])
+def test_blade_pass_ripple_is_no_sideband(pipeline):
+    assert "load ripples" in run(Generator(ripple=0.08), pipeline).missing["sideband_db"]
+    assert run(Generator(ripple=0.03, asymmetry_percent=40), pipeline).values["sideband_db"] > -23
+
+
+@pytest.mark.parametrize("rotor", [None, "doubly_fed"])
+@pytest.mark.parametrize("name", DOUBLY_FED)
+def test_a_converter_withholds_severity_and_is_no_winding_fault(name, rotor):
+    generator = Generator(**DOUBLY_FED[name], asymmetry_percent=40, supply=UNBALANCED)
+    assert "`controller`" in run(generator, ROTOR, rotor=rotor).missing["severity"]
+    assert "`tracker`" in run(generator, STATOR, 2, rotor=rotor).missing["negative_sequence"]
+
+
+def test_a_converter_is_noticed_against_the_declaration():
+    assert run(Generator(**DOUBLY_FED["above it"]), ROTOR, rotor="shorted").values["severity"] is None
+
+
+@pytest.mark.parametrize(("short", "bounds"), [(0, (0, 1)), (SHORT, (8, 12.5))])
+def test_a_doubly_fed_winding_is_judged_on_an_even_grid(short, bounds):
+    reading = run(Generator(**DOUBLY_FED["above it"], short=short), STATOR, 2, rotor="doubly_fed")
+    assert bounds[0] <= reading.values["negative_sequence"] < bounds[1]
+
+
+@pytest.mark.parametrize("short", [0, SHORT])
+@pytest.mark.parametrize("capacitor", [0, 0.15, 0.4])
+@pytest.mark.parametrize("factors", [(1, 1, 1), (0.99, 1, 1.01), (1, 1.02, 1)])
+def test_the_winding_is_judged_through_unequal_transformers_and_capacitors(factors, capacitor, short):
+    reading = run(Generator(supply=UNBALANCED, capacitor=capacitor, short=short), STATOR, 2, change=gains(*factors))
+    assert reading.values["negative_sequence"] == pytest.approx(100 * abs(short), abs=1)
+
+
+@pytest.mark.parametrize(
+    "supply", [UNBALANCED, {-1: 0.015, -5: 0.015}, {-1: 0.015}], ids=["5th and 7th", "5th", "none"]
+)
+@pytest.mark.parametrize("capacitor", [0, 0.1, 0.3])
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_sound_winding_is_never_accused(count, capacitor, supply):
+    stator = STATOR | {"voltages": VOLTAGES[:count]}
+    reading = run(Generator(supply=supply, capacitor=capacitor), stator, 2, change=gains(0.99, 1.01, 1))
+    assert reading.quality == "good"
+    assert (reading.values["negative_sequence"] or 0) < 3
+
+
+@pytest.mark.parametrize("short", [0, SHORT])
+def test_a_blown_transformer_fuse_is_named(short):
+    generator, blown = Generator(short=short), gains(1, 0.7, 1)
+    assert "transformers" in run(generator, STATOR, 1, change=blown).missing["negative_sequence"]
+    assert "transformers" in run(generator, ELECTRICAL, 1, change=blown, rotor="shorted").reason
+
+
+@pytest.mark.parametrize(
+    ("change", "advice"),
+    [
+        (rolled(1), 'voltages = ["vb", "vc", "va"]'),
+        (rolled(2), 'voltages = ["vc", "va", "vb"]'),
+        (outwards, "negate their `scale`"),
+        (between_lines, 'wiring = "line_to_line"'),
+    ],
+)
+@pytest.mark.parametrize(
+    ("rotor", "kind"), [("shorted", {}), ("cage", {"slip": 0.02}), ("doubly_fed", DOUBLY_FED["above it"])]
+)
+def test_crossed_wires_withhold_the_power_and_say_what_to_change(rotor, kind, change, advice):
+    reading = run(Generator(**kind), ELECTRICAL, 1, change=change, rotor=rotor, rated_voltage_v=690)
+    assert advice in reading.missing["active_power"]
+    assert reading.values["current_rms"] > 500
+    assert run(Generator(**kind), ROTOR, change=change, rotor=rotor, rated_voltage_v=690).values["severity"] is None
+
+
+def test_crossed_wires_on_a_clean_supply_show_in_the_reactive_power():
+    reading = run(Generator(supply={}), ELECTRICAL, 1, change=rolled(1), rotor="shorted")
+    assert "wiring" in reading.missing["active_power"]
+
+
+def test_voltages_to_neutral_that_are_said_to_be_line_to_line():
+    reading = run(Generator(), ELECTRICAL | {"wiring": "line_to_line"}, 1, rated_voltage_v=690)
+    assert 'wiring = "phase_to_neutral"' in reading.missing["voltage_rms"]
+
+
+@pytest.mark.parametrize(
+    ("rotor", "kind"),
+    [
+        ("shorted", {}),
+        ("shorted", {"capacitor": 0.5, "load": 0.3}),
+        ("cage", {"slip": 0.001, "load": 0.05}),
+        ("doubly_fed", DOUBLY_FED["overexcited"]),
+    ],
+)
+def test_sound_wiring_keeps_its_power(rotor, kind):
+    declared = run(Generator(**kind), ELECTRICAL, 1, rotor=rotor, rated_voltage_v=690)
+    assert (declared.quality, declared.missing) == ("good", {})
+
+
+def test_pipelines_share_one_state(monkeypatch):
+    calls, refined = [], slot_lines.refined
+    monkeypatch.setattr(slot_lines, "refined", lambda *args, **kwargs: calls.append(1) or refined(*args, **kwargs))
+    tables = {"a": ROTOR, "b": STATOR, "c": TRACKER | {"supply": "va"}, "d": FUSION | {"supply": "va"}}
+    pipelines = {name: table | {"window_s": 4} for name, table in tables.items()}
+    config = configure(Generator(**ON_RESISTORS).record(4), pipelines, RATE_HZ, units=UNITS)
+    assert ([reading.quality for reading in offline.readings(config)], len(calls)) == (["good"] * 4, 1)
