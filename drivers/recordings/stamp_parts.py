@@ -25,6 +25,7 @@ _PARTS = {
     "micro": ("(?:time|timestamp)?(?:micro(?:s|secs?|seconds?)?|[uμ]s|[uμ]secs?)", 1e-6, 0, 1e6),
     "nano": ("(?:time|timestamp)?(?:nano(?:s|secs?|seconds?)?|ns|nsecs?)", 1e-9, 0, 1e9),
 }
+_DAY_OF_YEAR = re.compile("doy|year|julian", re.IGNORECASE)
 _FRACTIONS = ("milli", "micro", "nano")
 
 
@@ -36,8 +37,8 @@ def with_stamps_joined(columns: list[Column]) -> list[Column]:
 def _joined(columns: list[Column]) -> list[Column]:
     parts = _find_parts(columns)
     whole = next((c for c in columns if c.role == "time" or labels.key_of(c.name) in ("sec", "secs")), None)
-    has_clock = {"hour", "minute"} <= parts.keys()
-    has_date = "year" in parts and "day" in parts
+    has_clock = {"hour", "minute"} <= parts.keys() and not any(_is_fine_time(column) for column in columns)
+    has_date = {"year", "day"} <= parts.keys() and ("month" in parts or bool(_DAY_OF_YEAR.search(parts["day"].name)))
     if has_clock and (whole is None or whole.role != "time" or not (_head(whole) % _DAY_S).any()):
         whole = whole if whole and whole.role == "time" else None
     elif has_date and "month" in parts and (whole is None or whole.start is None):
@@ -54,6 +55,10 @@ def _joined(columns: list[Column]) -> list[Column]:
     first = next(column for column in columns if any(column is part for part in used))
     time = replace(time, name=(whole or first).name, number=first.number, scope=first.scope)
     return [time if c is first else c for c in columns if c is first or not any(c is part for part in used)]
+
+
+def _is_fine_time(column: Column) -> bool:
+    return labels.is_time(column.name) and bool((_head(column) % 1).any())
 
 
 def _find_parts(columns: list[Column]) -> dict[str, Column]:

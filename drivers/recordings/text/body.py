@@ -8,10 +8,10 @@ import numpy as np
 
 from drivers.base import Samples, SourceError
 from drivers.recordings.columns import Opening
-from drivers.recordings.labels import split_unit, tidy
+from drivers.recordings.labels import is_time, split_unit, tidy
 from drivers.recordings.text.cells import records, split
 from drivers.recordings.text.extent import heads_table
-from drivers.recordings.text.fields import VALUE_KINDS, Cells, Field, at
+from drivers.recordings.text.fields import VALUE_KINDS, Cells, Field, at, is_text
 from drivers.recordings.text.numbers import find_decimal, is_missing, is_number, split_quantity, to_number
 from drivers.recordings.text.quick import QuickParser
 from drivers.recordings.text.spool import Spool
@@ -34,7 +34,7 @@ class Body:
         self.has_values = np.zeros(len(self.places), bool)
         dated = any(parts_of(field.example) == (True, False) for field in fields)
         self.stamps = {
-            place: StampReader(opening.options.date_order, rolls_over=not dated, dotted_clock=field.dotted_clock)
+            place: StampReader(opening.options.date_order, rolls_over=not dated, respell=field.respell)
             for place, field in enumerate(fields)
             if field.kind == "stamp"
         }
@@ -143,12 +143,22 @@ class Body:
         if self.fields[0].kind != "text" and _SUMMARY.match(cells[0]):
             self._fault(f"line {line} is a summary")
             return None
+        if self._is_footer(cells[0]):
+            self._fault(f"line {line} starts with {cells[0][:40]!r}")
+            return None
         faults = self._faults
         for place in self.places:
             if self.fields[place].unit_follows and is_number(at(cells, place)):
                 cells[place] += " " + at(cells, place + 1)
         row = [self._parse_cell(cells[place], place, line) if place < len(cells) else math.nan for place in self.places]
         return None if self._faults > faults and all(map(math.isnan, row)) else row
+
+    def _is_footer(self, first_cell: str) -> bool:
+        """A word in the place of the time, or under a row that was unreadable, is the key of a setting."""
+        first = self.fields[0]
+        is_timed = first.kind == "stamp" or is_time(split_unit(first.label)[0])
+        is_word = first_cell[:1].isalpha() and not re.search(r"\d", first_cell) and is_text(first_cell)
+        return is_word and first.kind != "text" and (is_timed or self._waiting_gaps > 0)
 
     def _parse_cell(self, cell: str, place: int, line: int) -> float:
         if place in self.stamps:

@@ -78,7 +78,7 @@ def _commas_are_decimal(lines: list[str], decimal: str | None) -> bool:
     filled = [line.strip() for line in lines if line.strip()]
     header = next((filled[:index] for index, line in enumerate(filled) if re.match(r'[-+−"]?\d', line)), filled)
     numbers = [line for line in filled[len(header) :][:2000] if re.match(r'[-+−"]?\d', line)]
-    if not all(re.fullmatch(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?", line[:100]) for line in numbers):
+    if not numbers or not all(re.fullmatch(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?", line[:100]) for line in numbers):
         return False
     if decimal:
         return decimal == ","

@@ -40,7 +40,8 @@ def text_chunks(opening: Opening, start: int = 0) -> Iterator[str]:
         end = text.rfind("\n") + 1
         rest = text[end:]
         if len(rest) > MAX_LINE_CHARACTERS:
-            raise SourceError(f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
+            advice = "samples must run down the rows"
+            raise SourceError(f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters; {advice}")
         if end:
             yield text[:end]
     # A power cut leaves NULs, and DOS an end-of-file mark.

@@ -14,6 +14,7 @@ from drivers.recordings.text.numbers import is_missing, is_number, split_quantit
 
 SAMPLE_ROWS = 100
 _SETTING_ROWS = 5  # more rows of bare numbers than this, one under another, are not settings
+_MIXED_ROWS = 80
 _LEADS_SAMPLES = re.compile(r"(?:.*[\W_])?(?:values|data|samples)\W*", re.IGNORECASE)
 
 
@@ -54,6 +55,8 @@ class Shape:
         return not self.is_word(row, self.values[0]) and 2 * sum(fitting) >= len(fitting)
 
     def is_samples(self, row: Cells) -> bool:
+        if sum(map(bool, row[len(self.kinds) :])) > 1:
+            return False
         return self.is_wide(row) and all(fitting := self._fitting(row)) and 2 * len(fitting) > len(self.values)
 
     def _fitting(self, row: Cells) -> list[bool]:
@@ -70,6 +73,7 @@ class Margin:
 
 def take_margins(rows: list[Cells]) -> list[Margin]:
     """Find the margins, and empty their cells."""
+    rows = [row for row in rows if len(row) > 1 and any(row[1:])]  # less the titles
     top = rows[:SAMPLE_ROWS]
     starts = {place for row in top for place, cell in enumerate(row) if cell[:1].isalpha() and settings.is_key(cell)}
     margins: list[Margin] = []
@@ -91,17 +95,17 @@ def take_margins(rows: list[Cells]) -> list[Margin]:
 
 def first_samples(rows: list[Cells], lines: list[int], shape: Shape) -> int | None:
     """Give the index of the first row of samples. `lines` has each row's line, which shows the blank ones."""
-    index = max(_has_numbered_names(rows), _keyed_rows(rows, shape))
+    index = max(_has_numbered_names(rows), _keyed_rows(rows, shape), _mixed_rows(rows, lines, shape))
     while (start := _next(rows, index, shape, samples=True)) < len(rows):
         stop = _next(rows, start, shape, samples=False)
         # A blank line ends a run too, where it comes within a few rows.
         stop = next((i for i in range(start + 1, min(stop, start + 4)) if lines[i] > lines[i - 1] + 1), stop)
         index = _next(rows, stop, shape, samples=True)
         if index == len(rows):
-            return start
+            return _with_spoilt_row(rows, start, shape)
         is_set_off = lines[index] > lines[index - 1] + 1
         if not _is_preamble(rows[:start], rows[start:stop], rows[stop:index], len(rows) - index, is_set_off, shape):
-            return start
+            return _with_spoilt_row(rows, start, shape)
     return None
 
 
@@ -161,6 +165,38 @@ def _is_preamble(
         return False
     is_among_settings = sum(shape.is_wide(row) and all(row[p] for p in shape.values) for row in above + between) >= 5
     return (is_among_settings and (is_set_off or bool(words))) or (bool(words) and is_set_off and len(shape.values) > 1)
+
+
+def _with_spoilt_row(rows: list[Cells], start: int, shape: Shape) -> int:
+    """A first row of samples with one bad cell, such as "#REF!", lies between the names and the others."""
+    if start < 2 or shape.values[0] or not shape.is_words(rows[start - 2]) or not shape.is_wide(row := rows[start - 1]):
+        return start
+    is_spoilt = (
+        is_text(row[0]) and re.search(r"^#[A-Z]|\d", row[0]) and not settings.is_key(re.split(r"[:=]", row[0])[0])
+    )
+    return start - bool(is_spoilt and len(shape.values) > 1 and Shape(["text", *shape.kinds[1:]]).is_samples(row))
+
+
+def _mixed_rows(rows: list[Cells], lines: list[int], shape: Shape) -> int:
+    """Count the rows of settings down to a blank line, where some are words and some are bare numbers."""
+    breaks = [index for index in range(1, min(len(rows), _MIXED_ROWS)) if lines[index] > lines[index - 1] + 1]
+    for start, stop in reversed(list(pairwise([0, *breaks]))):
+        words = {tuple(row) for row in rows[start:stop] if shape.is_words(row)}
+        numbers = sum(map(shape.is_samples, rows[start:stop]))
+        ends_header = len(words) >= 4 and numbers <= 3 * len(words) and len(shape.values) > 1
+        if (
+            ends_header
+            and all(map(shape.is_samples, rows[stop : stop + 3]))
+            and not _is_one_run(rows[start:stop], shape)
+        ):
+            return stop
+    return 0
+
+
+def _is_one_run(rows: list[Cells], shape: Shape) -> bool:
+    """Say whether the numbers all come after the words, as samples do."""
+    kinds = [shape.is_samples(row) for row in rows]
+    return kinds == sorted(kinds)
 
 
 def _keyed_rows(rows: list[Cells], shape: Shape) -> int:

@@ -1,5 +1,6 @@
 """The columns of a text table, and the kind of cell that each holds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -25,7 +26,7 @@ class Field:
     aliases: tuple[str, ...] = ()
     rate_hz: float | None = None
     unit_follows: bool = False  # each cell's unit is in the next column
-    dotted_clock: bool = False  # 11.05.24 is a time of day
+    respell: Callable[[str], str] | None = None  # makes a plain stamp of a cell
 
 
 def at(row: Cells, place: int) -> str:

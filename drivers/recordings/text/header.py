@@ -14,7 +14,8 @@ from drivers.recordings.text.extent import SAMPLE_ROWS, Shape, first_samples, se
 from drivers.recordings.text.fields import Cells, Field, Kind, at, is_text
 from drivers.recordings.text.names import Naming, bare, find_naming
 from drivers.recordings.text.numbers import find_decimal, is_number, split_quantity
-from drivers.recordings.text.stamps import is_dotted_clock, parts_of
+from drivers.recordings.text.respelling import find_respelling
+from drivers.recordings.text.stamps import parts_of
 from drivers.units import base_unit, conversion
 
 MAX_HEADER_LINES = 1000
@@ -70,8 +71,6 @@ def find_header(lines: list[str], delimiter: str, opening: Opening) -> Header:
         for place, kind in enumerate(kinds)
     ]
     entries += [row for margin in margins for row in margin.rows]
-    # A setting may also stand in a column of its own, with its key for a name and its value for a unit.
-    entries += [[f.label, f.unit] for f in fields if f.kind == "text"]
     rates = settings.rates_hz(entries, shape.values, _decimal(sample, shape, delimiter, opening), opening)
     opening.start = settings.start_of(entries, opening.options.date_order)
     fields = [replace(field, rate_hz=rates.get(place)) for place, field in enumerate(fields)]
@@ -84,7 +83,7 @@ def _check_table(rows: list[Cells], shape: Shape, *, is_named: bool) -> None:
     strays = sum(not shape.may_be_samples(row) for row in head)
     is_list = all(re.fullmatch(r"\D+", row[0]) and is_text(row[0]) for row in head)
     is_list = is_list and len({row[0] for row in head}) == len(head) and (not is_named or len(head) == 1)
-    is_wordy = not is_named and shape.kinds.count("text") > max(3, 3 * len(shape.values))
+    is_wordy = not is_named and shape.kinds.count("text") > max(3, 3 * shape.kinds.count("number"))
     if is_wordy or strays > max(3, (0.7 if is_named else 0.5) * len(head)):
         raise NoTableError(f"it seems to be free text, not a table; {_ADVICE}")
     if is_list:
@@ -143,8 +142,11 @@ def _with_unit_columns(fields: list[Field], sample: list[Cells]) -> list[Field]:
 
 
 def _with_clocks(fields: list[Field], sample: list[Cells]) -> list[Field]:
+    """Some dates and times of day show what they are only by their names and their neighbours."""
+    is_dated = False
     for place, field in enumerate(fields):
-        follows_date = any(f.kind == "stamp" and parts_of(f.example) == (True, False) for f in fields[:place])
-        if field.kind == "stamp" and is_dotted_clock([at(row, place) for row in sample], follows_date=follows_date):
-            fields[place] = replace(field, example=field.example.replace(".", ":", 2), dotted_clock=True)
+        cells = [cell for row in sample if (cell := at(row, place))] if field.kind in ("number", "stamp") else []
+        if cells and (respell := find_respelling(field.label, cells, follows_date=is_dated)):
+            fields[place] = replace(field, kind="stamp", example=respell(field.example), respell=respell)
+        is_dated |= fields[place].kind == "stamp" and parts_of(fields[place].example) == (True, False)
     return fields

@@ -8,7 +8,8 @@ from drivers.recordings import labels
 from drivers.recordings.text import settings
 from drivers.recordings.text.extent import Margin, Shape, heads_table
 from drivers.recordings.text.fields import Cells, at, is_text
-from drivers.units import base_unit
+from drivers.recordings.text.numbers import is_number
+from drivers.units import base_unit, canonical
 
 NO_UNIT = ("", "-", "1")
 
@@ -31,7 +32,10 @@ def find_naming(above: list[Cells], margins: list[Margin], shape: Shape) -> Nami
     paths = settings.keyed([row for row in others if shape.is_wide(row)], settings.PATH)
     naming = Naming(*(dict(enumerate(row)) for row in (names, units, paths if len(others) > 2 else [])))
     if shape.values[0] == 0 or len(shape.values) > sum(bool(at(names, place)) for place in shape.values):
-        _name_axis(naming, shape.values, at(settings.keyed(others, settings.AXIS_UNIT), 1))
+        # A unit right over the column is the column's. One among the settings may be the screen's.
+        own = at(above[-1], shape.values[0]) if above else ""
+        unit = own if base_unit(own) == "s" else at(settings.keyed(others, settings.AXIS_UNIT), 1)
+        _name_axis(naming, shape.values, unit)
     for margin, later in zip(margins, [*margins[1:], None], strict=False):
         served = [p for p in shape.values if p > margin.places[0] and (not later or p < later.places[0])]
         _name_from_margin(naming, served or shape.values, margin.rows)
@@ -70,6 +74,10 @@ def _names_and_units(above: list[Cells], shape: Shape) -> tuple[Cells, Cells]:
     if len(above) >= 4 and above[-4][0] == "TOA5":  # Campbell loggers: station, names, units, processing
         return above[-3], above[-2]
     named = [index for index, row in enumerate(above) if _names_columns(row, shape)]
+    if named and not any(above[named[-1]][len(shape.kinds) :]):  # then much wider rows head another table
+        named = [
+            index for index in named if sum(map(bool, above[index][len(shape.kinds) :])) < 2 or index + 2 > named[-1]
+        ]
     if not any(heads_table(above[index]) for index in named[-2:]) and len(named) > 3:
         # Each column has its settings under its name and unit.
         for index in named[:-1]:
@@ -102,6 +110,10 @@ def _names_columns(row: Cells, shape: Shape) -> bool:
 
 def _gives_units(row: Cells, shape: Shape) -> bool:
     cells = [cell for place in shape.values if (cell := at(row, place)) not in NO_UNIT]
+    if any(map(is_number, cells)) or (heads_table(row) and {"a", "v", "w"} & set(cells)):
+        return False
+    if cells and canonical(bare(cells[0])) in ("s", "ms", "µs") and not heads_table(row):
+        return True
     known = sum(
         bool(base_unit(bare(cell))) or cell[0] in "[(" or ("/" in cell[:4] and not cell[0].isdigit()) for cell in cells
     )

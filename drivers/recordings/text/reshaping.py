@@ -102,13 +102,15 @@ def _has_parted_stamps(lines: list[str], example: str, delimiter: str) -> bool:
     found = LEADING_STAMP.match(example)
     if not found or len(parts := split(found["whole"], delimiter)) < 2:
         return False
-    if not all(is_stamp(part) for part in parts) and not (delimiter == "," and is_stamp(parts[0])):
+    if not all(is_stamp(part) for part in parts) and delimiter == SPACES:
         return True
-    # A date and a time of day may be one column or two, and ",250" may be its milliseconds. The names tell.
+    # A date and a time of day may be one column or two, and a comma may be the stamp's own. The names tell.
     first = next(index for index, line in enumerate(lines) if (at := LEADING_STAMP.match(line)) and at["whole"])
     header = lines[first - 1].lstrip("#% ") if first else ""
     names = re.split(r"\s+(?![\s(\[])", header.strip()) if delimiter == SPACES else split(header, delimiter)
     is_timed = bool(re.search(r"time|date|zeit|stamp", names[0], re.IGNORECASE))
+    if not header or (delimiter == "," and not is_timed):
+        return bool(re.search(r"[^\W\d]{3}.*, ", found["whole"]))
     return is_timed and len(names) == len(split(_with_stamp_quoted(example), delimiter))
 
 

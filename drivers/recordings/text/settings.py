@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import chain
 
 from drivers.recordings import labels
 from drivers.recordings.columns import Opening
@@ -43,15 +44,17 @@ def rates_hz(rows: list[Cells], values: list[int], decimal: str | None, opening:
     """Give the rate that the settings declare for each column in `values`: one for all, or each its own."""
     rates: dict[int, list[float]] = {}
     stated = set()  # as a rate, which an interval may only round
-    for place, key, number, unit in (entry for row in rows for entry in _entries(row)):
+    units = {labels.key_of(row[0]).removesuffix("s"): at(row, 1) for row in rows}  # as in "Sample rate unit,kHz"
+    for place, key, number, own_unit in chain(*map(_entries, rows), _entries_under_keys(rows)):
         if not labels.declares_rate(key):
             continue
+        unit = own_unit or units.get(labels.key_of(key) + "unit", "")
         readings = {mark: value for mark in ".," if (value := to_number(number.rstrip(".,"), mark)) is not None}
         value = readings.get(decimal or "") if len(set(readings.values())) > 1 else next(iter(readings.values()), None)
         if value and (rate_hz := labels.declared_rate_hz(key, value, unit)):
-            rates.setdefault(place, []).append(float(f"{rate_hz:.9g}"))
-            if (labels.declared_rate_hz(key, 2 * value, unit) or 0) > rate_hz:
-                stated.add(rates[place][-1])
+            is_rate = (labels.declared_rate_hz(key, 2 * value, unit) or 0) > rate_hz
+            rates.setdefault(place, []).append(float(f"{rate_hz:.9g}") if is_rate else _unrounded(rate_hz, value))
+            stated.update(rates[place][-1:] * is_rate)
         elif value != 0:
             opening.warn(f"its setting '{key.strip(' :=')}' of '{f'{number} {unit}'.strip()}' is not understood")
 
@@ -98,10 +101,29 @@ def _entries(row: Cells) -> Iterator[tuple[int, str, str, str]]:
         numbers = []
         for later in range(first + bool(unit), len(row)):
             if not (value := _VALUE.fullmatch(row[later][:_MAX_CHARACTERS])):
-                unit = unit or _lone_unit(row, later)
+                is_shared = len(numbers) == 1 or base_unit(labels.rate_unit(row[later]))
+                unit = unit or (_lone_unit(row, later) if is_shared else "")
                 break
             numbers.append((later, value))
         yield from ((later, cell, value[1], value[2] or unit) for later, value in numbers)
+
+
+def _entries_under_keys(rows: list[Cells]) -> Iterator[tuple[int, str, str, str]]:
+    """Give the numbers in a row of values that stands under a row of keys."""
+    for keys, values, later in zip(rows, rows[1:], [*rows[2:], []], strict=False):
+        for place, key in enumerate(keys):
+            value = _VALUE.fullmatch(at(values, place)[:_MAX_CHARACTERS])
+            if value and not re.search(r"\d", "".join(keys[place : place + 2]) + at(later, place)[:1]):
+                after = at(values, place + 1)
+                yield place, key, value[1], value[2] or after * (base_unit(labels.rate_unit(after)) in ("s", "Hz"))
+
+
+def _unrounded(rate_hz: float, interval: float) -> float:
+    """An interval of 0.8333 ms stands for 1200 Hz: a rate with far fewer digits fits it as well."""
+    digits = len(f"{interval:.12e}".partition("e")[0].rstrip("0")) - 1
+    simple_hz = float(f"{rate_hz:.{max(1, digits - 2)}g}")
+    fits = digits >= 4 and f"{interval * rate_hz / simple_hz:.{digits}g}" == f"{interval:.{digits}g}"
+    return simple_hz if fits else float(f"{rate_hz:.9g}")
 
 
 def _lone_unit(row: Cells, place: int) -> str:

@@ -1,6 +1,7 @@
 """Dates and times of day, as seconds."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 
@@ -41,6 +42,9 @@ _PATTERN = rf"""
     )?"""
 _STAMP = re.compile(_PATTERN, re.VERBOSE | re.IGNORECASE)
 LEADING_STAMP = re.compile(rf"\s*(?P<whole>{_PATTERN})(?=[\s,;|])", re.VERBOSE | re.IGNORECASE)
+_CLOCK_FIRST = re.compile(
+    rf"(?P<clock>\d\d?:[\d:.,]*\d(?:\s?[ap]\.?m\.?)?(?: {_ZONE})?),? (?P<date>.{{6,}})", re.IGNORECASE
+)
 _ZONES_H = {
     **dict.fromkeys(("Z", "UTC", "GMT", "WET"), 0),
     **dict.fromkeys(("CET", "MET", "MEZ", "WEST", "BST"), 1),
@@ -55,21 +59,13 @@ _SOME_LEAP_YEAR = "2000"
 
 
 def is_stamp(cell: str) -> bool:
-    return 4 <= len(cell) <= _MAX_CHARACTERS and bool(_STAMP.fullmatch(cell)) and any(parts_of(cell))
+    return 4 <= len(cell) <= _MAX_CHARACTERS and any(parts_of(cell))
 
 
 def parts_of(cell: str) -> tuple[bool, bool]:
     """Say whether a stamp has a date, and whether it has a time of day."""
-    found = _STAMP.fullmatch(cell[: _MAX_CHARACTERS + 1])
+    found = _match(cell[: _MAX_CHARACTERS + 1])
     return bool(found and found["date"]), bool(found and found["hours"])
-
-
-def is_dotted_clock(cells: list[str], *, follows_date: bool) -> bool:
-    """Tell a column of times such as 11.05.24 from one of dates: from row to row, a clock moves its last part."""
-    cells = list(filter(None, cells))
-    if not all(re.fullmatch(r"[012]?\d\.[0-5]\d\.[0-5]\d", cell) for cell in cells):
-        return False
-    return follows_date or len({cell[-2:] for cell in cells}) > 2 or not all(_date(cell, "dmy") for cell in cells)
 
 
 def moment_of(stamp: str, date_order: str | None) -> datetime | None:
@@ -84,9 +80,11 @@ def moment_of(stamp: str, date_order: str | None) -> datetime | None:
 class StampReader:
     """Reads one column's stamps in order, as seconds since the midnight before the first. No zone means UTC."""
 
-    def __init__(self, date_order: str | None, *, rolls_over: bool = True, dotted_clock: bool = False) -> None:
+    def __init__(
+        self, date_order: str | None, *, rolls_over: bool = True, respell: Callable[[str], str] | None = None
+    ) -> None:
         self._orders = [date_order] if date_order else ["dmy", "mdy"]  # those that every date so far allows
-        self._rolls_over, self._dotted_clock = rolls_over, dotted_clock
+        self._rolls_over, self._respell = rolls_over, respell
         self._first_date = self._last_date = ""
         self._days = 0
         self._last_s = self._rolled_s = 0.0
@@ -105,7 +103,7 @@ class StampReader:
 
     def seconds(self, cell: str) -> float:
         """Read the next stamp, or raise `ValueError`."""
-        found = _STAMP.fullmatch(cell.strip().replace(".", ":", 2 * self._dotted_clock))
+        found = _match(self._respell(cell.strip()) if self._respell else cell.strip())
         if not found or not (found["date"] or found["hours"]):
             raise ValueError("not a time stamp")
         seconds, period_s = _time_of_day(found)
@@ -125,7 +123,7 @@ class StampReader:
     def all_seconds(self, cells: NDArray[np.str_]) -> Samples:
         """Read many stamps at once. Within a minute they differ only in their seconds, which are plain digits."""
         longest = _STAMP.fullmatch(str(cells[np.strings.str_len(cells).argmax()]))
-        if not longest or len(longest["seconds"] or "") != 2:
+        if self._respell or not longest or len(longest["seconds"] or "") != 2:
             return np.array([self.seconds(cell) for cell in cells.tolist()])
         start, stop = longest.start("seconds"), max(longest.end("seconds"), longest.end("fraction"))
         codes = np.ascontiguousarray(cells).view(np.uint32).reshape(len(cells), -1)
@@ -165,6 +163,12 @@ class StampReader:
         self._days = min(days.values(), key=abs)
         self._orders = [order for order in days if days[order] == self._days]
         self._first_date, self._last_date = first_text, text
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    if (found := _STAMP.fullmatch(cell)) or not (swapped := _CLOCK_FIRST.fullmatch(cell)):
+        return found
+    return _STAMP.fullmatch(f"{swapped['date']} {swapped['clock']}")
 
 
 def _time_of_day(found: re.Match[str]) -> tuple[float, int]:

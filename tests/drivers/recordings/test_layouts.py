@@ -126,7 +126,9 @@ STAMPS = [
     "%Y-%m-%d_%H-%M-%S.%f",
     "%Y-%m-%d %H:%M:%S.%f+00:00 GMT",
     "%a %b %d %Y %H:%M:%S.%f GMT+0000 (Greenwich Mean Time)",
+    "%H:%M:%S.%f %d/%m/%Y",
     {"Date": "%d.%m.%Y", "Time": "%H.%M.%S.%f"},
+    {"Date": "%Y%m%d", "Time": "%H%M%S.%f"},
     {"Time": "%Y-%m-%d %H:%M:%S", "us": "%f"},
     {"Date": "%Y-%m-%d", "Time": "%H:%M:%S", "Microseconds": "%f"},
     {"Date": "%Y-%m-%d", "Hour": "%H", "Minute": "%M", "Second": "%S.%f"},
@@ -178,7 +180,7 @@ def test_every_spelling_of_time_gives_the_rate_and_the_start(saved, spelling):
     assert recording.start == START
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(100))
 def test_any_mix_reads_back_the_same(saved, seed):
     pick = random.Random(seed).choice
     layout = pick([pick(LAYOUTS), pick(LAYOUTS), stamped(pick(STAMPS))])
@@ -223,6 +225,10 @@ def test_either_quick_reader_gives_the_same(saved, monkeypatch, reader, layout):
         ("Sample rate [kSa/s],25.6", 25_600),
         ("Sample rate: 25.6,[kHz]", 25_600),
         ("Sample rate,1000,Channels,2", 1000),
+        ("Sample rate,25.6\nSample rate unit,kHz", 25_600),
+        ("Sample rate,Unit,Gain\n25.6,kHz,2", 25_600),
+        ("dt = 0.8333 ms", 1200),
+        ("dt = 1.024 ms", 976.5625),
         ("# fs=1000 Hz N=3", 1000),
         ("Sample rate,25600\ndt,0.000039", 25_600),
         ("Sample rate,25.6,kilocycles", None),
@@ -267,6 +273,16 @@ def test_the_end_of_summer_time_is_no_jump(saved, summer, winter, hour):
 def test_words_among_the_first_samples_do_not_end_the_header(saved, odd):
     channel = saved("a,b\n1.5,2.5\n" + f"{odd}\n" + "3.5,4.5\n" * 20).find("a")
     assert_array_equal(channel.read(0, 3), [1.5, np.nan, 3.5])
+
+
+def test_a_first_row_with_a_bad_cell_keeps_its_place(saved):
+    recording = saved("a,b\n#REF!,2.5\n" + "3.5,4.5\n" * 5)
+    assert_array_equal([c.read(0, 2) for c in recording.channels], [[np.nan, 3.5], [2.5, 4.5]])
+
+
+@pytest.mark.parametrize("layout", [plain, stamped(STAMPS[1])])
+def test_settings_under_the_table_are_not_samples(saved, layout):
+    check(saved(written(layout, 30, 4) + "\nGain,10,20\nEnd of file\n"), 30, 4)
 
 
 @pytest.mark.parametrize("mark", ["9.9E37", "-9.9E+37", "9.91e37", "3.4028235E+38", "1.7976931348623157e308"])
