@@ -16,7 +16,6 @@ from rich.progress import Progress
 
 from edge.config.errors import InputError
 from edge.offline.fitting.saving import keep_old
-from edge.outputs.spreadsheets import as_text as as_text
 
 F = TypeVar("F", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)

@@ -3,13 +3,13 @@
 import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from drivers.base import Channel, Driver, SourceError
+from drivers.base import Channel, Driver, Samples, SourceError
 from drivers.recordings.capture import CaptureWriter
 from drivers.simulated.driver import Simulated
 from edge.condition.baselines import for_learning
@@ -31,13 +31,30 @@ def simulated_sources(document: Document, seed: int | None) -> dict[str, Driver[
     }
 
 
-def record(drivers: Mapping[str, Driver[Any]], duration_s: float, out: Path, show: Progress) -> None:
-    """`show` hears how many of the sources are done."""
+def recording_times(out: Path, days: int | None) -> dict[Path, datetime]:
+    """Name one recording that begins now, or one for each of so many days up to now."""
+    now = datetime.now(UTC)
+    if days is None:
+        return {out: now}
+    starts = (now.replace(microsecond=0) - timedelta(days=ago) for ago in reversed(range(days)))
+    return {out.with_stem(f"{out.stem}-{start:%Y%m%dT%H%M%SZ}"): start for start in starts}
+
+
+def record(
+    drivers: Mapping[str, Driver[Any]], duration_s: float, starts: Mapping[Path, datetime], show: Progress
+) -> None:
+    """Each recording takes up the simulation where the one before left it. `show` hears the share that is done."""
     try:
-        with CaptureWriter(out, datetime.now(UTC), {"description": "Simulated by windedge"}) as writer:
-            for done, (name, driver) in enumerate(drivers.items()):
-                for share in _record(name, driver, duration_s, writer):
-                    show(done + share)
+        with contextlib.ExitStack() as stack:
+            takes = {name: _Take(stack.enter_context(contextlib.closing(driver))) for name, driver in drivers.items()}
+            done_s, total_s = 0.0, duration_s * len(starts) * len(takes)
+            for path, start in starts.items():
+                with CaptureWriter(path, start, {"description": "Simulated by windedge"}) as writer:
+                    for name, take in takes.items():
+                        for samples in take.blocks(duration_s):
+                            writer.write(name, take.layout, samples)
+                            done_s += samples.shape[1] / take.layout.rate_hz
+                            show(done_s / total_s)
     except SourceError as error:
         raise InputError(str(error)) from None
 
@@ -49,14 +66,23 @@ def _with_truth(driver: Driver[Any]) -> Simulated | None:
     return Simulated(driver.settings.model_copy(update={"channels": channels}))
 
 
-def _record(name: str, driver: Driver[Any], duration_s: float, writer: CaptureWriter) -> Iterator[float]:
-    with contextlib.closing(driver):
-        layout = driver.open()
-        scales, offsets = np.array([(row.scale, row.offset) for row in layout.rows]).T[:, :, None]
-        scaled = replace(layout, rows=tuple(replace(row, scale=1.0, offset=0.0) for row in layout.rows))
-        total, done = max(1, round(duration_s * layout.rate_hz)), 0
-        while done < total and (block := driver.read()):
-            samples = block.samples[:, : total - done]
-            writer.write(name, scaled, samples * scales + offsets)
-            done += samples.shape[1]
-            yield done / total
+class _Take:
+    """The scaled samples of a source, in stretches of any length."""
+
+    def __init__(self, driver: Driver[Any]) -> None:
+        self._driver, raw = driver, driver.open()
+        self._scales, self._offsets = np.array([(row.scale, row.offset) for row in raw.rows]).T[:, :, None]
+        self.layout = replace(raw, rows=tuple(replace(row, scale=1.0, offset=0.0) for row in raw.rows))
+        self._rest: Samples | None = None
+
+    def blocks(self, duration_s: float) -> Iterator[Samples]:
+        wanted = max(1, round(duration_s * self.layout.rate_hz))
+        while wanted > 0:
+            if self._rest is None:
+                if not (block := self._driver.read()):
+                    return
+                self._rest = block.samples * self._scales + self._offsets
+            samples, rest = self._rest[:, :wanted], self._rest[:, wanted:]
+            self._rest = rest if rest.size else None
+            wanted -= samples.shape[1]
+            yield samples

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 from nptdms import TdmsFile
 
@@ -38,3 +39,12 @@ def test_a_seed_on_the_command_line_is_the_seed_of_the_file(windedge):
 def test_a_baseline_that_is_still_to_be_learned_is_no_obstacle(windedge):
     Path("config.toml").write_text(QUICK_RIG.replace("window_s", 'baseline = "absent.json"\nwindow_s'))
     assert windedge("simulate", "--duration", 0.1, "--out", "rig.tdms").exit_code == 0
+
+
+def test_a_history_is_one_simulation_cut_into_recordings_a_day_apart(windedge):
+    Path("config.toml").write_text(QUICK_RIG)
+    assert windedge("simulate", "--duration", 0.39, "--out", "whole.tdms").exit_code == 0
+    assert windedge("simulate", "--duration", 0.13, "--days", 3, "--out", "wt.tdms").exit_code == 0
+    days = [TdmsFile.read(path)["stator"]["ia"] for path in sorted(Path().glob("wt-*Z.tdms"))]
+    assert np.concatenate([day[:] for day in days]).tolist() == TdmsFile.read("whole.tdms")["stator"]["ia"][:].tolist()
+    assert list(np.diff([day.properties["wf_start_time"] for day in days])) == [np.timedelta64(1, "D")] * 2
