@@ -16,9 +16,9 @@ LEAST_ROWS = 3
 LEAST_PART_ROWS = 8  # of the later part, when the whole fits no law
 CLEAR_SIGMAS = 3.0
 LEAST_GROWTH = math.log(1.2)
-PRIOR_COUNT = 2  # the weight, in rows, of the healthy scatter
+PRIOR_COUNT = 1  # the weight, in rows, of the healthy scatter
 FURTHEST = 30.0  # times the span of the fit; a later date is no date
-WANDER = 0.08  # of the time to go, for a rate that will not stay quite as it was
+WANDER = 0.03  # of the time to go, for a rate that will not stay quite as it was
 DRAWS = 2000
 CURVE_POINTS = 24
 PERCENTILES = (0.1, 0.5, 0.9)
@@ -45,12 +45,12 @@ class _Law:
 
 # Cracks and spalls mostly grow in proportion to their size. Wear grows evenly, and the last stage runs away.
 LAWS = (
-    _Law(0.35, 0, 0),
+    _Law(0.42, 0, 0),
     _Law(0.20, 0, 2),
     _Law(0.15, 0, 1),
     _Law(0.08, 0.5, 2),
     _Law(0.12, 1, 0),
-    _Law(0.10, -0.5, 0),
+    _Law(0.03, -0.5, 0),
 )
 
 

@@ -19,6 +19,7 @@ LEAST_STRETCH = 5  # occasions
 # The ratio by which a sound machine's level may drift, against the length of its history: warming up, then seasons.
 DRIFT_AGES_S, DRIFT_RATIOS = (DAY_S / 4, 7 * DAY_S, 120 * DAY_S), (1.45, 1.7, 2.2)
 WEATHER_RATIO = 2.0  # the least for a machine whose speed or load varies, since no bin tells all of its state
+SWING_MARGIN, GREATEST_DRIFT = 1.5, math.log(3.5)  # a level that has swung before may swing further
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Normal:
         age_s = max(1.0, times_s[-1] - times_s[0])
         ratio = float(np.interp(math.log(age_s), np.log(DRIFT_AGES_S), DRIFT_RATIOS))
         drift = math.log(max(ratio, WEATHER_RATIO) if effect.varies else ratio)
+        drift = max(drift, min(SWING_MARGIN * _swing(by_occasion), GREATEST_DRIFT))
         return cls(effect, typical(points), healthy, scatter * math.sqrt(1 + 1 / count), drift, count)
 
 
@@ -84,6 +86,13 @@ def quietest(by_occasion: Samples) -> float:
     """Give the lowest level that lasted. Running-in lowers it, and no later growth can raise it."""
     stretch = min(len(by_occasion), max(LEAST_STRETCH, len(by_occasion) // 6))
     return float(np.median(sliding_window_view(by_occasion, stretch), axis=1).min())
+
+
+def _swing(by_occasion: Samples) -> float:
+    """Give the largest lasting rise that went away again. Running-in only falls, and a growing fault only rises."""
+    smooth = np.median(sliding_window_view(by_occasion, min(len(by_occasion), LEAST_STRETCH)), axis=1)
+    before, after = np.minimum.accumulate(smooth), np.minimum.accumulate(smooth[::-1])[::-1]
+    return float((smooth - np.maximum(before, after)).max())
 
 
 def _scatter(levels: Samples) -> float:
