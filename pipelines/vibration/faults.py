@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from pipelines.faults import UNEXPLAINED, Fault, Symptom
 
-LINE_DB = 14.0  # noise alone seldom lifts the highest point near an order this far over the floor
-PLAIN_DB = 30.0
+LINE_DB = 16.0  # noise and sound bearings seldom pass 14 dB
+PLAIN_DB = 25.0
 SIDEBAND_DB = 6.0
 BROAD_LIMIT_RATIO = 6.0  # about two zones of ISO 20816, each 2.5 times the last
 VIBRATION_UNITS = ("g", "m/s^2", "m/s²", "m/s2", "m/s", "mm/s", "in/s", "")

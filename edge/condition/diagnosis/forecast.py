@@ -18,10 +18,10 @@ CLEAR_SIGMAS = 3.0
 LEAST_GROWTH = math.log(1.2)
 PRIOR_COUNT = 1  # the weight, in rows, of the healthy scatter
 FURTHEST = 30.0  # times the span of the fit; a later date is no date
-WANDER = 0.03  # of the time to go, for a rate that will not stay quite as it was
 DRAWS = 2000
 CURVE_POINTS = 24
-PERCENTILES = (0.1, 0.5, 0.9)
+# A blend of laws errs on the wide side. Cut here, it holds the true date four times in five (benchmarks/forecast.py).
+PERCENTILES = (0.12, 0.5, 0.88)
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,8 @@ class _Law:
         return np.logaddexp(0, self.mixing * own) / self.mixing if self.mixing else own
 
 
-# Cracks and spalls mostly grow in proportion to their size. Wear grows evenly, and the last stage runs away.
-LAWS = (
-    _Law(0.42, 0, 0),
-    _Law(0.20, 0, 2),
-    _Law(0.15, 0, 1),
-    _Law(0.08, 0.5, 2),
-    _Law(0.12, 1, 0),
-    _Law(0.03, -0.5, 0),
-)
+# Cracks and spalls mostly grow in proportion to their size, and wear grows evenly.
+LAWS = (_Law(0.4, 0, 0), _Law(0.25, 0, 2), _Law(0.13, 0, 1), _Law(0.22, 1, 0))
 
 
 @dataclass(frozen=True)
@@ -87,7 +80,7 @@ def forecast(times_s: Samples, sizes: Samples, loads: Samples, limit: float, sca
     is_late = times_s > times_s[-1] - span_s / 2
     if following > max(0.5, 3 / math.sqrt(count)) and is_late.sum() >= LEAST_PART_ROWS:
         return forecast(times_s[is_late], sizes[is_late], loads[is_late], limit, scatter)
-    following = min(0.9, max(0.0, following - 1 / math.sqrt(count)))
+    following = min(0.9, max(0.0, following - 1.5 / math.sqrt(count)))
     worth = (1 - following) / (1 + following)
     freedom = count - 2 + PRIOR_COUNT
     deviations = np.sqrt(squares / freedom / worth)
@@ -103,7 +96,7 @@ def forecast(times_s: Samples, sizes: Samples, loads: Samples, limit: float, sca
         number = round(DRAWS * share)
         spread = deviation / np.sqrt(random.chisquare(freedom, (number, 1)) / freedom)
         errors = random.standard_normal((number, 2)) @ np.linalg.cholesky(fit.covariance).T
-        draws.append((fit.law, fit.ends + spread * errors, np.exp(WANDER * random.standard_normal(number))))
+        draws.append((fit.law, fit.ends + spread * errors))
     return _summarise(draws, limit, float(times_s[-1]), span_s)
 
 
@@ -125,23 +118,21 @@ def _fit(law: _Law, shares: Samples, sizes: Samples, loads: Samples, scatter: fl
     return _Fit(law, ends, covariance[:2, :2], residuals)
 
 
-def _summarise(
-    draws: list[tuple[_Law, Samples, Samples]], limit: float, now_s: float, span_s: float
-) -> Forecast | None:
-    """Take percentiles over curves, each given by its law, its ends, and the pace at which it goes on."""
+def _summarise(draws: list[tuple[_Law, Samples]], limit: float, now_s: float, span_s: float) -> Forecast | None:
+    """Take percentiles over curves, each given by its law and its ends."""
     to_go = []
-    for law, ends, paces in draws:
+    for law, ends in draws:
         first, last = law.straighten(ends).T
         left = np.maximum(0, law.straighten(np.array([limit])) - last)
-        to_go.append(np.where(last > first, left / np.maximum(last - first, 1e-12) / paces, 1e12))
+        to_go.append(np.where(last > first, left / np.maximum(last - first, 1e-12), 1e12))
     earliest, likely, latest = np.quantile(np.concatenate(to_go), PERCENTILES).tolist()
     if likely > FURTHEST:
         return None
 
     ahead = np.linspace(0, max(0.05, min(latest, 2 * likely)), CURVE_POINTS)
-    few = [(law, ends[::8], paces[::8, None]) for law, ends, paces in draws]
-    curves = np.concatenate([law.sizes(ends, 1 + paces * ahead) for law, ends, paces in few])
-    rates = np.concatenate([np.diff(law.sizes(ends, np.array([0.99, 1.0])))[:, 0] for law, ends, _ in few]) / 0.01
+    few = [(law, ends[::8]) for law, ends in draws]
+    curves = np.concatenate([law.sizes(ends, 1 + ahead) for law, ends in few])
+    rates = np.concatenate([np.diff(law.sizes(ends, np.array([0.99, 1.0])))[:, 0] for law, ends in few]) / 0.01
     dates_s = now_s + earliest * span_s, now_s + likely * span_s, now_s + latest * span_s if latest < FURTHEST else None
     doubling_s = span_s * math.log(2) / max(median(rates), 1e-6)
     sizes = np.minimum(np.quantile(curves, PERCENTILES, axis=0), limit + math.log(3))
