@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pipelines.faults import UNEXPLAINED, Fault, Symptom
 
 LINE_DB = 16.0  # noise and sound bearings seldom pass 14 dB
-PLAIN_DB = 25.0
+PLAIN_DB = 28.0  # a real defect lifts other parts' lines as far as 27 dB
 SIDEBAND_DB = 6.0
 BROAD_LIMIT_RATIO = 6.0  # about two zones of ISO 20816, each 2.5 times the last
 VIBRATION_UNITS = ("g", "m/s^2", "m/s²", "m/s2", "m/s", "mm/s", "in/s", "")
@@ -73,4 +73,6 @@ def bearing_faults(orders: Mapping[str, float]) -> tuple[Fault, ...]:
 def gear_faults(mesh_order: float) -> tuple[Fault, ...]:
     size, line = Symptom("sideband_power", "power"), Symptom("sideband_db", "db", floor=SIDEBAND_DB)
     support = (Symptom("sbpf", "power"), *_IMPACTS)
-    return Fault("gear_tooth", _TOOTH, size, line, support, order=mesh_order), *broad_faults()
+    # A spall on the inner race passes through the load once a turn, and so makes lines at whole orders too.
+    tooth = Fault("gear_tooth", _TOOTH, size, line, support, order=mesh_order, mimicked_by=("inner_race",))
+    return tooth, *broad_faults()

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 
+from edge.condition.diagnosis.scales import DB
 from edge.condition.diagnosis.watch import Watch
 
 SAME_ORDER = 0.03
 ECHO = 1.5  # a sensor that hears a reported fault this many times more faintly than another only overhears it
-OVERSHADOWED = 2.5  # the same for another part's line, beside a fault on the same sensor
+OVERSHADOWED = 3 * DB  # a second part of one bearing is named only if its line is nearly as clear as the first's
 
 
 def apportion(watches: Sequence[Watch]) -> None:
@@ -38,21 +39,27 @@ def _names(other: Watch, broad: Watch) -> bool:
 
 
 def _explains(other: Watch, watch: Watch) -> bool:
-    is_same_pipeline = other.subject is watch.subject
-    if other.rise and other.fault.name in watch.fault.mimicked_by and (is_same_pipeline or not watch.fault.order):
-        return True
     if not watch.is_named:
-        if other.subject.sensor == watch.subject.sensor or not other.rise:
-            return False
-        if not other.is_named:
-            return other.subject.component != watch.subject.component and _is_louder(other, watch)
-        if other.broad and _unit(other.broad) == _unit(watch):
-            return is_shown(other) and ECHO * _gain(other.broad) > _gain(watch)
-        return is_shown(other) and _growth(other) > _growth(watch)
+        return other.subject.sensor != watch.subject.sensor and _lifts_the_level(other, watch)
+    is_same_sensor = other.subject.sensor == watch.subject.sensor
+    if other.fault.name in watch.fault.mimicked_by and (is_same_sensor or not watch.fault.line):
+        return other.is_suspect
     if _share_a_line(watch, other):
-        return (other.rise is not None or other.shows_line()) and _is_louder(other, watch)
-    is_rival = is_same_pipeline and other.is_named and other.fault.name != watch.fault.name
-    return is_rival and _unit(other) == _unit(watch) and is_shown(other) and _gain(other) > OVERSHADOWED * _gain(watch)
+        return other.is_suspect and _is_louder(other, watch)
+    if other.subject is watch.subject and other.is_suspect and watch.fault.name not in other.fault.mimicked_by:
+        return other.clarity() > watch.clarity() + (OVERSHADOWED if is_shown(other) else 0)
+    return False
+
+
+def _lifts_the_level(other: Watch, broad: Watch) -> bool:
+    """Say whether a rise on another sensor accounts for a broad one."""
+    if not other.is_named:
+        return bool(other.rise) and other.subject.component != broad.subject.component and _is_louder(other, broad)
+    if not is_shown(other):
+        return False
+    if other.broad and _unit(other.broad) == _unit(broad):
+        return ECHO * _gain(other.broad) > _gain(broad)
+    return _growth(other) > _growth(broad)
 
 
 def _share_a_line(one: Watch, other: Watch) -> bool:

@@ -19,6 +19,8 @@ LEAST_OCCASIONS = 4  # before a size that has neither a line nor a floor is judg
 NOTABLE = math.log(1.4)  # below every threshold
 OUTGROWING = math.log(1.25)  # a part's line against the broad level, which load or a loose sensor lifts along with it
 CLEARER = 2 * DB
+LEAST_DOUBT = 0.3
+FAR_PAST = math.log(1.5)  # the limit; one snapshot is then enough for an alarm
 REFORECAST_SHARE = 0.01  # of the time since the rise
 
 
@@ -60,6 +62,17 @@ class Watch:
         line = self.fault.line
         return line is None or line.floor is None or bool(self.history[line.indicator][-1] > line.floor)
 
+    @property
+    def is_suspect(self) -> bool:
+        """It has risen, or its line shows and may yet prove to have grown."""
+        has_line = self.fault.line is not None and len(self.history) > 0 and self.shows_line()
+        return self.rise is not None or (has_line and (self.is_learning or self.excess > NOTABLE))
+
+    def clarity(self) -> float:
+        """Give the height of the fault's line in the newest rows, as a logarithm."""
+        line = self.fault.line
+        return median(to_level(line, self.history[line.indicator][-3:])) if line else math.nan
+
     def update(self, trusted_s: float, *, is_snapshot: bool) -> None:
         """Judge the newest row. A snapshot is the median of a whole recording, and so may be believed alone."""
         self.trend.learn(trusted_s)
@@ -69,7 +82,7 @@ class Watch:
         if not self.rise and ((self.excess > NOTABLE and self.shows_line()) or self._plainness()[-1] >= 1):
             self._try_to_raise(self.trend.course(), trusted_s, is_snapshot=is_snapshot)
         if self.rise:
-            self._follow(self.rise, self.trend.course())
+            self._follow(self.rise, self.trend.course(), is_snapshot=is_snapshot)
 
     def forecast(self) -> Forecast | None:
         rise, now_s = self.rise, float(self.history.times_s[-1])
@@ -95,11 +108,13 @@ class Watch:
         may_be_plain = not (plainness[course.times_s <= trusted_s] > 0.5).any()
         # A broad rise that one line outgrows is that line's fault, even if the line alone would need longer.
         is_helped = bool(self.fault.line and self.broad and self.broad.rise and not self.broad.rise.quiet_readings)
+        # The clearer the line, the less a rise of its size can be chance.
+        doubt = 0.0 if is_helped else np.clip(1 - np.nan_to_num(plainness), LEAST_DOUBT, 1) if self.fault.line else 1.0
         for test in (LASTING, LARGE, SUDDEN, LONE) if is_snapshot else (LASTING, LARGE, SUDDEN):
             witnesses = course.witnesses(test, self.subject.window_s)
             if not witnesses or course.times_s[witnesses[0]] <= trusted_s:
                 continue
-            margin = held(excess - self.trend.threshold(test, 0.0 if is_helped else deviations), witnesses)
+            margin = held(excess - self.trend.threshold(test, doubt * deviations), witnesses)
             has_grown = has_history and margin > 0 and self._is_its_own(course, excess, witnesses[0])
             if has_grown or (may_be_plain and held(plainness, witnesses) >= 1):
                 self._raise(course, witnesses[0])
@@ -164,7 +179,7 @@ class Watch:
             up_readings=len(course.rows) - start - 1,
         )
 
-    def _follow(self, rise: Rise, course: Course) -> None:
+    def _follow(self, rise: Rise, course: Course, *, is_snapshot: bool) -> None:
         now_s, levels = float(course.times_s[-1]), self.trend.corrected(course, rise.typical)
         recent = course.witnesses(SUDDEN, self.subject.window_s) or [0]
         start = max(min(recent[0], len(levels) - 3), int(np.searchsorted(course.times_s, rise.since_s)))
@@ -178,6 +193,6 @@ class Watch:
             is_quiet=excess < rise.threshold * (0.5 if rise.is_confirmed else 0.75) and plainness < 0.75,
             has_lasted=lasting is not None and course.times_s[lasting[0]] >= rise.since_s,
         )
-        rise.is_alarm |= level >= self.limit
+        rise.is_alarm |= level >= self.limit or (is_snapshot and bool(levels[-1] >= self.limit + FAR_PAST))
         if rise.is_over(now_s, is_damage=self.fault.line is not None):
             self.rise = None

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from edge.condition.diagnosis import Subject, subjects_of
@@ -37,10 +37,21 @@ class Analysed:
 def analyse(document: Document, task: Task) -> Iterator[Analysed]:
     config, shortened = _load(document, task)
     length_s = duration_s(config)
+    snapshots = condense(offline.readings(config, lambda done_s: task.show(done_s / max(done_s, length_s))), length_s)
+    if not snapshots:
+        raise InputError(f"{task.path}: its {length_s:.3g} s are too short for every pipeline")
+    heard = {reading.pipeline for snapshot in snapshots for reading in snapshot.readings}
+    left_out = (*config.left_out, *(name for name in config.plans if name not in heard))
+    start = offline.start_of(config)
+    yield Analysed(start.timestamp() if start else None, subjects_of(config), snapshots, shortened, left_out)
+
+
+def condense(readings: Iterable[Reading], length_s: float) -> list[Snapshot]:
+    """Give one snapshot for a short recording. Its readings share their weather, and so are one witness, not many."""
     piece_s = math.inf if length_s <= LONGEST_SNAPSHOT_S else max(SHORTEST_PIECE_S, length_s / MOST_PIECES)
     pieces: dict[int, list[Reading]] = defaultdict(list)
     gathering: dict[str, tuple[int, list[Reading]]] = {}
-    for reading in offline.readings(config, lambda done_s: task.show(done_s / max(done_s, length_s))):
+    for reading in readings:
         piece = int(max(0.0, reading.t - reading.window_s / 2) // piece_s)
         earlier, gathered = gathering.setdefault(reading.pipeline, (piece, []))
         if piece != earlier:
@@ -49,13 +60,7 @@ def analyse(document: Document, task: Task) -> Iterator[Analysed]:
         gathered.append(replace(reading, spectra={}, state=None))
     for piece, gathered in gathering.values():
         pieces[piece].append(_median(gathered))
-    if not pieces:
-        raise InputError(f"{task.path}: its {length_s:.3g} s are too short for every pipeline")
-    snapshots = [Snapshot(piece * piece_s if piece else 0.0, pieces[piece]) for piece in sorted(pieces)]
-    start = offline.start_of(config)
-    silent = tuple(name for name in config.plans if name not in gathering)
-    start_utc_s = start.timestamp() if start else None
-    yield Analysed(start_utc_s, subjects_of(config), snapshots, shortened, config.left_out + silent)
+    return [Snapshot(piece * piece_s if piece else 0.0, pieces[piece]) for piece in sorted(pieces)]
 
 
 def _load(document: Document, task: Task) -> tuple[Config, dict[str, float]]:
