@@ -64,7 +64,7 @@ class Life:
             if day > 5 and (1 + math.erf(calm / math.sqrt(2))) / 2 < self.stops:
                 gain, speed, load = 0.03 * gain, 0.0, 0.0
             known = {"speed": speed, "bin_by": 2000 * load} if self.load_exponent and self.is_load_known else {}
-            yield day, reading(broad=gain * level, outer=gain * self.outer(day), **known)
+            yield day, reading("bearing", broad=gain * level, outer=gain * self.outer(day), **known)
 
     def findings(self, seed: int) -> Iterator[tuple[float, Diagnosis]]:
         """Give the diagnosis after each reading, which stands for a recording."""

@@ -19,7 +19,7 @@ def apportion(watches: Sequence[Watch]) -> None:
         others = [other for other in watches if other is not watch]
         if not watch.is_named and any(_names(other, watch) for other in others):
             watch.rise.is_shown = False
-        elif not watch.rise.is_shown:
+        elif not watch.rise.is_shown and not watch.rise.quiet_readings:
             watch.rise.is_shown = not any(_explains(other, watch) for other in others)
 
 

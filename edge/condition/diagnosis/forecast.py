@@ -40,7 +40,8 @@ class _Law:
         first, last = self.straighten(ends).T[:, :, None]
         line = first + (last - first) * shares
         own = np.log(np.maximum(1 + self.bend * line, 1e-6)) / self.bend if self.bend else line
-        return np.logaddexp(0, self.mixing * own) / self.mixing if self.mixing else own
+        curves: Samples = np.logaddexp(0, self.mixing * own) / self.mixing if self.mixing else own
+        return curves
 
 
 # Cracks and spalls mostly grow in proportion to their size, and wear grows evenly.

@@ -14,7 +14,7 @@ from pipelines.window import Samples
 MOST_ROWS = 256
 KEPT_WHOLE = 16  # the newest rows
 THINNING = 0.6  # the spacing of rows grows as this power of their age
-CLOCK_ERROR_S = 86_400.0  # a step back of more than this is a clock being set right
+STEPS_S = (-60.0, 5 * 365 * 86_400.0)  # a step of the time outside these is a clock being set right
 TIME, SPEED, LOAD = range(3)
 
 
@@ -40,9 +40,9 @@ class History:
         return self._rows[: self._count, SPEED : LOAD + 1]
 
     def add(self, utc_s: float, point: tuple[float, float], values: Mapping[str, float | None]) -> float:
-        """Append a row. Give the shift of all earlier times, which is zero unless the clock was set back."""
-        last_s = self.times_s[-1] if self._count else -math.inf
-        shift_s = float(utc_s - last_s - 1) if last_s - utc_s > CLOCK_ERROR_S else 0.0
+        """Append a row. Give the shift of all earlier times, which is zero unless the clock was set."""
+        last_s = float(self.times_s[-1]) if self._count else utc_s - 1
+        shift_s = 0.0 if STEPS_S[0] < utc_s - last_s < STEPS_S[1] else utc_s - last_s - 1
         self.times_s[:] += shift_s
         given = [math.nan if (value := values.get(name)) is None else value for name in self._columns]
         self._rows[self._count] = max(utc_s, last_s + shift_s + 1e-3), *point, *given

@@ -31,7 +31,7 @@ def logarithms(points: Samples, load_width: float | None) -> Samples:
 
 def positions(points: Samples, load_width: float | None) -> Samples:
     """Give speed and load counted in bins, with the middle of each bin at a whole number."""
-    result = logarithms(points, load_width) / np.array([SPEED_STEP, LOAD_STEP])
+    result: Samples = logarithms(points, load_width) / np.array([SPEED_STEP, LOAD_STEP])
     if load_width:
         result[:, 1] = points[:, 1] / load_width
     result -= 0.5

@@ -64,9 +64,12 @@ class Watch:
 
     @property
     def is_suspect(self) -> bool:
-        """It has risen, or its line shows and may yet prove to have grown."""
-        has_line = self.fault.line is not None and len(self.history) > 0 and self.shows_line()
-        return self.rise is not None or (has_line and (self.is_learning or self.excess > NOTABLE))
+        """It has risen, or may yet prove to have: its line shows, or its size outgrows the noise that hides it."""
+        if self.rise or not self.fault.line or not len(self.history):
+            return self.rise is not None
+        if self.shows_line():
+            return self.is_learning or self.excess > NOTABLE
+        return self.broad is not None and self.excess > max(self.broad.excess, 0) + NOTABLE
 
     def clarity(self) -> float:
         """Give the height of the fault's line in the newest rows, as a logarithm."""
@@ -191,7 +194,7 @@ class Watch:
             level,
             is_up=min(excess, level - rise.healthy) > rise.threshold or plainness >= 1,
             is_quiet=excess < rise.threshold * (0.5 if rise.is_confirmed else 0.75) and plainness < 0.75,
-            has_lasted=lasting is not None and course.times_s[lasting[0]] >= rise.since_s,
+            has_lasted=lasting is not None and bool(course.times_s[lasting[0]] >= rise.since_s),
         )
         rise.is_alarm |= level >= self.limit or (is_snapshot and bool(levels[-1] >= self.limit + FAR_PAST))
         if rise.is_over(now_s, is_damage=self.fault.line is not None):
