@@ -27,6 +27,7 @@ def _of_speed(draw: Draw, nominal_rpm: float) -> dict[str, Nuisance]:
     return {
         "none": Nuisance(),
         "strong gusts": Nuisance({"turbulence_percent": 40}),
+        "rising wind": Nuisance({"load_percent": [{"percent": draw(50, 55)}, {"at_s": 20, "percent": 95}]}),
         "blade-pass ripple": Nuisance({"blade_pass_percent": 8, "load_percent": draw(55, 75)}),
         "speed high": _speed(gain_percent=draw(1, 3)),
         "speed low": _speed(gain_percent=-draw(1, 3)),
@@ -41,7 +42,17 @@ def _of_grid(draw: Draw) -> dict[str, Nuisance]:
     gains = np.roll([-1.0, 0.0, 1.0], int(draw(0, 3)))
     transformers = {name: {"gain_percent": gain} for name, gain in zip(("va", "vb", "vc"), gains, strict=True)}
     everything = ("severity", "winding", "power", "control")
+    at_once = {
+        "blade_pass_percent": 6,
+        "grid": {"unbalance_percent": 1.5, "unbalance_rad": draw(0, 6.3)},
+        "sensors": {
+            "speed": {"gain_percent": draw(-1.5, 1.5), "delay_s": 0.3, "hold_s": 1},
+            **{name: {"gain_percent": draw(-0.5, 0.5)} for name in ("ia", "ib", "ic")},
+            **{name: {"gain_percent": draw(-0.2, 0.2)} for name in ("va", "vb", "vc")},
+        },
+    }
     return {
+        "60 Hz grid": Nuisance({"supply_hz": 60}),
         "rotor not declared": Nuisance(is_declared=False),
         "grid unbalance": Nuisance({"grid": {"unbalance_percent": draw(1, 2), "unbalance_rad": draw(0, 6.3)}}),
         "fifth harmonic": Nuisance({"grid": {"harmonics_percent": {5: draw(3, 5), 7: 2}}}),
@@ -53,6 +64,7 @@ def _of_grid(draw: Draw) -> dict[str, Nuisance]:
         "phases rotated": Nuisance(wiring={"va": "vc", "vb": "va", "vc": "vb"}, blinds=everything),
         "phases rotated back": Nuisance(wiring={"va": "vb", "vb": "vc", "vc": "va"}, blinds=everything),
         "line-to-line voltages": Nuisance(wiring={"va": "vab", "vb": "vbc", "vc": "vca"}, blinds=everything),
+        "several at once": Nuisance(at_once),
     }
 
 
@@ -83,6 +95,13 @@ def _gearbox(draw: Draw) -> dict[str, Nuisance]:
         return 60 * line_hz / (3.55 if draw(0, 1) < 0.5 or line_hz < 100 else 5.45)
 
     steady = {"load_percent": 90, "turbulence_percent": 10}
+    at_once = {
+        **{"hum_percent": 25, "slip_percent": draw(0.5, 1.8), "other_mesh": {"order": draw(3.2, 7), "percent": 25}},
+        "sensors": {
+            "speed": {"gain_percent": draw(-1.2, 1.2), "delay_s": 0.3, "hold_s": 1},
+            "vibration": {"pickup": [{"hz": 300, "peak": 8, "shape": "spike"}]},
+        },
+    }
     everything = ("bearing", "gear", "velocity", "speed")
     return _of_speed(draw, 1800) | {
         "speed nominal, in light wind": Nuisance({"load_percent": draw(20, 50)}, nominal_rpm=1800, blinds=everything),
@@ -100,6 +119,7 @@ def _gearbox(draw: Draw) -> dict[str, Nuisance]:
         "sample rate 2.4 % out": Nuisance({"clock_error_percent": 2.4 if draw(0, 1) < 0.5 else -2.4}),
         "dead accelerometer": sensor(everything, stuck_at=0, noise=0.002),
         "saturated accelerometer": sensor(everything, overload={"jump": draw(10, 40)}),
+        "several at once": Nuisance(at_once),
     }
 
 

@@ -31,7 +31,8 @@ def judge(case: Case, duration_s: float | None = None) -> list[Cell]:
     for table in tables.values():
         if nuisance.nominal_rpm and "speed" in table:
             table["speed"] = nuisance.nominal_rpm
-    machine = MACHINE | ({"rotor": source["rotor"]} if "rotor" in source and nuisance.is_declared else {})
+    declared = ("supply_hz", "rotor") if nuisance.is_declared else ("supply_hz",)
+    machine = MACHINE | {key: source[key] for key in declared if key in source}
     config = configure(signals, tables, source["rate_hz"], units=rig_class(part.model).signals, machine=machine)
     readings = list(offline.readings(config))
     return [
