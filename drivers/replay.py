@@ -113,8 +113,7 @@ class Replay(Driver[ReplaySettings]):
             self._position = 1
             return Block(np.full((len(tape.tracks), 1), np.nan), "the recording jumps back to its start")
         self._position = min(start + tape.block_samples, tape.samples)
-        samples = tape.read(start, self._position)
-        return Block(samples, "the recording has a gap" if np.isnan(samples).any() else "")
+        return tape.read(start, self._position)
 
     def close(self) -> None:
         if self._recording is not None:

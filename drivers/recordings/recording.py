@@ -56,27 +56,30 @@ class Trace:
         self.read_into(samples, start)
         return samples
 
-    def read_into(self, out: Samples, start: int) -> None:
-        """Fill an array with the samples from `start` on."""
+    def read_into(self, out: Samples, start: int) -> bool:
+        """Fill an array with the samples from `start` on, and say whether it has no gap."""
         stop = start + len(out)
         if len(self.timeline.run_rows) == 1 and 0 <= start < stop <= self.column.rows:
-            self._copy_rows(out, start)
-            return
+            return self._copy_rows(out, start)
         rows = self.timeline.rows_of(np.arange(start, stop), self.column.rows)
         out[:] = np.nan
         if len(held := rows[rows >= 0]):
             stored = np.empty(held[-1] + 1 - held[0])
             self._copy_rows(stored, int(held[0]))
             out[rows >= 0] = stored[held - held[0]]
+        return not np.isnan(out).any()
 
-    def _copy_rows(self, out: Samples, start: int) -> None:
+    def _copy_rows(self, out: Samples, start: int) -> bool:
         with blaming(self.path):
-            values = self.column.read(start, start + len(out))
-            if np.shape(values) != out.shape:
+            values = np.asarray(self.column.read(start, start + len(out)))
+            if values.shape != out.shape:
                 raise SourceError(f"'{self.name}' holds fewer samples than the file announced")
             out[:] = values
-            if not np.dot(out, out) < OVERLOAD**2:  # one quick pass clears nearly every block
-                out[np.abs(out) >= OVERLOAD] = np.nan
+            # One quick pass over the numbers as they are stored clears nearly every block.
+            if values.dtype.kind in "biu" or float(np.dot(values, values)) < OVERLOAD**2:
+                return True
+            out[np.abs(out) >= OVERLOAD] = np.nan
+            return not np.isnan(out).any()
 
 
 class Recording:

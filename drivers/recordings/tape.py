@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.base import Layout, Samples, SourceError
+from drivers.base import Block, Layout, Samples, SourceError
 from drivers.recordings.pulse_times import MAX_PULSES, PulseSpeed
 from drivers.recordings.recording import Trace
 from drivers.units import conversion
@@ -20,8 +20,9 @@ class Sampled:
     trace: Trace
     lead: int  # by how many samples it starts after the earliest
 
-    def fill(self, out: Samples, start: int) -> None:
-        self.trace.read_into(out, start - self.lead)
+    def fill(self, out: Samples, start: int) -> bool:
+        """Say whether the samples have no gap."""
+        return self.trace.read_into(out, start - self.lead)
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,9 @@ class Pulsed:
         pulses = f"{speed.times_s[0]:.9g} to {speed.times_s[-1]:.9g} s"
         raise SourceError(f"its pulses, from {pulses}, lie outside the {span_s:g} s of the other channels")
 
-    def fill(self, out: Samples, start: int) -> None:
+    def fill(self, out: Samples, start: int) -> bool:
         out[:] = self.speed.at(self.first_s + np.arange(start, start + len(out)) / self.rate_hz)
+        return not np.isnan(out).any()
 
 
 def pulse_speed(trace: Trace, per_rev: int) -> PulseSpeed:
@@ -64,18 +66,17 @@ class Tape:
     samples: int
     block_samples: int
 
-    def read(self, start: int, stop: int) -> Samples:
-        block = np.empty((len(self.tracks), stop - start))
-        for track, row in zip(self.tracks, block, strict=True):
-            track.fill(row, start)
-        return block
+    def read(self, start: int, stop: int) -> Block:
+        samples = np.empty((len(self.tracks), stop - start))
+        are_whole = [track.fill(row, start) for track, row in zip(self.tracks, samples, strict=True)]
+        return Block(samples, "" if all(are_whole) else "the recording has a gap")
 
     def joins_smoothly(self) -> bool:
         """Compare the second differences across the seam of a loop with those on either side."""
         side = min(_SEAM_SAMPLES, self.samples)
         if side < 3:
             return False
-        joined = np.hstack([self.read(self.samples - side, self.samples), self.read(0, side)])
+        joined = np.hstack([self.read(self.samples - side, self.samples).samples, self.read(0, side).samples])
         bends = np.nan_to_num(np.abs(np.diff(joined, n=2)))
         across = [side - 2, side - 1]
         usual = np.quantile(np.delete(bends, across, axis=1), 0.95, axis=1)

@@ -3,19 +3,21 @@
 import io
 import os
 import struct
+from array import array
 from bisect import bisect_right
-from itertools import accumulate, starmap
+from itertools import accumulate
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from nptdms.base_segment import RawChannelDataChunk
+from numpy.typing import NDArray
 
 from drivers.base import SourceError
 from drivers.recordings.columns import Opening, Read
 
 MAX_SEGMENTS = 250_000  # npTDMS keeps each in memory
 MAX_METADATA_BYTES = 96 * 2**20
-LARGE_CHUNK_BYTES = 2**20
+LARGE_CHUNK_BYTES = 2**15
 MAX_CHUNK_BYTES = 64 * 2**20
 _LEAD_IN_BYTES = 28
 _INTERLEAVED, _BIG_ENDIAN = 1 << 5, 1 << 6
@@ -81,7 +83,7 @@ class _Extent(NamedTuple):
 
 
 class ChannelReaders:
-    """npTDMS reads whole chunks, and a defragmented file is a single one. Large ones are sliced here instead.
+    """npTDMS reads and copies whole chunks, and a defragmented file is a single one. Large ones are sliced here.
 
     That takes its private table of segments, since it has no public way to say where a value lies.
     """
@@ -99,41 +101,53 @@ class ChannelReaders:
         return lambda start, stop: channel.read_data(start, stop - start)
 
     def _slicing(self, channel: Any) -> Read:
-        parts = [(s, part) for s in self._segments if (part := s.get_segment_object(channel.path)) and part.has_data]
-        firsts = list(accumulate(starmap(_count_values, parts), initial=0))
+        counts = (_count_values(segment, channel.path) for segment in self._segments)
+        firsts = array("q", accumulate(counts, initial=0))
 
         def read(start: int, stop: int) -> Any:
-            pieces = []
-            while start < stop:
-                index = bisect_right(firsts, start) - 1
-                extent = _extent_from(*parts[index], start - firsts[index])
-                values = min(extent.values, stop - start, firsts[index + 1] - start)
-                self._stream.seek(extent.position)
-                data = self._stream.read((values - 1) * extent.stride_bytes + extent.dtype.itemsize)
-                pieces.append(np.ndarray(values, extent.dtype, data, strides=extent.stride_bytes).copy())
-                start += values
-            return channel._scale_data(RawChannelDataChunk.channel_data(np.concatenate(pieces)))
+            values = rest = np.empty(stop - start, channel.data_type.nptype)
+            while len(rest):
+                first = stop - len(rest)
+                index = bisect_right(firsts, first) - 1
+                extent = _extent_from(self._segments[index], channel.path, first - firsts[index])
+                count = min(extent.values, firsts[index + 1] - first)
+                self._fill(rest[:count], extent)
+                rest = rest[count:]
+            return channel._scale_data(RawChannelDataChunk.channel_data(values))
 
         return read
 
+    def _fill(self, out: NDArray[Any], extent: _Extent) -> None:
+        self._stream.seek(extent.position)
+        if (extent.dtype, extent.stride_bytes) != (out.dtype, out.itemsize):
+            data = self._stream.read((len(out) - 1) * extent.stride_bytes + out.itemsize)
+            out[:] = np.ndarray(len(out), extent.dtype, data, strides=extent.stride_bytes)
+        elif self._stream.readinto(out) < out.nbytes:
+            raise SourceError("it was cut short while it was being read")
 
-def _count_values(segment: Any, part: Any) -> int:
+
+def _count_values(segment: Any, path: str) -> int:
+    if not (part := segment.get_segment_object(path)) or not part.has_data:
+        return 0
     cut = segment.final_chunk_lengths_override
     last = part.number_values if cut is None else cut.get(part.path, 0)
     return int(max(0, (segment.num_chunks - 1) * part.number_values + last))
 
 
-def _extent_from(segment: Any, part: Any, first: int) -> _Extent:
-    """Locate a channel's values in a segment, from the one numbered `first` to the end of its chunk."""
+def _extent_from(segment: Any, path: str, first: int) -> _Extent:
+    """Locate a channel's values in a segment, from the one numbered `first` on, as far as they are evenly spaced."""
+    part = segment.get_segment_object(path)
     stored = [other for other in segment.ordered_objects if other.has_data]
     before = stored[: stored.index(part)]
     dtype = part.data_type.nptype.newbyteorder(">" if segment.toc_mask & _BIG_ENDIAN else "<")
     chunk, within = divmod(first, part.number_values)
     cut = segment.final_chunk_lengths_override if chunk == segment.num_chunks - 1 else None
+    values = part.number_values - within
     if segment.toc_mask & _INTERLEAVED:
+        values = _count_values(segment, path) - first
         offset, stride = sum(o.data_type.size for o in before), sum(o.data_type.size for o in stored)
     else:
         offset = sum(o.data_size if cut is None else cut.get(o.path, 0) * o.data_type.size for o in before)
         stride = dtype.itemsize
     position = segment.data_position + chunk * segment._get_chunk_size() + offset + within * stride
-    return _Extent(position, part.number_values - within, stride, dtype)
+    return _Extent(position, values, stride, dtype)

@@ -98,7 +98,7 @@ def _entries(row: Cells) -> Iterator[tuple[int, str, str, str]]:
             continue
         first = next((later for later in range(place + 1, len(row)) if row[later] not in ("", ":", "=")), len(row))
         unit = "" if _VALUE.fullmatch(at(row, first)) else _lone_unit(row, first)
-        numbers = []
+        numbers: list[tuple[int, re.Match[str]]] = []
         for later in range(first + bool(unit), len(row)):
             if not (value := _VALUE.fullmatch(row[later][:_MAX_CHARACTERS])):
                 is_shared = len(numbers) == 1 or base_unit(labels.rate_unit(row[later]))

@@ -4,7 +4,6 @@ import tempfile
 from array import array
 from bisect import bisect_right
 from io import BufferedRandom
-from typing import cast
 
 import numpy as np
 
@@ -41,7 +40,7 @@ class Spool:
             self._held.append(columns)
         else:
             try:
-                self._file = self._file or cast(BufferedRandom, tempfile.TemporaryFile())  # noqa: SIM115 (see `close`)
+                self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115 (see `close`)
                 self._file.write(columns.data)
             except OSError as error:
                 cause = f"its numbers cannot be kept in {tempfile.gettempdir()} ({error.strerror})"
