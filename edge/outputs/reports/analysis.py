@@ -14,7 +14,7 @@ from edge.engine import Engine
 from edge.engine.clock import stamp
 from edge.outputs.views.rig import RigView
 from edge.outputs.views.signals import signal_view
-from edge.outputs.web.assets import STATIC, assets
+from edge.outputs.web.files import STATIC, page_files
 from edge.storage.history import HistoryReader
 from edge.storage.store import Body, Store
 
@@ -60,7 +60,7 @@ class Snapshot:
 
 def page(recordings: Iterable[dict[str, Any]]) -> Iterator[str]:
     """Give the lines of the report. Each recording has a `title` and its `answers`."""
-    files = assets()
+    files = page_files()
     for line in (STATIC / "index.html").read_text("utf-8").splitlines(keepends=True):
         name = line.partition('"static/')[2].partition('"')[0]
         if name == "page.js":

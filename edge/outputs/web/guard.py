@@ -18,7 +18,6 @@ HEADERS = {
     "frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
-    "Cache-Control": "no-cache",
 }
 
 
@@ -37,6 +36,7 @@ def guard(settings: Web) -> Middleware:
             raise web.HTTPUnauthorized(headers={"WWW-Authenticate": 'Basic realm="windedge", charset="UTF-8"'})
         response = await handler(request)
         response.headers.update(HEADERS)
+        response.headers.setdefault("Cache-Control", "no-cache")
         return response
 
     return check

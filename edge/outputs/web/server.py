@@ -10,14 +10,14 @@ from typing import Any
 
 from aiohttp import web
 
-from edge.condition.operator import LARGEST_BYTES, Operator
+from edge.condition.operator import Operator
 from edge.config.errors import InputError
 from edge.config.rig import Config
 from edge.outputs.views.rig import RigView
 from edge.outputs.views.signals import signal_view
 from edge.outputs.web import metrics, probe
-from edge.outputs.web.assets import STATIC, assets
-from edge.outputs.web.guard import guard
+from edge.outputs.web.assets import Assets
+from edge.outputs.web.site import ListenError, site
 from edge.storage.history import HistoryReader
 
 log = logging.getLogger(__name__)
@@ -29,43 +29,26 @@ LOGGED_EVENTS = 100
 @contextlib.asynccontextmanager
 async def serving(config: Config, rig: RigView, operator: Operator) -> AsyncIterator[str | None]:
     """Serve the page, and give its address."""
-    settings = config.web
-    # aiohttp logs a malformed request whole, and its headers may hold the password.
-    silent = logging.Logger("web", logging.CRITICAL)
-    with ThreadPoolExecutor(1, "web") as thread:
-        app = web.Application(middlewares=[guard(settings)], client_max_size=LARGEST_BYTES)
-        app.add_routes(_Routes(rig, operator, thread).table())
-        runner = web.AppRunner(app, access_log=None, logger=silent, shutdown_timeout=0.5, keepalive_timeout=30)
-        await runner.setup()
+    async with contextlib.AsyncExitStack() as stack:
+        thread = stack.enter_context(ThreadPoolExecutor(1, "web"))
         try:
-            yield await _listen(runner, config)
-        finally:
-            await runner.cleanup()
-
-
-async def _listen(runner: web.AppRunner, config: Config) -> str | None:
-    settings = config.web
-    try:
-        await web.TCPSite(runner, settings.host, settings.port).start()
-    except OSError as error:
-        fault = f"web.port: the page cannot listen on {settings.address}: {str(error.strerror).rpartition(': ')[2]}"
-        if settings.model_fields_set & {"port", "host"}:
-            raise InputError(fault) from None
-        log.warning("%s; monitoring goes on without it", fault)
-        return None
-    return f"http://{settings.address}/"
+            url = await stack.enter_async_context(site(config.web, _Routes(rig, operator, thread).table()))
+        except ListenError as error:
+            if config.web.model_fields_set & {"port", "host"}:
+                raise InputError(str(error)) from None
+            log.warning("%s; monitoring goes on without it", error)
+            url = None
+        yield url
 
 
 class _Routes:
     def __init__(self, rig: RigView, operator: Operator, thread: ThreadPoolExecutor) -> None:
         self._rig, self._operator, self._thread = rig, operator, thread
-        self._assets = assets()
         self._queries = 0
 
     def table(self) -> list[web.RouteDef]:
         return [
-            web.get("/", self._page),
-            web.get("/static/{name}", self._asset),
+            *Assets().routes(),
             web.get("/api/overview", self._overview),
             web.get("/api/events", self._events),
             web.get("/api/trend", self._trend),
@@ -76,16 +59,6 @@ class _Routes:
             web.get("/metrics", self._metrics),
             web.get("/healthz", self._healthz),
         ]
-
-    async def _page(self, _: web.Request) -> web.StreamResponse:
-        return web.FileResponse(STATIC / "index.html")
-
-    async def _asset(self, request: web.Request) -> web.StreamResponse:
-        if (path := self._assets.get(request.match_info["name"])) is None:
-            raise web.HTTPNotFound
-        # Windows may have any type registered for these endings.
-        kind = "text/css" if path.suffix == ".css" else "text/javascript"
-        return web.FileResponse(path, headers={"Content-Type": f"{kind}; charset=utf-8"})
 
     async def _overview(self, _: web.Request) -> web.Response:
         return web.json_response(self._rig.overview())

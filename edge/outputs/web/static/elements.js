@@ -1,62 +1,69 @@
-// Building the page's parts. Text goes in only as text nodes, so a name from a user's file is never markup.
-"use strict";
+// Building a page's parts. Text goes in only as text nodes, so a name from a file or a broker is never markup.
 
-const STATES = {
+// Every state has a sign and a word, so that none depends on its colour.
+export const STATES = {
   normal: "✓ Normal", warning: "▲ Warning", alarm: "■ Alarm", unknown: "? Unknown", waiting: "… Waiting",
-  measuring: "○ No limits", starting: "… Starting", running: "✓ Running", lost: "■ Lost", ended: "○ Ended",
-  stalled: "■ Stalled", stopped: "○ Stopped", analysed: "○ Analysed",
+  learning: "… Learning", measuring: "○ No limits", starting: "… Starting", running: "✓ Running", lost: "■ Lost",
+  ended: "○ Ended", stalled: "■ Stalled", stopped: "○ Stopped", analysed: "○ Analysed", silent: "? Silent",
+  blind: "? Blind",
 };
 
-const byId = (id) => document.getElementById(id);
-const badge = (state) => element("span", `state ${state}`, STATES[state] ?? state);
-const clockTime = (iso) => iso.slice(0, 19).replace("T", " ");
+export const byId = (id) => document.getElementById(id);
 
-function element(tag, className, ...children) {
-  const made = document.createElement(tag);
-  made.className = className;
-  made.append(...children);
-  return made;
+// `kind` is a tag with its classes, such as "p.quiet". A plain object among the parts holds attributes and listeners,
+// and arrays, null and false are allowed, so that a view reads like its markup.
+export function element(kind, ...parts) {
+  const [tag, ...classes] = kind.split(".");
+  const isDrawn = ["svg", "path", "line"].includes(tag);
+  const made = isDrawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  made.classList.add(...classes.filter(Boolean));
+  const settings = parts[0]?.constructor === Object ? parts.shift() : {};
+  for (const [name, value] of Object.entries(settings)) {
+    if (typeof value === "function") made[name] = value;
+    else if (isGiven(value)) made.setAttribute(name, value === true ? "" : value);
+  }
+  return fill(made, parts);
 }
 
-function button(label, onClick) {
-  return Object.assign(element("button", "", label), { onclick: onClick });
+const isGiven = (part) => part !== null && part !== undefined && part !== false;
+
+export function fill(container, ...parts) {
+  container.replaceChildren(...parts.flat(Infinity).filter(isGiven));
+  return container;
 }
 
-function figure(value) {
-  if (value === null) return "–";
-  const size = Math.abs(value);
-  if (size !== 0 && (size < 0.001 || size >= 1e7)) return value.toExponential(2);
-  return value.toLocaleString("en", size >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
-}
+const shown = new WeakMap();
 
-// Rebuild only on a change, so that a click or a selection is not lost to a refresh.
-function refill(container, data, build) {
+// Rebuild only on a change, and keep the focus, so that a refresh costs the user no click and no place.
+export function refill(container, data, build) {
   const key = JSON.stringify(data);
-  if (container.dataset.key === key) return;
-  container.dataset.key = key;
-  container.replaceChildren(...build(data));
+  if (shown.get(container) === key) return;
+  shown.set(container, key);
+  const controls = () => [...container.querySelectorAll("a, button, select, summary")];
+  const place = controls().indexOf(document.activeElement);
+  fill(container, build(data));
+  controls()[place]?.focus({ preventScroll: true });
 }
 
-function fillTable(id, items, headings, cells) {
-  const row = (tag, contents) => element("tr", "", ...contents.map((content) => element(tag, "", content ?? "")));
-  refill(byId(id), items, () =>
-    items.length ? [row("th", headings), ...items.map((item) => row("td", cells(item)))] : [row("td", ["None yet."])]);
+export function badge(state) {
+  const isKnown = Object.hasOwn(STATES, state);
+  return element(`span.state.${isKnown ? state : "unknown"}`, isKnown ? STATES[state] : String(state));
 }
 
-function fillSelect(id, names) {
-  refill(byId(id), names, () => names.map((name) => new Option(name, name)));
+export const button = (label, onclick) => element("button", { type: "button", onclick }, label);
+
+// A labelled choice among [value, text] pairs.
+export function choice(label, options, chosen, onChoose) {
+  const items = options.map(([value, text]) => element("option", { value, selected: value === chosen }, text));
+  const select = element("select", { name: label.toLowerCase(), onchange: () => onChoose(select.value) }, items);
+  return element("label.choice", element("span", label), select);
 }
 
-// The scale includes the limits, so that noise far below them looks as flat as it is.
-function sparkline(values, limits) {
-  const known = [...values.filter((value) => value !== null), ...limits.map((limit) => limit.value)];
-  const low = Math.min(...known), range = Math.max(...known) - low || 1;
-  const steps = values.map((value, i) => value === null ? "" :
-    `${(values[i - 1] ?? null) === null ? "M" : "L"}${130 * i / Math.max(values.length - 1, 1)} ${41 - 38 * (value - low) / range}`);
-  const [svg, path] = ["svg", "path"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
-  path.setAttribute("d", steps.join(" "));
-  svg.setAttribute("viewBox", "0 0 130 44");
-  svg.setAttribute("aria-hidden", "true");
-  svg.append(path);
-  return svg;
+export function table(headings, rows, whenEmpty = "None.") {
+  if (!rows.length) return element("p.quiet", whenEmpty);
+  return element("div.scroll", { tabindex: 0 }, element("table",
+    element("thead", element("tr", headings.map((heading) => element("th", { scope: "col" }, heading)))),
+    element("tbody", rows.map((cells) => element("tr", cells.map((cell) => element("td", [cell])))))));
 }
+
+export const card = (title, ...parts) => element("section.card", element("h2", title), parts);
