@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipelines.base import UnusableError
-from pipelines.dsp.arrays import median
 from pipelines.window import Samples, Trace
 
 Indices = NDArray[np.intp]
@@ -29,12 +28,16 @@ class Edges:
     levels: tuple[float, float]
     rising_s: Samples
     falling_s: Samples
-    glitches: Samples  # a row for each bounce or spike: where it begins and ends, in samples
+    switches: Samples  # where the signal crosses, in samples, with every bounce and spike
+    settled: Indices  # which of the states before, between and after those last
 
     def mended(self) -> Samples:
         """Give the waveform between its two levels, with each glitch turned back to the side where it belongs."""
         x = np.clip(self.trace.samples, *self.levels)
-        bounds = np.ceil(self.glitches.ravel()).astype(np.intp)
+        states = np.arange(1, len(self.switches))
+        next_settled = self.settled[np.minimum(self.settled.searchsorted(states), len(self.settled) - 1)]
+        wrong = states[(next_settled - states) % 2 == 1]
+        bounds = np.ceil(np.column_stack([self.switches[wrong - 1], self.switches[wrong]]).ravel()).astype(np.intp)
         inside = np.repeat(np.arange(len(bounds) + 1) % 2 == 1, np.diff(bounds, prepend=0, append=len(x)))
         np.subtract(sum(self.levels), x, out=x, where=inside)
         return x
@@ -56,10 +59,11 @@ def at_half_height(edges: Edges) -> Edges:
     """
     trace, (low, high) = edges.trace, edges.levels
     x = trace.samples
-    places = (np.sort(np.concatenate([edges.rising_s, edges.falling_s])) - trace.start_s) * trace.rate_hz
-    nearest = x[np.round(places).astype(np.intp)]
-    if len(places) < 4 or median(np.abs(nearest - (low + high) / 2)) > 0.4 * (high - low):
+    places = (np.concatenate([edges.rising_s, edges.falling_s]) - trace.start_s) * trace.rate_hz
+    is_step = np.abs(x[(places + 0.5).astype(np.intp)] - (low + high) / 2) > 0.4 * (high - low)
+    if len(places) < 4 or 2 * np.count_nonzero(is_step) > len(places):
         return edges  # they are too few, or steps from one sample to the next
+    places.sort()
     around = (places[:-1, None] + np.diff(places)[:, None] * np.linspace(0.4, 0.6, 9)).round().astype(np.intp)
     plateaus = np.sort(x[around], axis=1)[:, 4]
     middles = np.repeat((plateaus[1:] + plateaus[:-1]) / 2, np.diff(around[1:-1, 4], prepend=0, append=len(x)))
@@ -70,18 +74,16 @@ def _debounced(trace: Trace, levels: tuple[float, float], middle: float | Sample
     positions, is_high = _trigger(trace.samples, middle, HYSTERESIS * (levels[1] - levels[0]))
     bounds = np.concatenate([[0], positions, [len(trace.samples)]])
     lengths = bounds[1:] - bounds[:-1]
-    is_settled = np.ones(len(lengths), np.bool_)
+    is_settled = np.empty(len(lengths), np.bool_)
     for first, side in enumerate([lengths[::2], lengths[1::2]][: len(lengths)]):
         is_settled[first::2] = side > min(SETTLED_S * trace.rate_hz, SETTLED_SHARE * _usual(side))
 
     # An edge is the first departure from a settled state that ends in the other one. Bounce only ever follows it.
-    settled = np.flatnonzero(is_settled)
+    (settled,) = is_settled.nonzero()
     left = settled[:-1][is_high[settled[:-1]] != is_high[settled[1:]]]
     times_s = trace.start_s + positions[left] / trace.rate_hz
-    next_settled = settled[np.minimum(np.searchsorted(settled, np.arange(len(lengths))), len(settled) - 1)]
-    wrong = np.flatnonzero((is_high != is_high[next_settled])[1:-1])
-    glitches = np.column_stack([positions[wrong], positions[wrong + 1]])
-    return Edges(trace, levels, times_s[~is_high[left]], times_s[is_high[left]], glitches)
+    rises = int(is_high[left[0]]) if len(left) else 0  # the edges rise and fall by turns
+    return Edges(trace, levels, times_s[rises::2], times_s[1 - rises :: 2], positions, settled)
 
 
 def _levels(trace: Trace) -> tuple[float, float]:
@@ -99,11 +101,17 @@ def _levels(trace: Trace) -> tuple[float, float]:
 
 def _trigger(x: Samples, middle: float | Samples, margin: float) -> tuple[Samples, Flags]:
     """Act as a Schmitt trigger. Give the places where it switches, and its state before, between and after them."""
+    if not isinstance(middle, float):
+        x, middle = x - middle, 0.0
     is_above = x > middle
     (before,) = (is_above[1:] != is_above[:-1]).nonzero()
-    last, first = (x[at] - (middle if isinstance(middle, float) else middle[at]) for at in (before, before + 1))
-    crossings = before + last / (last - first)
     starts = np.concatenate([[0], before + 1, [len(x)]])
+    last, first = x[before] - middle, x[starts[1:-1]] - middle
+    crossings = before + last / (last - first)
+    # One sample in its middle shows that nearly every run between two crossings clears the margin.
+    is_clear = np.abs(x[(starts[:-1] + starts[1:]) // 2] - middle) > margin
+    if is_clear.all():
+        return crossings, is_above[starts[:-1]]
     (unclear,) = ((x > middle + margin) != (x >= middle - margin)).nonzero()
     clear_before = starts - unclear.searchsorted(starts)
     is_clear = clear_before[1:] > clear_before[:-1]

@@ -5,6 +5,7 @@ the question arises only after a break in its pulses.
 """
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Heading:
 
     def __init__(self, pitch_rad: float) -> None:
         self._pitch_rad = pitch_rad
-        self._flaws: deque[Samples] = deque(maxlen=2)  # of the latest windows that ran forwards
+        self._flaws: deque[Callable[[], Samples]] = deque(maxlen=2)  # of the latest windows that ran forwards
         self._lag_rad: float | None = None  # at the end of the last of them
         self._has_stopped = self._is_open = False  # open: the flaws have not been compared since the stop
         self._doubt: str | None = None
@@ -33,12 +34,12 @@ class Heading:
         self._has_stopped = self._is_open = True
 
     def doubt(self, twist: Twist, step_rad: float) -> str | None:
-        """Judge a sound window, in which the shaft turns by `step_rad` from one sample to the next."""
+        """Judge a valid window, in which the shaft turns by `step_rad` from one sample to the next."""
         if self._has_stopped:
             self._has_stopped, self._doubt = False, MIRRORED if self._is_mirrored(twist) else None
         if self._is_open and twist.flaws_rad is not None:
             self._is_open = False
-            if (is_reversed := self._is_reversed(twist.flaws_rad, step_rad)) is not None:
+            if (is_reversed := self._is_reversed(twist.flaws_rad(), step_rad)) is not None:
                 self._doubt = REVERSED if is_reversed else None
         if not self._doubt:
             self._lag_rad = float(twist.angle_rad[-1])
@@ -57,7 +58,7 @@ class Heading:
         """Give None for tapes so even that they look the same both ways."""
         if len(self._flaws) < 2:
             return None
-        earlier, known = self._flaws
+        earlier, known = (flaws() for flaws in self._flaws)
         forwards, backwards = _misfit(flaws_rad, known), _misfit(flaws_rad, -known[::-1])
         scatter = max(_misfit(earlier, known), step_rad / 6)  # sampling that keeps step with the shaft looks like flaws
         return backwards < forwards if max(forwards, backwards) > CLEAR * scatter + min(forwards, backwards) else None

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from pipelines.base import PipelineSettings, Signal, UnusableError
 from pipelines.shaft.edges import Edges, Indices
-from pipelines.shaft.series import running_median, strays
+from pipelines.shaft.series import matches, running_median, strays
 from pipelines.window import Samples
 
 OFF_BEAT = 0.25  # of a pitch
@@ -56,11 +56,17 @@ class Pulses:
         self.duration_s = len(edges.trace.samples) / edges.trace.rate_hz
         if len(edges.rising_s) <= min(settings.pulses_per_rev - missing, FEW_PULSES):
             raise self._unusable("has too few pulses: the shaft stands still, or is too slow for window_s")
-        intervals_s = np.diff(edges.rising_s)
+        intervals_s = edges.rising_s[1:] - edges.rising_s[:-1]
         self._pitch_s = running_median(intervals_s, 9)
         pitches = intervals_s / self._pitch_s
         self._require_steady_beat(pitches)
-        self.times_s, self.marks = self._count(edges.rising_s, pitches)
+        # What comes again after a turn's worth of pulses is the tape's butt joint, however long or short it is.
+        if not missing and settings.pulses_per_rev > 1:
+            pitches[self._recurring(pitches, SAME_INTERVAL)] = 1
+        self.is_unbroken = bool(np.abs(pitches - 1).max() < OFF_BEAT)  # each mark gave one pulse, and nothing else did
+        self.times_s, self.marks = edges.rising_s, np.arange(len(edges.rising_s))
+        if not self.is_unbroken:
+            self.times_s, self.marks = self._count(edges.rising_s, pitches)
 
     def _require_steady_beat(self, pitches: Samples) -> None:
         times_s, pitch_s = self.edges.rising_s, self._pitch_s
@@ -68,7 +74,7 @@ class Pulses:
         is_regular[self._recurring(pitches, JITTER / 4)] = True  # however roughly the tape was printed
         # The gap or the butt joint makes one odd interval in each turn, which is a large share with few teeth.
         odd_share = 1 / max(3, self._settings.pulses_per_rev - self._missing)
-        if is_regular.mean() < LEAST_REGULAR_SHARE - odd_share:
+        if np.count_nonzero(is_regular) / len(pitches) < LEAST_REGULAR_SHARE - odd_share:
             raise self._unusable("has no regular pulses: the shaft stands still, or the signal is mostly noise")
         at_ends = max(times_s[0] / pitch_s[0], (self.duration_s - times_s[-1]) / pitch_s[-1])
         if max(pitches.max() - LONGEST_SILENCE, at_ends - LONGEST_END_SILENCE) > self._missing:
@@ -77,14 +83,10 @@ class Pulses:
     def _recurring(self, pitches: Samples, tolerance: float) -> Indices:
         """Find the intervals that are matched a turn's worth of pulses earlier or later."""
         apart = max(2, self._settings.pulses_per_rev - self._missing)
-        earlier = np.flatnonzero(np.abs(pitches[apart:] - pitches[:-apart]) < tolerance)
+        (earlier,) = (np.abs(pitches[apart:] - pitches[:-apart]) < tolerance).nonzero()
         return np.concatenate([earlier, earlier + apart])
 
     def _count(self, times_s: Samples, pitches: Samples) -> tuple[Samples, Indices]:
-        # What comes again after a turn's worth of pulses is the tape's butt joint, however long or short it is.
-        if not self._missing and self._settings.pulses_per_rev > 1:
-            pitches[self._recurring(pitches, SAME_INTERVAL)] = 1
-
         # An edge that is off the beat of both its neighbours is false, and of two on one beat the worse is.
         misfits = np.abs(pitches - np.maximum(1, np.round(pitches)))
         misfits = np.minimum(np.concatenate([misfits, [1]]), np.concatenate([[1], misfits]))
@@ -102,13 +104,14 @@ class Pulses:
         per_turn, marks, times_s = self._settings.pulses_per_rev, self.marks, self.times_s
         most = max(1, 3 * int(marks[-1]) // 4)
         span = min(self._settings.average_pulses or per_turn, most)
-        _, first, last = np.intersect1d(marks + span, marks, assume_unique=True, return_indices=True)
+        first, last = matches(marks + span, marks)
         if not len(first):
             first, last, span = np.array([0]), np.array([-1]), int(marks[-1])
         spans_s = times_s[last] - times_s[first]
-        trend_s = np.cumsum(running_median(np.diff(spans_s, prepend=spans_s[0]), 9))  # it would hide a false edge
-        is_sound = ~strays(spans_s - trend_s, 1 / self.edges.trace.rate_hz)
-        middles_s, spans_s = (times_s[first] + spans_s / 2)[is_sound], spans_s[is_sound]
+        steps_s = spans_s - np.concatenate([spans_s[:1], spans_s[:-1]])
+        trend_s = running_median(steps_s, 9).cumsum()  # it would hide a false edge
+        is_true = ~strays(spans_s - trend_s, 1 / self.edges.trace.rate_hz)
+        middles_s, spans_s = (times_s[first] + spans_s / 2)[is_true], spans_s[is_true]
         rpm = 60 * span / per_turn / spans_s
         doubt = self._miscount(spans_s, span) or self._wrong_wheel()
 
@@ -123,7 +126,7 @@ class Pulses:
 
     def _miscount(self, spans_s: Samples, span: int) -> str | None:
         # One mark too many or too few changes the time of a span by a whole pitch, from one pulse to the next.
-        has_step = np.any(np.abs(np.diff(spans_s)) > 0.6 * spans_s[1:] / span)
+        has_step = (np.abs(spans_s[1:] - spans_s[:-1]) > 0.6 / span * spans_s[1:]).any()
         apart = min(self._settings.pulses_per_rev, FEW_PULSES, len(self._pitch_s) - 1)
         changes = self._pitch_s[apart:] / self._pitch_s[: len(self._pitch_s) - apart]
         if has_step or max(changes.max(), 1 / changes.min()) > GREATEST_CHANGE:
@@ -131,9 +134,10 @@ class Pulses:
         return None
 
     def _wrong_wheel(self) -> str | None:
-        per_turn, turns = self._settings.pulses_per_rev, self.marks[-1] / self._settings.pulses_per_rev
-        empty = np.count_nonzero(np.bincount(self.marks % per_turn, minlength=per_turn) == 0)
-        if turns >= 2 and empty < self._missing:
+        per_turn = self._settings.pulses_per_rev
+        if not self._missing or self.marks[-1] < 2 * per_turn:
+            return None
+        if np.count_nonzero(np.bincount(self.marks % per_turn, minlength=per_turn) == 0) < self._missing:
             expected = f"no gap of {self._missing} in every {per_turn} teeth"
             return f"'{self.edges.trace.name}' shows {expected}: check pulses_per_rev and missing"
         return None
@@ -143,6 +147,6 @@ class Pulses:
 
 
 def _on_trend(times_s: Samples, rpm: Samples, time_s: float) -> float:
-    middle_s = times_s.mean()
+    middle_s, mean_rpm = times_s.sum() / len(rpm), rpm.sum() / len(rpm)
     offsets_s = times_s - middle_s
-    return max(0.0, float(rpm.mean() + (time_s - middle_s) * (offsets_s @ rpm) / (offsets_s @ offsets_s)))
+    return max(0.0, float(mean_rpm + (time_s - middle_s) * (offsets_s @ rpm) / (offsets_s @ offsets_s)))

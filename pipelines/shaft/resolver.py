@@ -88,9 +88,14 @@ class Resolver(Pipeline[ResolverSettings]):
             fall = f"fall to {radius.min():.2g} of the excitation"
             raise UnusableError(f"loss of signal: '{settings.sine}' and '{settings.cosine}' together {fall}")
 
-        ratio, imbalance = self._measure_gains(couplings, radius)
-        cosine, sine = couplings / (ratio if self._gains is None else self._gains[:, None])
-        is_loud = np.abs(couplings).max(axis=1) > LOST_SHARE * ratio
+        lows, highs = couplings.min(axis=1), couplings.max(axis=1)
+        has_crossed_both_axes = max(lows) < 0 < min(highs)
+        if has_crossed_both_axes or 2 * np.pi * np.ptp(unwrapped_turns(*couplings)) >= LEAST_SWEEP_RAD:
+            ratio, imbalance = self._measure_gains(couplings)
+        else:
+            ratio, imbalance = float(radius.mean()), Withheld("the resolver turned by less than 90° in the window")
+        cosine, sine = couplings * (1 / (ratio if self._gains is None else self._gains[:, None]))
+        is_loud = np.maximum(-lows, highs) > LOST_SHARE * ratio
         doubt = next(filter(None, map(sensor_fault, compress(windings, is_loud))), None)
         if (distortion := np.abs(np.sqrt(cosine**2 + sine**2) - 1).max()) > GREATEST_DISTORTION:
             doubt = doubt or f"the windings' joint voltage is {distortion:.0%} off its circle: one may be failing"
@@ -101,27 +106,27 @@ class Resolver(Pipeline[ResolverSettings]):
         grid_s = np.arange(math.floor(start_s * rate_hz), (start_s + duration_s) * rate_hz + 1) / rate_hz - start_s
         wanted_s = np.concatenate([grid_s, [0.0, duration_s]])
         turns, hz = _local_parabolas(times_s, unwrapped_turns(cosine, sine), settings.smoothing_s, wanted_s)
-        degrees = 360 * (turns % 1)
+        degrees = 360 * (turns - np.floor(turns))
         values: dict[str, float | Withheld] = {"angle": degrees[-1], "frequency": (turns[-1] - turns[-2]) / duration_s}
         signals = {"angle": (grid_s, degrees[:-2]), "speed": (grid_s, 60 * hz[:-2] / settings.pole_pairs)}
         return Result(values | {"ratio": ratio, "imbalance": imbalance}, signals, doubt)
 
-    def _measure_gains(self, couplings: Samples, radius: Samples) -> tuple[float, float | Withheld]:
-        """Fit an ellipse to the two couplings, if the shaft turns far enough to show both of its axes."""
-        if 2 * np.pi * np.ptp(unwrapped_turns(*couplings)) < LEAST_SWEEP_RAD:
-            return float(radius.mean()), Withheld("the resolver turned by less than 90° in the window")
-        squares = couplings**2
-        inverse_squares = np.linalg.solve(squares @ squares.T, squares.sum(axis=1))
-        if inverse_squares.min() <= 0:
+    def _measure_gains(self, couplings: Samples) -> tuple[float, float | Withheld]:
+        """Fit an ellipse to the two couplings, of a shaft that turns far enough to show both of its axes."""
+        x, y = squares = couplings**2
+        xx, xy, yy, (sum_x, sum_y) = x @ x, x @ y, y @ y, squares.sum(axis=1)
+        scaled = (yy * sum_x - xy * sum_y, xx * sum_y - xy * sum_x)  # least squares, by Cramer's rule
+        if min(scaled) <= 0:
             raise UnusableError("the windings' voltages do not lie on an ellipse: check their wiring")
-        gains = self._gains = inverse_squares**-0.5
-        return float(gains.mean()), float(100 * np.ptp(gains) / gains.max())
+        self._gains = np.sqrt((xx * yy - xy**2) / np.array(scaled))
+        less, greater = sorted(self._gains.tolist())
+        return (less + greater) / 2, 100 * (greater - less) / greater
 
 
 def _couplings(excitation: Trace, windings: list[Trace]) -> tuple[Samples, Samples]:
     """Give times, and each winding's signed voltage over the excitation's at those times."""
-    beginning = excitation.samples[:SEARCH_SAMPLES]
-    spectrum = Spectrum(replace(excitation, samples=beginning - beginning.mean()), excitation.rate_hz / 2)
+    beginning = excitation.samples[:SEARCH_SAMPLES] - excitation.samples[:SEARCH_SAMPLES].mean()
+    spectrum = Spectrum(replace(excitation, samples=beginning), excitation.rate_hz / 2)
     carrier_hz = spectrum.strongest_hz(0, spectrum.nyquist_hz)
     # The filter must reject an offset, and the carrier's alias. Rounding lets every window share one design.
     slowest_hz = min(trace.rate_hz for trace in (excitation, *windings))
@@ -131,16 +136,19 @@ def _couplings(excitation: Trace, windings: list[Trace]) -> tuple[Samples, Sampl
         found = f"its strongest line, at {carrier_hz:.0f} Hz, is too near 0 Hz or half the sample rate"
         raise UnusableError(f"'{excitation.name}' has no usable carrier: {found}")
 
-    reference, *others = (demodulate([trace], carrier_hz, *band_hz, folded=True) for trace in (excitation, *windings))
-    carrier = reference.envelopes[0]
-    size = np.abs(carrier)
-    if size.min() <= LOST_SHARE * max(size.max(), np.sqrt(2) * beginning.std()):
+    traces = [excitation, *windings]
+    are_alike = len({(trace.rate_hz, trace.start_s, len(trace.samples)) for trace in traces}) == 1
+    groups = [traces] if are_alike else [[trace] for trace in traces]
+    reference, *others = (demodulate(group, carrier_hz, *band_hz, folded=True) for group in groups)
+    times_s, carrier = reference.times_s, reference.envelopes[0]
+    power = carrier.real**2 + carrier.imag**2
+    if power.min() <= LOST_SHARE**2 * max(power.max(), 2 * (beginning @ beginning) / len(beginning)):
         raise UnusableError(f"loss of signal: '{excitation.name}' has no steady carrier")
-    times_s = reference.times_s
-    couplings = np.array([_at(times_s, other) for other in others]) * (carrier.conj() * (1 / size**2))
+    couplings = reference.envelopes[1:] if are_alike else np.array([_at(times_s, other) for other in others])
+    couplings = couplings * (carrier.conj() * (1 / power))
     # Squaring removes the sign, which leaves twice the windings' lag. What is in quadrature is due to speed.
     lag_rad = np.angle(couplings.ravel() @ couplings.ravel()) / 2
-    return times_s, (couplings * np.exp(-1j * lag_rad)).real
+    return times_s, (couplings * np.exp(-1j * lag_rad)).real.copy()
 
 
 def _at(times_s: Samples, winding: Baseband) -> Phasors:
@@ -165,7 +173,8 @@ def _local_parabolas(times_s: Samples, x: Samples, span_s: float, wanted_s: Samp
     step_s = (times_s[-1] - times_s[0]) / (len(times_s) - 1)
     length = min(len(x), max(3, round(span_s / step_s)))
     positions = (wanted_s - times_s[0]) / step_s
-    starts = np.clip(np.round(positions - (length - 1) / 2), 0, len(x) - length).astype(np.intp)
-    a, b, c = (np.lib.stride_tricks.sliding_window_view(x, length)[starts] @ _parabola_fit(length)).T
+    starts = np.minimum(np.maximum(np.rint(positions - (length - 1) / 2), 0), len(x) - length).astype(np.intp)
+    runs = np.ndarray((len(x) - length + 1, length), x.dtype, x, 0, 2 * x.strides)
+    a, b, c = (runs[starts] @ _parabola_fit(length)).T
     u = positions - starts
     return (a * u + b) * u + c, (2 * a * u + b) / step_s

@@ -7,7 +7,7 @@ from pydantic import Field
 from pipelines.base import Indicator, Input, Machine, Pipeline, Result, SettingError, Signal
 from pipelines.shaft.edges import find_edges
 from pipelines.shaft.pulses import Pulses, PulseSettings
-from pipelines.shaft.series import time_mean
+from pipelines.shaft.series import time_shares
 from pipelines.window import Window
 
 
@@ -33,5 +33,5 @@ class Tacho(Pipeline[TachoSettings]):
         settings = self.settings
         pulses = Pulses(find_edges(window[settings.pulses], settings.least_swing), settings, settings.missing)
         speed = pulses.speed()
-        mean_rpm = time_mean(speed.times_s, speed.rpm, pulses.duration_s)
+        mean_rpm = float(speed.rpm @ time_shares(speed.times_s, pulses.duration_s))
         return Result({"speed": mean_rpm}, {"speed": (speed.times_s, speed.rpm)}, speed.doubt)

@@ -1,6 +1,8 @@
 """The angle between two zebra tapes, stripe by stripe."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -9,7 +11,7 @@ from pipelines.base import UnusableError
 from pipelines.dsp.arrays import median
 from pipelines.shaft.edges import Indices
 from pipelines.shaft.pulses import Pulses, Speed
-from pipelines.shaft.series import strays, turn_means, turn_pattern
+from pipelines.shaft.series import matches, strays, turn_means, turn_pattern
 from pipelines.window import Samples
 
 Method = Literal["edges", "correlation"]
@@ -25,7 +27,8 @@ class Twist:
     times_s: Samples
     angle_rad: Samples
     doubt: str | None = None
-    flaws_rad: Samples | None = None  # how much each pair of stripes' middles lags more than the rest, over a turn
+    # How much each pair of stripes' middles lags more than the rest, over a turn. It is needed only after a stop.
+    flaws_rad: Callable[[], Samples] | None = None
 
 
 def measure_twist(first: Pulses, second: Pulses, speed: Speed, per_turn: int, method: Method) -> Twist:
@@ -33,9 +36,10 @@ def measure_twist(first: Pulses, second: Pulses, speed: Speed, per_turn: int, me
     # Stripes are paired by their numbers, with one offset for the window. Pairing each with its nearest would slip
     # at a dropped pulse, and at the butt joint once the lag is near half a pitch.
     offset = round(float(median(np.interp(first.times_s, second.times_s, second.marks) - first.marks)))
-    marks, ones, twos = np.intersect1d(first.marks, second.marks - offset, assume_unique=True, return_indices=True)
-    first_s, second_s = first.times_s[ones], second.times_s[twos]
-    flaws_rad = _flaws(marks, _middles_s(first, first_s), _middles_s(second, second_s), speed, per_turn)
+    ones, twos = matches(first.marks, second.marks - offset)
+    marks, first_s, second_s = first.marks[ones], first.times_s[ones], second.times_s[twos]
+    stripes = (first_s, first.edges.falling_s), (second_s, second.edges.falling_s)
+    flaws_rad = partial(_flaws, marks, stripes, speed, per_turn) if len(marks) > 3 * per_turn else None
     if method == "correlation":
         pitch_s = 2 * np.pi / per_turn / speed.rad_s(first_s)
         first_s, second_s = _correlated_s(first, first_s, pitch_s), _correlated_s(second, second_s, pitch_s)
@@ -44,7 +48,7 @@ def measure_twist(first: Pulses, second: Pulses, speed: Speed, per_turn: int, me
     if len(marks) < max(2, per_turn):
         raise UnusableError(TOO_SHORT)
 
-    marks -= marks[0]
+    marks = marks - marks[0]
     lag_rad = np.full(marks[-1] + 1, np.nan)
     lag_rad[marks] = (second_s - first_s) * speed.rad_s((first_s + second_s) / 2)
     times_s = np.interp(np.arange(len(lag_rad)), marks, second_s)
@@ -54,21 +58,19 @@ def measure_twist(first: Pulses, second: Pulses, speed: Speed, per_turn: int, me
     pattern_rad = turn_pattern(lag_rad, per_turn)
     doubt = "a stripe gives no pulse in any turn, which shifts the zero" if np.isnan(pattern_rad).any() else None
     lag_rad -= pattern_rad
-    kept = np.flatnonzero(np.isfinite(lag_rad))
+    (kept,) = np.isfinite(lag_rad).nonzero()
     kept = kept[~strays(lag_rad[kept], speed.rpm.max() * np.pi / 30 / first.edges.trace.rate_hz)]
     return Twist(times_s[kept], lag_rad[kept], doubt, flaws_rad)
 
 
-def _middles_s(pulses: Pulses, rising_s: Samples) -> Samples:
-    falling_s = pulses.edges.falling_s
+def _middles_s(rising_s: Samples, falling_s: Samples) -> Samples:
     ends_s: Samples = np.append(falling_s, np.nan)[np.searchsorted(falling_s, rising_s)]
     return (rising_s + ends_s) / 2
 
 
-def _flaws(marks: Indices, first_s: Samples, second_s: Samples, speed: Speed, per_turn: int) -> Samples | None:
+def _flaws(marks: Indices, stripes: Iterable[tuple[Samples, Samples]], speed: Speed, per_turn: int) -> Samples:
     """A stripe's middle is the same place whichever way the shaft turns, as its rising edge is not."""
-    if len(marks) <= 3 * per_turn:
-        return None
+    first_s, second_s = (_middles_s(*edges_s) for edges_s in stripes)
     lag_rad = np.full(marks[-1] - marks[0] + 1, np.nan)
     lag_rad[marks - marks[0]] = (second_s - first_s) * speed.rad_s(first_s)
     return np.nan_to_num(turn_pattern(lag_rad, per_turn)[:per_turn])
@@ -89,7 +91,7 @@ def _correlated_s(pulses: Pulses, rising_s: Samples, pitch_s: Samples) -> Sample
     frequency. The edges say only where to cut the pitch out.
     """
     edges, trace = pulses.edges, pulses.edges.trace
-    centres_s = _middles_s(pulses, rising_s)
+    centres_s = _middles_s(rising_s, edges.falling_s)
     centres_s[centres_s - rising_s >= pitch_s / 2] = np.nan
     bounds = np.linspace(-0.5, 0.5, CELLS + 1)
     positions = (centres_s[:, None] + pitch_s[:, None] * bounds - trace.start_s) * trace.rate_hz + 0.5

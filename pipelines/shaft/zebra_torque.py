@@ -14,7 +14,7 @@ from pipelines.shaft.calibration import Calibration, Curve
 from pipelines.shaft.edges import at_half_height, find_edges
 from pipelines.shaft.heading import Heading
 from pipelines.shaft.pulses import Pulses, PulseSettings, Speed
-from pipelines.shaft.series import smooth_curve, time_mean
+from pipelines.shaft.series import smooth_curve, time_shares
 from pipelines.shaft.twist import Method, measure_twist
 from pipelines.tables import FROM_FILE
 from pipelines.timing import PhaseNeed
@@ -43,7 +43,7 @@ class ZebraSettings(PulseSettings):
 
 class ZebraTorque(Pipeline[ZebraSettings]):
     Settings = ZebraSettings
-    # A sound pulse train is flat and clipped.
+    # A healthy pulse train is flat and clipped.
     inputs = {"probes": Input(waveform=False), "direction": Input(waveform=False)}
 
     def __init__(self, settings: ZebraSettings, machine: Machine, signals: Mapping[str, Signal]) -> None:
@@ -81,7 +81,7 @@ class ZebraTorque(Pipeline[ZebraSettings]):
         settings, sign = self.settings, self._sign(window)
         first = self._pulses(window[settings.probes[0]], sign)
         speed = first.speed()
-        values = {"speed": sign * time_mean(speed.times_s, speed.rpm, first.duration_s)}
+        values = {"speed": sign * float(speed.rpm @ time_shares(speed.times_s, first.duration_s))}
         signals = {"speed": (speed.times_s, sign * speed.rpm)}
         if self._in_step.unmet(window):
             return Result(values, signals, speed.doubt)
@@ -89,7 +89,8 @@ class ZebraTorque(Pipeline[ZebraSettings]):
         times_s, twist_rad, doubt = self._twist(first, self._pulses(window[settings.probes[1]], sign), speed, sign)
         torque_nm = self._curve.torque_nm(twist_rad)
         series = {"torque": torque_nm, "twist": twist_rad, "power": sign * torque_nm * speed.rad_s(times_s)}
-        values |= {name: time_mean(times_s, x, first.duration_s) for name, x in series.items()}
+        shares = time_shares(times_s, first.duration_s)
+        values |= {name: float(x @ shares) for name, x in series.items()}
         return Result(values, signals | {"torque": (times_s, torque_nm)}, doubt or self._near_limit(twist_rad))
 
     def _sign(self, window: Window) -> int:
@@ -109,7 +110,8 @@ class ZebraTorque(Pipeline[ZebraSettings]):
         """Give the twist from that at no load, against time, and any doubt of it."""
         settings, trace = self.settings, first.edges.trace
         twist = measure_twist(first, second, speed, settings.pulses_per_rev, settings.method)
-        doubt = speed.doubt or second.speed().doubt or self._mismatch(first, second) or twist.doubt
+        miscount = None if second.is_unbroken else second.speed().doubt
+        doubt = speed.doubt or miscount or self._mismatch(first, second) or twist.doubt
         twist_rad = self._in_range(trace, twist.times_s, sign * twist.angle_rad - self._zero_rad)
         if doubt:
             self._heading.stopped()
@@ -139,7 +141,7 @@ class ZebraTorque(Pipeline[ZebraSettings]):
 
     def _mismatch(self, first: Pulses, second: Pulses) -> str | None:
         slip = np.interp(first.times_s, second.times_s, second.marks, np.nan, np.nan) - first.marks
-        if np.isnan(slip).all() or np.nanmax(slip) - np.nanmin(slip) > 2:
+        if not np.fmax.reduce(slip) - np.fmin.reduce(slip) <= 2:  # or they have no time in common
             return "the probes do not count alike: check that both tapes have pulses_per_rev stripe pairs"
         return None
 
