@@ -91,6 +91,10 @@ class Connection(aiomqtt.Client):
         (answer,) = await self.subscribe(topic, qos=0 if options else 1, options=options)
         return str(answer) if int(getattr(answer, "value", answer)) >= REFUSED else None
 
+    def divert(self, receive: Callable[[str, bytes, bool], None]) -> None:
+        """Hand over each topic, payload and retain flag at once: the queue of `messages` would drop most of a burst."""
+        self._client.on_message = lambda _, __, message: receive(message.topic, message.payload, bool(message.retain))
+
     async def attend(
         self,
         work: Coroutine[Any, Any, None],
