@@ -30,6 +30,7 @@ class Evidence:
     amplitudes: NDArray[np.float32]
     unit: str
     cursors: tuple[Cursor, ...] = ()
+    shaft_hz: float | None = None  # the mean frequency of order 1, with which it can be shown in either unit
 
     def __post_init__(self) -> None:
         """Bound the size. Neighbouring points give way to the greatest of them, so no line loses height."""
