@@ -11,7 +11,7 @@ from benchmarks.figures import Figure, sized
 from benchmarks.histories import DAY_S, NOISE_G, START_S, Life
 
 RUNS = sized(150, quick=25)
-SOUND_DAYS = 30
+HEALTHY_DAYS = 30
 # The fault's line over the healthy noise, against its age in doubling times.
 LAWS: dict[str, Callable[[float], float]] = {
     "its own line doubles": lambda age: 2**age,
@@ -32,7 +32,7 @@ def trial(law: Callable[[float], float], seed: int) -> tuple[bool, float] | None
     doubling_days, scatter, size = random.uniform(6, 16), random.uniform(0.05, 0.2), random.uniform(4, 8)
 
     def line(day: float) -> float:
-        return law((day - SOUND_DAYS) / doubling_days) if day >= SOUND_DAYS else 0.0
+        return law((day - HEALTHY_DAYS) / doubling_days) if day >= HEALTHY_DAYS else 0.0
 
     days = np.arange(0, 150, 0.05)
     sizes_g = NOISE_G * np.hypot(1, [line(day) for day in days])

@@ -16,7 +16,7 @@ from edge.engine.reading import Reading
 from edge.offline.diagnosis.snapshots import condense
 
 YEAR_STEP_DAYS, FAULT_STEP_DAYS = sized((1, 2), quick=(9, 6))
-SOUND_DAYS, LAST_DAY = 60, 120
+HEALTHY_DAYS, LAST_DAY = 60, 120
 SEASON, RUNNING_IN, STOPS = 0.25, 0.4, 0.1
 BINS = {"bin_by": "power", "bin_width": 200e3}
 UNITS = (
@@ -88,7 +88,7 @@ def history(days: range, finding: str | None = None) -> Iterator[tuple[int, list
     faulty, setting, last_percent = FAULTS[finding] if finding else ("", "", 0)
     for day in days:
         for model in RIGS:
-            is_faulty = model == faulty and day > SOUND_DAYS
+            is_faulty = model == faulty and day > HEALTHY_DAYS
             fault = (setting, last_percent * 2 ** ((day - LAST_DAY) / 14)) if is_faulty else ()
             diagnosis.take_snapshot(recording(model, day, *fault)[1], START_S + day * DAY_S)
         yield day, [found for component in diagnosis.components for found in diagnosis.findings(component)]

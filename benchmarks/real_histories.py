@@ -24,7 +24,7 @@ class Run(NamedTuple):
     source: dict[str, Any]
     pipelines: dict[str, dict[str, Any]]
     truth: tuple[str, str]  # the component and its fault
-    sound_until: int  # recordings, counted from 1
+    healthy_until: int  # recordings, counted from 1
     due: int
 
 
@@ -91,7 +91,7 @@ def measure() -> list[Figure]:
         first = next((number for number, found in enumerate(named, 1) if run.truth in found), math.inf)
         lapses = sum(run.truth not in found for number, found in enumerate(named, 1) if number > first)
         figures += [
-            Figure(f"{name}, first named", first, "recordings", at_least=run.sound_until + 1, at_most=run.due),
+            Figure(f"{name}, first named", first, "recordings", at_least=run.healthy_until + 1, at_most=run.due),
             Figure(f"{name}, later recordings without it", lapses, "", at_most=0),
             Figure(f"{name}, other findings", len(set().union(*named) - {run.truth}), "", at_most=0),
             *_forecast_figures(name, lines),

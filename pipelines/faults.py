@@ -12,8 +12,8 @@ class Symptom:
 
     indicator: str
     scale: Literal["amplitude", "power", "db"] = "amplitude"  # a power is the square of an amplitude
-    floor: float | None = None  # noise or a sound machine may give this much, so changes below it mean nothing
-    plain: float | None = None  # no sound machine gives this much, so it needs no history
+    floor: float | None = None  # noise or a healthy machine may give this much, so changes below it mean nothing
+    plain: float | None = None  # no healthy machine gives this much, so it needs no history
 
 
 @dataclass(frozen=True)

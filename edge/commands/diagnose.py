@@ -5,7 +5,7 @@ import click
 from rich.padding import Padding
 from rich.text import Text
 
-from edge.commands.common import PATH, check_outputs, config_option, console, progress, warn, workers_options, writing
+from edge.commands.common import PATH, check_outputs, config_option, echo_rich, progress, warn, workers_options, writing
 from edge.config.document import Document
 from edge.offline.diagnosis.history import MachineHistory, analyse_all
 from edge.offline.listing import recordings_in
@@ -20,7 +20,7 @@ STYLES = {"normal": "", "warning": "bold yellow", "alarm": "bold red"}
 @click.argument("recordings", metavar="RECORDING...", type=PATH, nargs=-1, required=True)
 @config_option
 @click.option(
-    "--healthy", type=click.IntRange(min=0), default=0, metavar="N", help="The first N are known to be sound."
+    "--healthy", type=click.IntRange(min=0), default=0, metavar="N", help="The first N are known to be healthy."
 )
 @click.option("--jsonl", is_flag=True, help="Print the findings after each recording, and nothing else.")
 @click.option("--report", type=PATH, metavar="FILE.html", help="Also draw the trends and forecasts, as one file.")
@@ -46,6 +46,8 @@ def command(
         if jsonl:
             print(encode(line))
     verdicts = history.verdicts()
+    if history.origin:
+        click.echo(history.origin, err=jsonl)
     for verdict in verdicts:
         if not jsonl:
             _print(verdict)
@@ -57,17 +59,21 @@ def command(
 
 
 def _print(verdict: dict[str, Any]) -> None:
-    out = console()
     if not verdict["findings"]:
-        out.print(verdict["summary"])
+        echo_rich(verdict["summary"])
     for found in verdict["findings"]:
-        out.print(Text.assemble((found["level"].upper(), STYLES[found["level"]]), " ", found["summary"]))
-        lines = [
-            f"{item['indicator']} is {item['value']:g} {item['unit']}".rstrip() + f"; healthy is {item['healthy']:g}"
-            for item in found["evidence"]
-        ]
-        if forecast := found["forecast"]:
-            lines.append(f"The limit for action is {forecast['indicator']} = {forecast['limit']:g}.")
+        echo_rich(Text.assemble((found["level"].upper(), STYLES[found["level"]]), " ", found["summary"]))
+        lines = [_in_words(item, found["limit"]) for item in found["evidence"]]
         if found["also_heard_at"]:
             lines.append(f"Also heard, more faintly, at {', '.join(found['also_heard_at'])}.")
-        out.print(Padding("\n".join([*lines, found["advice"]]), (0, 0, 0, 2), expand=False), soft_wrap=False)
+        echo_rich(Padding("\n".join([*lines, found["advice"]]), (0, 0, 0, 2), expand=False))
+
+
+def _in_words(evidence: dict[str, Any], limit: dict[str, Any]) -> str:
+    def shown(value: float) -> str:
+        return f"{float(f'{value:.3g}'):g} {evidence['unit']}".rstrip()
+
+    text = f"{evidence['indicator']} is {shown(evidence['value'])}; healthy is {shown(evidence['healthy'])}"
+    if evidence["indicator"] == limit["indicator"]:
+        text += f"; {'the default' if limit['default'] else 'your'} limit is {shown(limit['value'])}"
+    return text + "."

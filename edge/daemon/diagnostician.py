@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 STATES, HEALTHY, TOPICS = "diagnosis/", "healthy/", "diagnosed"
 SAVE_EVERY_S = (15.0, 600.0)  # often at first, while there is little to write and every reading teaches much
 RECORD_EVERY_S = 6 * 3600.0  # of findings that have not changed, for the course of their forecasts
+SPECTRA_AT_FIRST_S, SPECTRA_SHARE = 5.0, 0.05  # of the time since the start, so that a young node has a series
 FAILURE_HOLD_S = 600.0
 MOST_HEALTHY = 200
 MOST_WITHDRAWN = 100
@@ -115,12 +116,10 @@ class Diagnostician:
 
     def _keep_spectra(self, reading: Reading, utc_s: float) -> None:
         name, saved = reading.pipeline, self._batch.saved[HEALTHY + reading.pipeline]
-        is_due = reading.t - self._spectra_s.get(name, -math.inf) >= spectra.EVERY_S
-        if self._config.diagnosis.enabled and self._config.plans[name].pipeline.faults:
-            bin_, is_healthy = self.diagnosis.bin_of(reading), self.diagnosis.is_healthy(name)
-        else:
-            bin_ = f"{reading.bin.low:g} to {reading.bin.high:g}" if reading.bin and reading.bin.low is not None else ""
-            is_healthy = True
+        every_s = min(max(SPECTRA_SHARE * reading.t, SPECTRA_AT_FIRST_S), spectra.EVERY_S)
+        is_due = reading.t - self._spectra_s.get(name, -math.inf) >= every_s
+        is_diagnosed = self._config.diagnosis.enabled and self._config.plans[name].pipeline.faults
+        bin_, is_healthy = self.diagnosis.bin_of(reading), not is_diagnosed or self.diagnosis.is_healthy(name)
         is_healthy &= self._monitor.is_clear(name) and len(saved["kept"]) < MOST_HEALTHY
         new = [[key, bin_] for key in reading.spectra if is_healthy and [key, bin_] not in saved["kept"]]
         if new:

@@ -21,7 +21,7 @@ _UNBALANCE = (
 
 def rotor_faults(*, has_severity: bool) -> tuple[Fault, ...]:
     """Declare the (1-2s)f sideband. `severity` does not change with the load, so it is preferred where it is given."""
-    # Sound rotors stay below about -50 dB, and a broken bar gives more than -40 dB.
+    # Healthy rotors stay below about -50 dB, and a broken bar gives more than -40 dB.
     sideband, sbpf = Symptom("sideband_db", "db", floor=-50.0, plain=-38.0), Symptom("sbpf", "power")
     if not has_severity:
         return (Fault("rotor_asymmetry", _ROTOR, sideband, support=(sbpf,), limit=-30.0),)
@@ -36,10 +36,10 @@ def rotor_line_faults(indicators: Iterable[str], *, are_powers: bool = False) ->
     )
 
 
-def stator_faults() -> tuple[Fault, ...]:
-    # Sound machines on a real supply show up to 4 %.
-    size = Symptom("negative_sequence", floor=2.0, plain=10.0)
-    return (Fault("stator_winding", _STATOR, size, limit=10.0),)
+def stator_faults(*, allows_for_supply: bool = True) -> tuple[Fault, ...]:
+    """Declare the negative sequence. Without the voltages, each 1 % of the supply's unbalance adds about 6 % to it."""
+    floor, plain = (2.0, 10.0) if allows_for_supply else (5.0, 13.0)
+    return (Fault("stator_winding", _STATOR, Symptom("negative_sequence", floor=floor, plain=plain), limit=plain),)
 
 
 def tracked_faults(lines: Mapping[str, Order]) -> tuple[Fault, ...]:

@@ -80,12 +80,12 @@ def _unit(watch: Watch) -> str:
 
 def _growth(watch: Watch) -> float:
     """Give the most that the amplitude has gained, over its healthy level. A spall that wears smooth is still there."""
-    excess = watch.rise.peak - watch.rise.healthy if watch.rise else watch.excess
+    excess = watch.rise.highest - watch.rise.healthy if watch.rise else watch.excess
     return 0.0 if math.isnan(excess) else math.expm1(excess)
 
 
 def _gain(watch: Watch) -> float:
     """Give the same as an amplitude. A fault that was there from the first reading counts whole."""
-    if watch.rise and watch.rise.peak - watch.rise.healthy < watch.rise.threshold / 2:
-        return math.exp(watch.rise.peak)
+    if watch.rise and watch.rise.highest - watch.rise.healthy < watch.rise.threshold / 2:
+        return math.exp(watch.rise.highest)
     return _growth(watch) * math.exp(watch.healthy) if watch.trend.normal else 0.0

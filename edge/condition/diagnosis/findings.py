@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from edge.condition.diagnosis.forecast import Forecast
-from edge.condition.diagnosis.scales import median, rounded, to_level, to_value
+from edge.condition.diagnosis.scales import rounded, to_level, to_value
 from edge.condition.diagnosis.trend import LASTING
 from edge.condition.diagnosis.watch import NOTABLE, Watch
 from edge.condition.diagnosis.wording import summary
@@ -16,14 +16,15 @@ from edge.engine.clock import stamp
 Finding = dict[str, Any]
 
 
-def finding(watches: Sequence[Watch], overheard_at: list[str]) -> Finding:
+def finding(watches: Sequence[Watch], overheard_at: list[str], told_s: float) -> Finding:
     """Join the rises of one fault in one component. The forecast is that of the first to reach its limit."""
     rises = [watch.rise for watch in watches if watch.rise]
     is_alarm = any(rise.is_alarm for rise in rises)
-    forecasts = [(found, watch) for watch in watches if (found := watch.forecast())]
+    forecasts = [(found, watch) for watch in watches if not is_alarm and (found := watch.forecast())]
     soonest = min(forecasts, key=lambda pair: pair[0].dates_s[1], default=None)
     lead, since_s = watches[0], min(rise.since_s for rise in rises)
-    now_s = max(float(watch.history.times_s[-1]) for watch in watches)
+    now_s = max(told_s, *(float(watch.history.times_s[-1]) for watch in watches))
+    nearest = soonest[1] if soonest else max(watches, key=_past_limit)
     evidence = {item["indicator"]: item for watch in watches for item in _evidence(watch)}
     component, fault = lead.subject.component, lead.fault
     return {
@@ -34,6 +35,7 @@ def finding(watches: Sequence[Watch], overheard_at: list[str]) -> Finding:
         "evidence": list(evidence.values()),
         "advice": fault.advice,
         "forecast": _forecast(*soonest) if soonest else None,
+        "limit": {"indicator": name_of(nearest), "value": _limit(nearest), "default": nearest.has_default_limit},
         "confirmed": any(rise.is_confirmed for rise in rises),
         "also_heard_at": overheard_at,
         "summary": summary(component, fault.name, since_s, now_s, soonest[0] if soonest else None, is_alarm=is_alarm),
@@ -66,9 +68,18 @@ def trend_view(watch: Watch) -> dict[str, Any] | None:
         "points": [[round(t, 3), rounded(value)] for t, value in zip(course.times_s.tolist(), values, strict=True)],
         "healthy": rounded(to_value(size, watch.healthy)),
         "threshold": rounded(to_value(size, watch.healthy + threshold)),
-        "limit": rounded(to_value(size, watch.limit)),
+        "limit": _limit(watch),
         "forecast": curve,
     }
+
+
+def _limit(watch: Watch) -> float:
+    return rounded(to_value(watch.fault.size, watch.limit))
+
+
+def _past_limit(watch: Watch) -> float:
+    assert watch.rise
+    return watch.rise.highest - watch.limit
 
 
 def _evidence(watch: Watch) -> list[dict[str, Any]]:
@@ -77,9 +88,10 @@ def _evidence(watch: Watch) -> list[dict[str, Any]]:
     assert rise
     items = []
     for symptom in filter(None, (fault.size, fault.line, *fault.support)):
-        read = history[symptom.indicator][history.times_s >= rise.since_s]
-        value = float(to_value(symptom, rise.level)) if symptom is fault.size else median(read[~np.isnan(read)][-3:])
-        if (healthy := rise.sound.get(symptom.indicator)) is None or math.isnan(value):
+        read = history[symptom.indicator][history.times_s >= rise.seen_s]
+        newest = next(reversed(read[~np.isnan(read)].tolist()), math.nan)
+        value = float(to_value(symptom, rise.latest)) if symptom is fault.size else newest
+        if (healthy := rise.healthy_values.get(symptom.indicator)) is None or math.isnan(value):
             continue
         if symptom in fault.support and not np.diff(to_level(symptom, [healthy, value]))[0] > NOTABLE / 2:
             continue
@@ -92,7 +104,7 @@ def _forecast(found: Forecast, watch: Watch) -> dict[str, Any]:
     dates = (None if date_s is None else stamp(date_s) for date_s in found.dates_s)
     return {
         "indicator": name_of(watch),
-        "limit": rounded(to_value(watch.fault.size, watch.limit)),
+        "limit": _limit(watch),
         **dict(zip(("earliest", "likely", "latest"), dates, strict=True)),
         "doubling_s": rounded(found.doubling_s),
     }

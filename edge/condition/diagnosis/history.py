@@ -45,7 +45,9 @@ class History:
         shift_s = 0.0 if STEPS_S[0] < utc_s - last_s < STEPS_S[1] else utc_s - last_s - 1
         self.times_s[:] += shift_s
         given = [math.nan if (value := values.get(name)) is None else value for name in self._columns]
-        self._rows[self._count] = max(utc_s, last_s + shift_s + 1e-3), *point, *given
+        # Six digits keep the saved state small, and rounding now makes a restart change nothing.
+        kept = (float(f"{value:.6g}") for value in (*point, *given))
+        self._rows[self._count] = max(utc_s, last_s + shift_s + 1e-3), *kept
         self._count += 1
         if self._count > MOST_ROWS:
             self._thin()
@@ -60,7 +62,7 @@ class History:
         return {
             "time_s": self.times_s.tolist(),
             **{
-                name: [None if math.isnan(value) else float(f"{value:.6g}") for value in column]
+                name: [None if math.isnan(value) else value for value in column]
                 for name, column in zip(names, columns, strict=True)
             },
         }

@@ -55,10 +55,10 @@ class Learner:
 
     def state(self) -> dict[str, Any]:
         rises = {_key(watch): watch.rise.model_dump(mode="json") for watch in self.watches if watch.rise}
-        return {"v": VERSION, "meaning": self.subject.meaning, "history": self.history.state(), "rises": rises}
+        return {"v": VERSION, "settings": self.subject.fingerprint, "history": self.history.state(), "rises": rises}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        if state["v"] != VERSION or state["meaning"] != self.subject.meaning:
+        if state["v"] != VERSION or state["settings"] != self.subject.fingerprint:
             raise ValueError("its settings have changed")
         self.history.restore(state["history"])
         for watch in self.watches if len(self.history) else ():

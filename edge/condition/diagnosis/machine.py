@@ -56,12 +56,12 @@ class Diagnosis:
                 self._judge(learner, reading, utc_s, is_snapshot=True, is_trusted=is_healthy)
         blame.apportion(self._watches())
 
-    def findings(self, component: str) -> list[Finding]:
-        """Give the most urgent first."""
+    def findings(self, component: str, utc_s: float = -math.inf) -> list[Finding]:
+        """Give the most urgent first. Their summaries count the time to go from `utc_s`, or from the last reading."""
         watches, by_fault = self._watches(), dict[str, list[Watch]]()
         for watch in filter(blame.is_shown, self._watches(component)):
             by_fault.setdefault(watch.fault.name, []).append(watch)
-        found = [finding(joined, blame.overhearing(joined[0], watches)) for joined in by_fault.values()]
+        found = [finding(joined, blame.overhearing(joined[0], watches), utc_s) for joined in by_fault.values()]
         return sorted(found, key=lambda item: (item["level"] != "alarm", item["since"]))
 
     def level(self, component: str) -> str:
@@ -76,7 +76,7 @@ class Diagnosis:
         return "learning" if all(watch.is_learning for one in seeing for watch in one.watches) else "watching"
 
     def message(self, component: str, utc_s: float) -> Message:
-        findings, status = self.findings(component), self.status(component)
+        findings, status = self.findings(component, utc_s), self.status(component)
         return {"v": 1, "time": stamp(utc_s), "component": component, "findings": findings, "status": status}
 
     def restart(self, component: str, utc_s: float) -> Message:
@@ -101,7 +101,7 @@ class Diagnosis:
         return learner is not None and not learner.passed_over and len(learner.history) > 0
 
     def is_healthy(self, pipeline: str) -> bool:
-        """Say whether the pipeline's last reading may stand as an example of a sound machine."""
+        """Say whether the pipeline's last reading may stand as an example of a healthy machine."""
         if not self.was_judged(pipeline):
             return False
         learner = self._learners[pipeline]
@@ -111,7 +111,9 @@ class Diagnosis:
     def bin_of(self, reading: Reading) -> str:
         """Name the operating bin of the reading that was taken last."""
         learner, point = self._learners.get(reading.pipeline), self._points.get(reading.pipeline)
-        return bin_label(learner.subject, point) if learner and point else ""
+        if learner and point:
+            return bin_label(learner.subject, point)
+        return f"{reading.bin.low:g} to {reading.bin.high:g}" if reading.bin and reading.bin.low is not None else ""
 
     def indicators(self, component: str) -> list[str]:
         """List those that have a trend, with the sizes of findings first."""
@@ -120,6 +122,16 @@ class Diagnosis:
 
     def trend(self, indicator: str) -> dict[str, Any] | None:
         return next((trend_view(watch) for watch in self._watches() if name_of(watch) == indicator), None)
+
+    def points(self, indicator: str) -> dict[str, Any] | None:
+        """Give the kept values of `pipeline.value` as they were read, each with its speed and load, or NaN."""
+        pipeline, _, name = indicator.partition(".")
+        if not (learner := self._learners.get(pipeline)) or name not in learner.subject.indicators:
+            return None
+        history = learner.history
+        speeds, loads = history.points.T.tolist()
+        rows = {"times_s": history.times_s.tolist(), "speeds": speeds, "loads": loads, "values": history[name].tolist()}
+        return {"load_name": learner.subject.load_name, **rows}
 
     def _adopt(self, config: Config | Sequence[Subject], state: Mapping[str, Any]) -> None:
         self._conditions, self._learners = Conditions(), {}

@@ -16,7 +16,8 @@ OCCASIONS = 48
 LEAST_OCCASION_S = 10.0
 LONGEST_GAP_S = 30 * DAY_S
 LEAST_STRETCH = 5  # occasions
-# The ratio by which a sound machine's level may drift, against the length of its history: warming up, then seasons.
+LEAST_FALLS = 2  # in a row, from the first occasion, to pass for running-in
+# The ratio by which a healthy machine's level may drift, against the length of its history: warming up, then seasons.
 DRIFT_AGES_S, DRIFT_RATIOS = (DAY_S / 4, 7 * DAY_S, 120 * DAY_S), (1.45, 1.7, 2.2)
 WEATHER_RATIO = 2.0  # the least for a machine whose speed or load varies, since no bin tells all of its state
 SWING_MARGIN, GREATEST_DRIFT = 1.5, math.log(3.5)  # a level that has swung before may swing further
@@ -49,9 +50,11 @@ class Normal:
         corrected = levels - effect.at(points)[0]
         starts = occasions(times_s, window_s)
         count = len(starts)
-        seen = max(_scatter(corrected[starts]), _scatter(corrected))
+        settled = starts[_running_in(corrected[starts]) :]
+        seen = max(_scatter(corrected[settled]), _scatter(corrected[settled[0] :]))
         seen *= math.sqrt(len(levels) / max(1.0, len(levels) - effect.freedom))
-        scatter = math.sqrt(((count - 1) * seen**2 + PRIOR_COUNT * PRIOR_SCATTER**2) / (count - 1 + PRIOR_COUNT))
+        freedom = len(settled) - 1
+        scatter = math.sqrt((freedom * seen**2 + PRIOR_COUNT * PRIOR_SCATTER**2) / (freedom + PRIOR_COUNT))
         by_occasion = medians(corrected, starts)
         # The quietest of several stretches lies below the true level by chance, by about this share of the scatter.
         healthy = min(median(by_occasion), quietest(by_occasion) + 0.6 * seen)
@@ -93,6 +96,12 @@ def _swing(by_occasion: Samples) -> float:
     smooth = np.median(sliding_window_view(by_occasion, min(len(by_occasion), LEAST_STRETCH)), axis=1)
     before, after = np.minimum.accumulate(smooth), np.minimum.accumulate(smooth[::-1])[::-1]
     return float((smooth - np.maximum(before, after)).max())
+
+
+def _running_in(levels: Samples) -> int:
+    """Count the first levels, as long as each is above the next. That fall is no scatter."""
+    falling = int(np.argmin([*(np.diff(levels) < 0), False]))
+    return falling if falling >= LEAST_FALLS else 0
 
 
 def _scatter(levels: Samples) -> float:

@@ -21,11 +21,12 @@ class Subject:
     window_s: float
     faults: tuple[Fault, ...]
     units: Mapping[str, str]  # by indicator
+    meanings: Mapping[str, str] = field(default_factory=dict)  # by indicator
     limits: Mapping[str, float] = field(default_factory=dict)  # the user's, by indicator
     has_speed: bool = False  # a measured one
     load_width: float | None = None  # of its own bins or, without any, of the machine's power
     load_name: str | None = None  # the signal of its own bins
-    meaning: int = 0  # changes with any setting that would make old values unlike new ones
+    fingerprint: int = 0  # changes with any setting that would make old values unlike new ones
 
     @property
     def indicators(self) -> list[str]:
@@ -61,9 +62,10 @@ def _subject(plan: Plan, config: Config) -> Subject:
         window_s=plan.window_s,
         faults=faults,
         units=units,
+        meanings={name: plan.pipeline.indicators[name].meaning for name in units},
         limits={name: limits[f"{plan.name}.{name}"] for name in units if f"{plan.name}.{name}" in limits},
         has_speed=isinstance(getattr(settings, "speed", None), str),
         load_width=settings.bin_width if settings.bin_by else rated_w and rated_w / 10,
         load_name=settings.bin_by,
-        meaning=zlib.crc32(json.dumps([plan.kind, chosen, sizes], sort_keys=True).encode()),
+        fingerprint=zlib.crc32(json.dumps([plan.kind, chosen, sizes], sort_keys=True).encode()),
     )

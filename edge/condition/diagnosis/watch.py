@@ -7,6 +7,7 @@ import numpy as np
 from edge.condition.diagnosis.forecast import Forecast, forecast
 from edge.condition.diagnosis.history import History
 from edge.condition.diagnosis.normal import medians, occasions, quietest
+from edge.condition.diagnosis.onset import onset_s
 from edge.condition.diagnosis.operating import logarithms
 from edge.condition.diagnosis.rise import Rise
 from edge.condition.diagnosis.scales import DB, median, to_level, to_value
@@ -57,6 +58,10 @@ class Watch:
         level = math.nan if given is None else float(to_level(self.fault.size, given, floored=False))
         return self.healthy + math.log(self.fault.limit_ratio) if math.isnan(level) else level
 
+    @property
+    def has_default_limit(self) -> bool:
+        return self.fault.size.indicator not in self.subject.limits
+
     def shows_line(self) -> bool:
         """Say whether the newest row has the fault's line, if it needs one."""
         line = self.fault.line
@@ -89,13 +94,13 @@ class Watch:
 
     def forecast(self) -> Forecast | None:
         rise, now_s = self.rise, float(self.history.times_s[-1])
-        if not rise or not self.trend.normal or rise.level >= self.limit:
+        if not rise or not self.trend.normal or rise.is_alarm:
             return None
-        if not self._forecast or not 0 <= now_s - self._forecast[0] <= REFORECAST_SHARE * (now_s - rise.since_s):
+        if not self._forecast or not 0 <= now_s - self._forecast[0] <= REFORECAST_SHARE * (now_s - rise.seen_s):
             course = self.trend.course()
             sizes = self.trend.corrected(course, rise.typical) - rise.healthy
             # The growth began before it was plain enough to report.
-            is_before = (course.times_s < rise.since_s) & (sizes < rise.threshold / 2)
+            is_before = (course.times_s < rise.seen_s) & (sizes < rise.threshold / 2)
             start = int(np.flatnonzero(is_before)[-1]) + 1 if is_before.any() else 0
             loads = logarithms(np.array([rise.typical, *course.points[start:]], np.float64), self.subject.load_width)
             loads = np.nan_to_num(loads[1:] - loads[0])
@@ -120,7 +125,8 @@ class Watch:
             margin = held(excess - self.trend.threshold(test, doubt * deviations), witnesses)
             has_grown = has_history and margin > 0 and self._is_its_own(course, excess, witnesses[0])
             if has_grown or (may_be_plain and held(plainness, witnesses) >= 1):
-                self._raise(course, witnesses[0])
+                rising = np.where(course.times_s > trusted_s, excess if has_grown else plainness, 0.0)
+                self._raise(course, witnesses[0], onset_s(course.times_s, rising, witnesses[0]))
                 return
 
     def _is_its_own(self, course: Course, excess: Samples, start: int) -> bool:
@@ -131,7 +137,7 @@ class Watch:
         height = median(heights[start:])
         if not height > float(to_level(line, -math.inf if line.floor is None else line.floor)):
             return False
-        before = self._sound(line, float(course.times_s[start]))
+        before = self._quietest(line, float(course.times_s[start]))
         if before is not None and height < float(to_level(line, before, floored=False)) + CLEARER:
             return False
         if not self.broad or not self.broad.trend.normal:
@@ -148,44 +154,46 @@ class Watch:
                 return (self.history[symptom.indicator] - floor) / (plain - floor)
         return np.zeros(len(self.history))
 
-    def _sound(self, symptom: Symptom, before_s: float) -> float | None:
+    def _quietest(self, symptom: Symptom, before_s: float) -> float | None:
         """Give an indicator's quietest lasting value before a time, as it was read."""
         values, times_s = self.history[symptom.indicator], self.history.times_s
         if not (is_known := (times_s < before_s) & ~np.isnan(values)).any():
             return None
         return quietest(medians(values[is_known], occasions(times_s[is_known], self.subject.window_s)))
 
-    def _raise(self, course: Course, start: int) -> None:
-        normal, fault, since_s = self.trend.normal, self.fault, float(course.times_s[start])
+    def _raise(self, course: Course, start: int, since_s: float) -> None:
+        normal, fault, seen_s = self.trend.normal, self.fault, float(course.times_s[start])
         assert normal
-        sound = {}
+        healthy_values = {}
         for symptom in filter(None, (fault.size, fault.line, *fault.support)):
-            value = self._sound(symptom, since_s)
+            value = self._quietest(symptom, seen_s)
             if symptom.plain is not None and (value is None or value >= symptom.plain):
-                value = symptom.floor  # it has never been seen sound
+                value = symptom.floor  # it has never been seen healthy
             if value is not None:
-                sound[symptom.indicator] = value
-        if fault.size.floor is None and fault.size.indicator in sound:
-            sound[fault.size.indicator] = float(to_value(fault.size, self.healthy))
+                healthy_values[symptom.indicator] = value
+        if fault.size.floor is None and fault.size.indicator in healthy_values:
+            healthy_values[fault.size.indicator] = float(to_value(fault.size, self.healthy))
         speed, load = (None if math.isnan(value) else value for value in normal.typical)
         self._forecast = None
         self.rise = Rise(
             since_s=since_s,
+            seen_s=seen_s,
             typical=(speed, load),
             healthy=self.healthy,
             threshold=float(self.trend.threshold(LASTING, normal.scatter)),
             scatter=normal.scatter,
-            sound=sound,
+            healthy_values=healthy_values,
             level=self.healthy,
+            latest=self.healthy,
             peak=self.healthy,
-            up_s=since_s,
+            up_s=seen_s,
             up_readings=len(course.rows) - start - 1,
         )
 
     def _follow(self, rise: Rise, course: Course, *, is_snapshot: bool) -> None:
         now_s, levels = float(course.times_s[-1]), self.trend.corrected(course, rise.typical)
         recent = course.witnesses(SUDDEN, self.subject.window_s) or [0]
-        start = max(min(recent[0], len(levels) - 3), int(np.searchsorted(course.times_s, rise.since_s)))
+        start = max(min(recent[0], len(levels) - 3), int(np.searchsorted(course.times_s, rise.seen_s)))
         level, plainness = median(levels[start:]), float(np.nan_to_num(self._plainness()[-1]))
         excess = float(levels[-1]) - rise.healthy
         lasting = course.witnesses(LASTING, self.subject.window_s)
@@ -194,8 +202,16 @@ class Watch:
             level,
             is_up=min(excess, level - rise.healthy) > rise.threshold or plainness >= 1,
             is_quiet=excess < rise.threshold * (0.5 if rise.is_confirmed else 0.75) and plainness < 0.75,
-            has_lasted=lasting is not None and bool(course.times_s[lasting[0]] >= rise.since_s),
+            has_lasted=lasting is not None and bool(course.times_s[lasting[0]] >= rise.seen_s),
         )
-        rise.is_alarm |= level >= self.limit or (is_snapshot and bool(levels[-1] >= self.limit + FAR_PAST))
+        rise.latest = float(levels[-1]) if is_snapshot else level
+        rise.is_alarm = rise.is_alarm or self._has_reached_limit(rise, now_s)
         if rise.is_over(now_s, is_damage=self.fault.line is not None):
             self.rise = None
+
+    def _has_reached_limit(self, rise: Rise, now_s: float) -> bool:
+        """One snapshot just past the limit may be chance, unless the growth so far leads there too."""
+        if rise.level >= self.limit or rise.latest >= self.limit + FAR_PAST:
+            return True
+        found = self.forecast() if rise.latest >= self.limit else None
+        return found is not None and found.dates_s[1] <= now_s

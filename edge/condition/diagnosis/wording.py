@@ -17,14 +17,11 @@ def summary(
     parts = [f"{component}: {in_words(fault)}, since {since.day} {since:%B %Y}{hour}"]
     if is_alarm:
         parts.append("it has reached its limit for action")
-    if forecast:
-        earliest_s, _, latest_s = (None if date_s is None else max(0.0, date_s - now_s) for date_s in forecast.dates_s)
+    elif forecast:
         parts.append(f"doubling every {_span(forecast.doubling_s)}")
-        when = _span(earliest_s or 0.0, latest_s) if latest_s is not None else f"{_span(earliest_s or 0.0)} or more"
-        if not is_alarm:
-            parts.append(f"likely to reach its limit in {when} (a date for action, not of failure)")
-    elif not is_alarm:
-        parts.append("no clear growth")
+        parts.append(f"likely to reach its limit {_when(forecast, now_s)} (a date for action, not of failure)")
+    else:
+        parts.append("no clear growth so far")
     return "; ".join(parts) + "."
 
 
@@ -32,10 +29,19 @@ def in_words(fault: str) -> str:
     return "an unexplained rise" if fault == UNEXPLAINED else fault.replace("_", " ")
 
 
+def _when(forecast: Forecast, now_s: float) -> str:
+    earliest_s, likely_s, latest_s = forecast.dates_s
+    if likely_s <= now_s:
+        return "at any time now"
+    if latest_s is None:
+        return f"in {_span(likely_s - now_s)} or so, or much later"
+    return f"in {_span(max(0.0, earliest_s - now_s), latest_s - now_s)}"
+
+
 def _span(low_s: float, high_s: float | None = None) -> str:
     """Give a length of time, or a range, in the largest unit of which it holds a few."""
     high_s = low_s if high_s is None else high_s
-    unit, length_s = next(((name, size) for name, size in UNITS_S.items() if high_s >= 2.5 * size), ("second", 1))
+    unit, length_s = next(((name, size) for name, size in UNITS_S.items() if high_s >= 2 * size), ("second", 1))
     low, high = round(low_s / length_s), max(1, round(high_s / length_s))
     if low == high:
         return f"{high} {unit}{'s' if high > 1 else ''}"

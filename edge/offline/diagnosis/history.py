@@ -12,18 +12,28 @@ from edge.condition.diagnosis.wording import in_words
 from edge.config.document import Document
 from edge.config.errors import InputError
 from edge.engine.clock import stamp
+from edge.engine.reading import Reading
 from edge.offline.diagnosis.order import Entry, in_order
-from edge.offline.diagnosis.snapshots import analyse
+from edge.offline.diagnosis.snapshots import Analysed, analyse
 from edge.offline.workers import Progress, Workers, each
 
 Warn = Callable[[str], None]
 
 
-def analyse_all(document: Document, recordings: Sequence[Path], workers: Workers, show: Progress) -> list[Entry]:
-    """Analyse every recording before any is judged, since its time may be inside it."""
+def analyse_all(
+    document: Document,
+    recordings: Sequence[Path],
+    workers: Workers,
+    show: Progress,
+    stow: Callable[[Analysed], Analysed] | None = None,
+) -> list[Entry]:
+    """Analyse every recording before any is judged, since its time may be inside it.
+
+    With `stow`, the readings keep their spectra, and it takes them out of memory as each recording arrives.
+    """
     entries = []
-    for results in each(partial(analyse, document), recordings, workers, show):
-        analysed = list(results)
+    for results in each(partial(analyse, document, wants_spectra=stow is not None), recordings, workers, show):
+        analysed = [stow(one) if stow else one for one in results]
         entries.append(Entry(results.name, analysed[0] if analysed else None, results.faults))
     return entries
 
@@ -43,7 +53,9 @@ class MachineHistory:
                 "no pipeline declares a fault, so there is nothing to diagnose: add one such as `bearing`, `gear`, "
                 "`rotor_asymmetry` or `stator`, or `statistics` on a vibration"
             )
-        self.diagnosis = Diagnosis(list(subjects.values()))
+        self.subjects = list(subjects.values())
+        self.diagnosis = Diagnosis(self.subjects)
+        self._simulated = sum(one.is_simulated for one in analysed)  # recordings
         self._names: dict[str, str] = {}  # of the recordings, by the time of each snapshot
         self._judged: Counter[str] = Counter()  # recordings, by component
         self._reasons: dict[str, str] = {}  # why each component was last passed over
@@ -55,14 +67,18 @@ class MachineHistory:
         for name, count in Counter(name for one in analysed for name in one.left_out).items():
             warn(f"pipeline '{name}' is left out of {count} recordings, which lack its signals or are too short for it")
 
-    def lines(self, healthy: int) -> Iterator[dict[str, Any]]:
-        """Give the findings after each recording. The first `healthy` are known to be sound."""
+    def lines(
+        self, healthy: int, witness: Callable[[list[Reading], float], None] | None = None
+    ) -> Iterator[dict[str, Any]]:
+        """Give the findings after each recording. The first `healthy` have no fault. `witness` sees each snapshot."""
         for number, entry in enumerate(self.entries):
             start_s, judged = entry.utc_s or 0.0, set()
             for snapshot in entry.analysed.snapshots if entry.analysed else ():
                 utc_s = start_s + snapshot.offset_s
                 self._names[stamp(utc_s)] = entry.name
                 self.diagnosis.take_snapshot(snapshot.readings, utc_s, is_healthy=number < healthy)
+                if witness:
+                    witness(snapshot.readings, utc_s)
                 for reading in snapshot.readings:
                     if (component := self._components.get(reading.pipeline)) is None:
                         continue
@@ -82,6 +98,13 @@ class MachineHistory:
             summary = f"{component}: {in_words(found['fault'])}, since {self._names.get(found['since'], 'the start')}."
             found |= {"since": None, "forecast": None, "summary": summary}
         return findings
+
+    @property
+    def origin(self) -> str | None:
+        """Say so if the recordings are not of a real machine."""
+        if self._simulated == sum(entry.analysed is not None for entry in self.entries):
+            return "These recordings are simulated."
+        return f"{self._simulated} of these {len(self.entries)} recordings are simulated." if self._simulated else None
 
     def verdicts(self) -> list[dict[str, Any]]:
         """Give each component's state after the last recording."""

@@ -14,6 +14,7 @@ from edge.engine import offline
 from edge.engine.reading import Reading
 from edge.offline.replays import duration_s, load_for
 from edge.offline.workers import Task
+from pipelines.evidence import Evidence
 
 LONGEST_SNAPSHOT_S = 60.0  # a longer recording is cut into pieces, since a fault may begin within it
 SHORTEST_PIECE_S, MOST_PIECES = 10.0, 200
@@ -32,25 +33,29 @@ class Analysed:
     snapshots: list[Snapshot]
     shortened: dict[str, float]  # the windows that were cut to the recording's length, by pipeline
     left_out: tuple[str, ...]
+    is_simulated: bool
 
 
-def analyse(document: Document, task: Task) -> Iterator[Analysed]:
+def analyse(document: Document, task: Task, *, wants_spectra: bool = False) -> Iterator[Analysed]:
     config, shortened = _load(document, task)
     length_s = duration_s(config)
-    snapshots = condense(offline.readings(config, lambda done_s: task.show(done_s / max(done_s, length_s))), length_s)
+    readings = offline.readings(config, lambda done_s: task.show(done_s / max(done_s, length_s)))
+    snapshots = condense(readings, length_s, wants_spectra=wants_spectra)
     if not snapshots:
         raise InputError(f"{task.path}: its {length_s:.3g} s are too short for every pipeline")
     heard = {reading.pipeline for snapshot in snapshots for reading in snapshot.readings}
     left_out = (*config.left_out, *(name for name in config.plans if name not in heard))
     start = offline.start_of(config)
-    yield Analysed(start.timestamp() if start else None, subjects_of(config), snapshots, shortened, left_out)
+    start_utc_s = start.timestamp() if start else None
+    yield Analysed(start_utc_s, subjects_of(config), snapshots, shortened, left_out, config.is_simulated)
 
 
-def condense(readings: Iterable[Reading], length_s: float) -> list[Snapshot]:
+def condense(readings: Iterable[Reading], length_s: float, *, wants_spectra: bool = False) -> list[Snapshot]:
     """Give one snapshot for a short recording. Its readings share their weather, and so are one witness, not many."""
     piece_s = math.inf if length_s <= LONGEST_SNAPSHOT_S else max(SHORTEST_PIECE_S, length_s / MOST_PIECES)
     pieces: dict[int, list[Reading]] = defaultdict(list)
     gathering: dict[str, tuple[int, list[Reading]]] = {}
+    spectra: dict[tuple[int, str], Mapping[str, Evidence]] = {}  # of each piece's last good window
     for reading in readings:
         piece = int(max(0.0, reading.t - reading.window_s / 2) // piece_s)
         earlier, gathered = gathering.setdefault(reading.pipeline, (piece, []))
@@ -58,9 +63,15 @@ def condense(readings: Iterable[Reading], length_s: float) -> list[Snapshot]:
             pieces[earlier].append(_median(gathered))
             gathering[reading.pipeline] = piece, (gathered := [])
         gathered.append(replace(reading, spectra={}, state=None))
+        if wants_spectra and reading.quality == "good":
+            spectra[piece, reading.pipeline] = reading.spectra
     for piece, gathered in gathering.values():
         pieces[piece].append(_median(gathered))
-    return [Snapshot(piece * piece_s if piece else 0.0, pieces[piece]) for piece in sorted(pieces)]
+    snapshots = []
+    for piece in sorted(pieces):
+        medians = [replace(one, spectra=spectra.get((piece, one.pipeline), {})) for one in pieces[piece]]
+        snapshots.append(Snapshot(piece * piece_s if piece else 0.0, medians))
+    return snapshots
 
 
 def _load(document: Document, task: Task) -> tuple[Config, dict[str, float]]:

@@ -45,7 +45,7 @@ def name(day):
 def history(windedge):
     Path("config.toml").write_text(RIG)
     for day in range(24):
-        record(name(day), 0.15 * 2 ** ((day - 12) / 14) if day >= 12 else 0.0)
+        record(name(day), 0.2 * 2 ** ((day - 12) / 14) if day >= 12 else 0.0)
 
 
 def diagnose(windedge, *arguments):
@@ -135,9 +135,9 @@ def test_bad_input_is_named(windedge, extra, argument, message):
 
 
 @pytest.mark.parametrize("run", real_histories.RUNS.values(), ids=real_histories.RUNS)
-def test_real_runs_to_failure_are_named_in_time_and_never_while_sound(public_data, run):
+def test_real_runs_to_failure_are_named_in_time_and_never_while_healthy(public_data, run):
     named = [
         [(f["component"], f["fault"]) for f in line["findings"]] for line in real_histories.diagnose(run, public_data)
     ]
-    assert not any(named[: run.sound_until])
+    assert not any(named[: run.healthy_until])
     assert all(found == [run.truth] for found in named[run.due - 1 :])

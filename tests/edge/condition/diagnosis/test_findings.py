@@ -43,7 +43,7 @@ OUTER, BROAD = [("bearing", "outer_race")], [("bearing", "unexplained")]
     ],
     ids=["seasons", "everything", "unknown load", "half-hourly", "steady faint line"],
 )
-def test_a_sound_machine_has_no_finding(life):
+def test_a_healthy_machine_has_no_finding(life):
     assert first_finding(life) is None
 
 
@@ -178,7 +178,7 @@ def test_a_clock_that_is_set_erases_nothing(step_s):
 
 
 @pytest.mark.parametrize(
-    "state", [7, {}, {"v": 1, "meaning": 0, "history": {"time_s": [2, 1]}}, {"v": 1, "meaning": 5}]
+    "state", [7, {}, {"v": 1, "settings": 0, "history": {"time_s": [2, 1]}}, {"v": 1, "settings": 5}]
 )
 def test_a_state_that_does_not_fit_is_learned_afresh(state, caplog):
     assert Diagnosis([subject()], {"bearing": state}).status("bearing") == "learning"
