@@ -78,7 +78,7 @@ class Dspace(Driver[DspaceSettings]):
         try:
             self._listen(time.monotonic() + BLOCK_S)
         except SourceError as failure:
-            self._failure = failure  # the frames before it are sound, and go first
+            self._failure = failure  # the frames before it are valid, and go first
         rows = self._sequencer.release(math.inf if self._failure else time.monotonic())
         if self._failure and not rows:
             raise self._failure
@@ -117,7 +117,7 @@ class Dspace(Driver[DspaceSettings]):
             return SourceError(f"no frames on {link}: check the cable, and that the controller's model is running")
         advice = "check the baud rate and the encoder" if self.settings.port else "check the encoder"
         found = diagnose(self._evidence, self.settings.signals, self.settings.byte_order)
-        key, cause = found or ("", f"bytes arrive, but no sound frame: {advice}")
+        key, cause = found or ("", f"bytes arrive, but no valid frame: {advice}")
         return SourceError(f"{link}: {cause}", key)
 
     def _places(self) -> list[int]:

@@ -53,7 +53,7 @@ class Decoder:
 
 
 def diagnose(data: bytes, signals: int, byte_order: ByteOrder) -> tuple[str, str] | None:
-    """Look for a sound frame of another shape. Give the setting to change, and what was found."""
+    """Look for a valid frame of another shape. Give the setting to change, and what was found."""
     start = -1
     while (start := data.find(SYNC, start + 1, len(data) - OVERHEAD_BYTES)) >= 0:
         version, count = data[start + 2 : start + 4]

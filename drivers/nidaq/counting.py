@@ -99,7 +99,8 @@ class EdgeWave(Converter):
         indices = np.arange(self._done, max(self._done, position - self.holdback))
         latest = np.maximum(2, np.searchsorted(edges, indices + 1, "right") - 1)
         pitch = np.minimum(edges[latest] - edges[latest - 1], edges[latest - 1] - edges[latest - 2])
-        width = np.where(edges[latest - 1] < 0, 2, np.minimum(pitch / 2, WIDEST_PULSE_S * self._rate_hz))
+        width = np.minimum(pitch / 2, WIDEST_PULSE_S * self._rate_hz)
+        width[edges[latest - 1] < 0] = LEAST_PITCH_SAMPLES / 2  # the first has no pitch, but must reach its full height
         after = indices - edges[latest]
         samples: Samples = np.clip(0.5 + np.minimum(after, width - after) / 2, 0, 1)
         samples[(pitch < LEAST_PITCH_SAMPLES) & (after < LEAST_PITCH_SAMPLES)] = np.nan

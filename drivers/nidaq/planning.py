@@ -146,7 +146,8 @@ def _input(row: int, module: str, terminal: str, channel: NiChannel) -> Input:
         arguments["units"] = Constant("BridgeUnits", "MILLIVOLTS_PER_VOLT")
         arguments["bridge_config"] = Constant("BridgeConfiguration", f"{channel.bridge.upper()}_BRIDGE")
         return make("add_ai_bridge_chan", arguments)
-    return make("add_ai_voltage_chan", _ranged(channel.range_v or 10.0, channel, "differential"))
+    arguments = _ranged(channel.range_v or 10.0, channel, "differential")
+    return make("add_ai_voltage_chan", arguments, is_terminal_assumed=channel.terminal is None)
 
 
 def _ranged(greatest: float, channel: NiChannel, usual_terminal: str) -> dict[str, float | Constant]:

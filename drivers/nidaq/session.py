@@ -23,6 +23,7 @@ from drivers.nidaq.tasks import Stream, Tasks
 from drivers.nidaq.wiring import CounterInput, Input, Wiring
 
 BLOCK_S = 0.05  # halving it costs a third more CPU over gRPC, and gains no time; tiny reads overflow the device
+MOST_BLOCKS = 20  # in one read
 SILENCE_S = 1.5
 AUDIT_S = 1.0
 LONGEST_FILTER_SAMPLES = 100
@@ -37,6 +38,7 @@ class NiSession:
         self._analogue: list[tuple[Stream, tuple[Input, ...]]] = []  # the leader first
         self._counted: list[tuple[Stream, CounterInput, counting.Converter]] = []
         self._channels: dict[int, Any] = {}  # NI's, by row
+        self._backlog_to = 0  # the leader's position, up to which samples are known to be waiting
         self._module = wiring.device  # the one that is being set up
         # A name that stays the same lets a later run find the tasks that a crash left on a server.
         self._name = f"windedge-{min(found.module for found in next(iter(wiring.tasks.values())))}"
@@ -110,7 +112,7 @@ class NiSession:
         for found in inputs:
             self._module = found.module
             try:
-                self._channels[found.row] = tasks.add_input(task, found)
+                self._channels[found.row] = self._tasks.add_input(task, found)
             except errors.FAILURES as error:
                 if errors.code_of(error) != errors.WRONG_MEASUREMENT:
                     raise
@@ -186,6 +188,8 @@ class NiSession:
         # Blocks end on a fixed grid, as windows do, so that a window does not wait for one more block.
         size = math.ceil(BLOCK_S * rate_hz)
         wanted = size - (leader.position - self._holdback) % size
+        # Where the calls for a block take longer than the block lasts, only longer reads catch up.
+        wanted += size * min(max(0, (self._backlog_to - leader.position - wanted) // size), MOST_BLOCKS - 1)
         for stream, inputs in self._analogue:
             samples = stream.read(wanted if stream is leader else leader.position - stream.position, rate_hz)
             rows |= {found.row: row for found, row in zip(inputs, samples, strict=True)}
@@ -210,7 +214,8 @@ class NiSession:
 
     def _audit(self) -> None:
         self._audit_due_s = time.monotonic() + AUDIT_S
-        leader = self._analogue[0][0].task.in_stream
-        self._counters["backlog_samples"] = optional(lambda: leader.avail_samp_per_chan) or 0
+        leader = self._analogue[0][0]
+        backlog = self._counters["backlog_samples"] = optional(lambda: leader.task.in_stream.avail_samp_per_chan) or 0
+        self._backlog_to = leader.position + backlog
         for stream in self._streams:
             stream.audit()

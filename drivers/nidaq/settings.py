@@ -47,7 +47,7 @@ class NiChannel(Channel):
     range_v: float | None = Field(None, gt=0)
     """The greatest voltage of either sign. Defaults to 10, and to 5 for IEPE."""
     terminal: Terminal | None = None
-    """How the input is wired. Defaults to differential for a voltage, and to pseudo-differential for IEPE."""
+    """How the input is wired. Defaults to differential, unless the input has only one way or is IEPE."""
     coupling: Literal["ac", "dc"] | None = None
     """Defaults to the device's own, which is AC for IEPE."""
     settling_s: float | None = Field(None, ge=0, le=600)

@@ -10,7 +10,7 @@ import nidaqmx
 import numpy as np
 from nidaqmx import constants
 from nidaqmx.stream_readers import AnalogMultiChannelReader, CounterReader
-from nidaqmx.system import Device
+from nidaqmx.system import Device, PhysicalChannel
 from numpy.typing import NDArray
 
 from drivers.blocks import SourceError
@@ -36,6 +36,21 @@ class Tasks:
 
     def device(self, name: str) -> Any:
         return Device(name, grpc_options=self.options())
+
+    def add_input(self, task: Any, found: Input) -> Any:
+        """Give the new channel."""
+        arguments = {
+            key: getattr(constants, value.enumeration)[value.member] if isinstance(value, Constant) else value
+            for key, value in found.arguments.items()
+        }
+        if found.is_terminal_assumed:  # many modules can be wired in only one way, and refuse any other
+            ways = optional(lambda: PhysicalChannel(found.terminal, grpc_options=self.options()).ai_term_cfgs)
+            if ways and len(ways) == 1:
+                (arguments["terminal_config"],) = ways
+        channel = getattr(task.ai_channels, found.call)(found.terminal, **arguments)
+        if found.coupling:
+            channel.ai_coupling = constants.Coupling[found.coupling.upper()]
+        return channel
 
     def reclaim(self, name: str, patience_s: float) -> bool:
         """End our task of this name, which a server keeps running after a crash. Say no if it is still being read."""
@@ -65,18 +80,6 @@ class Tasks:
         self._held = []
         if self._channel is not None:
             self._channel.close()
-
-
-def add_input(task: Any, found: Input) -> Any:
-    """Give the new channel."""
-    arguments = {
-        key: getattr(constants, value.enumeration)[value.member] if isinstance(value, Constant) else value
-        for key, value in found.arguments.items()
-    }
-    channel = getattr(task.ai_channels, found.call)(found.terminal, **arguments)
-    if found.coupling:
-        channel.ai_coupling = constants.Coupling[found.coupling.upper()]
-    return channel
 
 
 def add_counter(task: Any, counter: CounterInput, timebase: str) -> None:

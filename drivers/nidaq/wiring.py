@@ -15,7 +15,7 @@ class Constant(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """The raw values of a sound sensor."""
+    """The raw values of a working sensor."""
 
     low: float
     high: float
@@ -33,6 +33,7 @@ class Input:
     call: str  # the method that adds it to a task
     arguments: Mapping[str, float | Constant]
     coupling: str | None = None
+    is_terminal_assumed: bool = False  # the file does not say how it is wired
     settling_s: tuple[float, float] = (0.0, 0.0)  # at the least, and at the most
     limits: Limits | None = None
     gain: float = 1.0

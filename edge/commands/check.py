@@ -41,9 +41,9 @@ def _connect(config: Config) -> list[str]:
 
     faults: list[str] = []
     for name, outcome in try_sources(list(config.sources.values())).items():
-        (click.echo if outcome.is_sound else faults.append)(f"sources.{name}: {outcome.text}")
+        (click.echo if outcome.is_working else faults.append)(f"sources.{name}: {outcome.text}")
         for value in outcome.values:
             click.echo(f"sources.{name}: {value}")
     broker = try_broker(config)
-    (click.echo if broker.is_sound else faults.append)(broker.text)
+    (click.echo if broker.is_working else faults.append)(broker.text)
     return faults

@@ -1,6 +1,7 @@
 import contextlib
 import importlib.util
 import json
+import logging
 import math
 import signal
 import time
@@ -122,7 +123,7 @@ def emulate_dspace(
 @click.option("--port", type=TCP_PORT, help=f"Listen here. Defaults to that of the file's `grpc`, or {NI_PORT}.")
 @duration_option
 def emulate_nidaq(config_path: Path | None, fixed: tuple[str, ...], port: int | None, duration: float | None) -> None:
-    """Be NI's gRPC device server, with devices that watch a sound machine at a steady speed."""
+    """Be NI's gRPC device server, with devices that watch a healthy machine at a steady speed."""
     _require("grpc", "grpc")
     from drivers.emulators.nidaq import DeviceServer
     from edge.offline.emulation import ni_devices, ni_sources
@@ -174,6 +175,7 @@ def emulate_opcua(port: int, duration: float | None) -> None:
 def _require(package: str, extra: str) -> None:
     if not importlib.util.find_spec(package):
         raise InputError(f"this emulator needs more packages: pip install 'windedge[{extra}]'")
+    logging.getLogger(package).setLevel(logging.ERROR)  # asyncua alone would log a thousand lines as it starts
 
 
 def _idle_until(is_over: Callable[[], bool]) -> None:
@@ -217,6 +219,6 @@ def _print_table(name: str, keys: dict[str, Any], channels: Mapping[str, tuple[s
     lines = [f"# SIMULATED signals.{advice}", f"[sources.{name}]"]
     lines += [f"{key} = {json.dumps(value)}" for key, value in (keys | {"simulated": True}).items()]
     for channel, (address, unit) in channels.items():
-        pairs = [f"address = {json.dumps(address)}", f"unit = {json.dumps(unit)}", *more]
+        pairs = [f"address = {json.dumps(address)}", f'unit = "{unit}"', *more]
         lines.append(f"channels.{channel} = {{ {', '.join(pairs)} }}")
     click.echo("\n".join(lines))

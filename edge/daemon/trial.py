@@ -21,7 +21,7 @@ SETTLING_S = 1.0  # how long a source's first samples may be missing
 
 
 class Outcome(NamedTuple):
-    is_sound: bool
+    is_working: bool
     text: str
     values: tuple[str, ...] = ()  # of a polled source, as they read
 
@@ -36,7 +36,7 @@ def try_sources(sources: list[Source]) -> dict[str, Outcome]:
         if len(outcomes) == len(sources):
             all_answered.set()
         with contextlib.suppress(Exception):  # it has had its say
-            while outcome.is_sound and source.driver.claims() and not all_answered.is_set():
+            while outcome.is_working and source.driver.claims() and not all_answered.is_set():
                 source.driver.read()
         all_answered.wait()
         with contextlib.suppress(Exception):  # a vanished device often cannot be closed either

@@ -20,7 +20,7 @@ class TachoSettings(PulseSettings):
 
 class Tacho(Pipeline[TachoSettings]):
     Settings = TachoSettings
-    inputs = {"pulses": Input(waveform=False)}  # a sound pulse train is flat and clipped
+    inputs = {"pulses": Input(waveform=False)}  # a healthy pulse train is flat and clipped
 
     def __init__(self, settings: TachoSettings, machine: Machine, signals: Mapping[str, Signal]) -> None:
         super().__init__(settings, machine, signals)

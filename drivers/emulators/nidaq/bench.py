@@ -21,7 +21,11 @@ EDGE_SEARCH_HZ = 2000.0
 
 
 class RefusalError(Exception):
-    """With NI's code."""
+    """With NI's code, and the property to blame, which NI's messages name too."""
+
+    def __init__(self, code: int, blamed: str = "") -> None:
+        super().__init__(f"Emulated error {code}." + (blamed and f" Property: DAQmx_{blamed}"))
+        self.code = code
 
 
 def host_of(name: str) -> str:
@@ -102,9 +106,9 @@ class Bench:
             greatest *= request.sensitivity / 1000
         is_wired_wrongly = kind != IEPE and wired not in (DEFAULT, *device.terminals)
         if is_wired_wrongly or (is_paired and int(terminal) % 16 >= 8):
-            raise RefusalError(-200077)
+            raise RefusalError(-200077, "AI_TermCfg")
         if greatest > device.ranges[VOLTAGE if kind == IEPE else kind] * (1 + 1e-9):
-            raise RefusalError(-200077)
+            raise RefusalError(-200077, "AI_Max")
         if task.inputs and task.host != host_of(module):
             raise RefusalError(-200558)
         bias = 1000 * BIAS_V / request.sensitivity if kind == IEPE else 0.0

@@ -1,4 +1,4 @@
-"""Devices that suit a configuration's sources, with the plain signals of a sound machine on their inputs."""
+"""Devices that suit a configuration's sources, with the plain signals of a healthy machine on their inputs."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping

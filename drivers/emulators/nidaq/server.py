@@ -25,6 +25,7 @@ from drivers.emulators.nidaq.models import Device
 ATTACH = 2
 TIMED_OUT, NO_PROPERTY = -200284, -200452
 SECONDS = 10364
+TERMINAL_BITS = {models.RSE: 1, models.NRSE: 2, models.DIFFERENTIAL: 4, models.PSEUDO_DIFFERENTIAL: 8}
 Reply = dict[str, Any] | None
 
 
@@ -65,8 +66,8 @@ class DeviceServer(Bench):
             return response(**(context.is_active() and method(request)) or {})
         except RefusalError as error:
             more = [("ni-samps-per-chan-read", "0")] if hasattr(request, "num_samps_per_chan") else []
-            context.set_trailing_metadata([("ni-error", str(error)), *more])
-            return context.abort(grpc.StatusCode.UNKNOWN, f"Emulated error {error}.")
+            context.set_trailing_metadata([("ni-error", str(error.code)), *more])
+            return context.abort(grpc.StatusCode.UNKNOWN, str(error))
 
     def _task(self, request: Any) -> Task:
         if request.task.name not in self.tasks:
@@ -96,6 +97,10 @@ class DeviceServer(Bench):
 
     GetDeviceAttributeDouble = GetDeviceAttributeBool = _device_property
     GetDeviceAttributeUInt32 = GetDeviceAttributeInt32Array = _device_property
+
+    def GetPhysicalChanAttributeInt32(self, request: Any) -> Reply:
+        ways = self.device(request.physical_channel.partition("/")[0]).terminals
+        return {"value_raw": _value({0x2342: sum(TERMINAL_BITS[way] for way in ways)}, request)["value"]}
 
     def GetSystemInfoAttributeString(self, request: Any) -> Reply:
         return {"value": ", ".join(name for name, device in self.devices.items() if device.is_plugged_in)}
@@ -144,7 +149,7 @@ class DeviceServer(Bench):
     def SetChanAttributeInt32(self, request: Any) -> None:
         self._set_up(request)
         if not self._channel_device(request).has_coupling and request.value_raw != 10050:  # all can do DC
-            raise RefusalError(-200077)
+            raise RefusalError(-200077, "AI_Coupling")
 
     def GetChanAttributeDouble(self, request: Any) -> Reply:
         device = self._channel_device(request)

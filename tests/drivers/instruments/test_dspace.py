@@ -138,7 +138,7 @@ def test_an_early_restart_with_the_same_values_shows_by_its_pause():
     ("data", "words"),
     [
         (b"", "no frames on"),
-        (bytes(range(256)), "bytes arrive, but no sound frame"),
+        (bytes(range(256)), "bytes arrive, but no valid frame"),
         (frames(1, 2, byte_order="big"), "big-endian, but `byte_order` is little"),
         (encode(1, [1, 2, 3]) * 2, "hold 3 values, but `signals` is 2"),
     ],

@@ -271,4 +271,23 @@ def test_counters_time_zebra_tapes_far_finer_than_the_samples(server):
     sources = {"daq": {"device": "Dev1", "channels": SPARE | probes}}
     readings, _ = first_readings(server, sources, {"shaft": shaft}, lambda reading: reading.t > 0.6)
     assert {reading.quality for reading in readings} == {"good"}
-    assert readings[-1].values["torque"] == pytest.approx(5, abs=0.001)  # one sample would be 5.7 Nm
+    assert all(r.values["torque"] == pytest.approx(5, abs=0.001) for r in readings)  # one sample would be 5.7 Nm
+
+
+def test_an_input_with_one_way_of_wiring_needs_no_terminal_but_refuses_a_wrong_one(daq, server):
+    channel = {"address": "ai0", "range_v": 5}
+    daq({"cDAQ1Mod1": model("NI-9234")}, {"v": channel}).open()
+    assert server.requests[0].terminal_config_raw == constants.TerminalConfiguration.PSEUDO_DIFF.value
+    with pytest.raises(SourceError, match="AI_TermCfg"):
+        daq({"cDAQ1Mod2": model("NI-9234")}, {"v": channel | {"terminal": "differential"}}).open()
+
+
+def test_a_backlog_is_worked_off_in_long_reads(daq, server, monkeypatch):
+    monkeypatch.setattr("drivers.nidaq.session.AUDIT_S", -1)
+    driver = daq({"Dev1": Device()}, SPARE)
+    driver.open()
+    (task,) = server.tasks.values()
+    task.start_s -= 3  # as when a slow network has held up every call
+    blocks = [driver.read().samples[0] for _ in range(3)]
+    assert [len(block) for block in blocks] == [250, 5000, 5000]
+    assert np.array_equal(np.concatenate(blocks), np.arange(10_250))
