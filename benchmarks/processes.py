@@ -1,9 +1,9 @@
 """Real parts on loopback, for tests too: Mosquitto, a paho subscriber and the daemon, each ended by its process id."""
 
+import atexit
 import contextlib
 import gc
 import getpass
-import itertools
 import json
 import os
 import shutil
@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -32,8 +32,7 @@ PATIENCE_S = 45.0  # only ever spent when something is about to fail
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
 SHIPPED = Path(__file__).parents[1] / "deploy" / "mosquitto"
 
-# Below the ports that the system hands to clients, and apart for each test worker.
-_PORTS = itertools.count(20000 + 500 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw8")[2:]) + os.getpid() % 300)
+PORT_BLOCKS = range(20000, 32000, 100)  # below the ports that the system hands to clients
 
 QUICK_RIG = """
 [sources.stator]
@@ -50,6 +49,13 @@ window_s = 0.1
 indicator = "level.rms"
 alarm = 1
 """
+# Runs the daemon with a PC's clock that is wrong by the seconds in a file.
+_WITH_A_WRONG_CLOCK = """
+import pathlib, runpy, time
+right_s, error_s = time.time, pathlib.Path("clock_error_s")
+time.time = lambda: right_s() + float(error_s.read_text())
+runpy.run_module("edge", run_name="__main__")
+"""
 
 
 def wait_for(condition: Callable[[], T | None], patience_s: float = PATIENCE_S) -> T:
@@ -65,6 +71,20 @@ def wait_for(condition: Callable[[], T | None], patience_s: float = PATIENCE_S) 
 def is_listening(port: int) -> bool:
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def _own_ports() -> Generator[int, None, None]:
+    """Keep apart from other test processes: a block of TCP ports belongs to whoever holds its first UDP port."""
+    with contextlib.ExitStack() as claims:
+        for first in PORT_BLOCKS:
+            claim = claims.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            with contextlib.suppress(OSError):
+                claim.bind(("127.0.0.1", first))
+                yield from range(first, first + PORT_BLOCKS.step)
+
+
+_PORTS = _own_ports()
+atexit.register(_PORTS.close)
 
 
 def free_port() -> int:
@@ -129,6 +149,7 @@ class Subscriber:
         self, port: int, name: str, login: tuple[str, str] | None = None, tls: ssl.SSLContext | None = None
     ) -> None:
         self.messages: list[Received] = []
+        self.arrivals_s: list[float] = []  # of each message, by the monotonic clock
         self.delays_s: list[float] = []  # of each live reading, since the end of its window
         subscribed = []
         self.client = paho.Client(CallbackAPIVersion.VERSION2, name, clean_session=False)
@@ -147,9 +168,10 @@ class Subscriber:
 
     def _receive(self, message: paho.MQTTMessage) -> None:
         topic = message.topic.split("/", 3)[3]
-        fields = {} if topic == "commands" else json.loads(message.payload)
+        fields = {} if topic == "commands" else json.loads(message.payload or "{}")
         if topic.startswith("indicators/") and fields.get("historical") is False and not message.retain:
             self.delays_s.append(time.time() - _utc_s(fields))
+        self.arrivals_s.append(time.monotonic())
         self.messages.append(Received(topic, fields, message.retain))
 
     def close(self) -> None:
@@ -178,12 +200,28 @@ class Subscriber:
         """Give the numbers, up to this one, that have not come."""
         return set(range(1, last + 1)) - {message.fields.get("seq") for message in self.messages}
 
-    def reused(self) -> set[int]:
-        """Give the numbers that stand for two different messages."""
+    def reused(self) -> set[tuple[str, int]]:
+        """Give each stream and number that stands for two different messages."""
         contents = defaultdict(set)
         for topic, fields, _ in [message for message in self.messages if "seq" in message.fields]:
-            contents[fields["seq"]].add((topic, json.dumps(fields | {"historical": None}, sort_keys=True)))
-        return {seq for seq, seen in contents.items() if len(seen) > 1}
+            content = topic, json.dumps(fields | {"historical": None}, sort_keys=True)
+            contents[fields["stream"], fields["seq"]].add(content)
+        return {number for number, seen in contents.items() if len(seen) > 1}
+
+    def longest_stale_s(self) -> float:
+        """Give the longest time for which an alarm's last message was older than one that had come before it."""
+        newest_seq: dict[tuple[str, str], int] = {}
+        stale_since_s: dict[str, float] = {}
+        longest_s = 0.0
+        for (topic, fields, _), arrival_s in zip(self.messages, self.arrivals_s, strict=False):
+            if topic.startswith("alarms/"):
+                longest_s = max(longest_s, arrival_s - stale_since_s.get(topic, arrival_s))
+                if fields["seq"] < newest_seq.get(key := (topic, fields["stream"]), 0):
+                    stale_since_s.setdefault(topic, arrival_s)
+                else:
+                    newest_seq[key] = fields["seq"]
+                    stale_since_s.pop(topic, None)
+        return max([longest_s, *(time.monotonic() - since_s for since_s in stale_since_s.values())])
 
     def wait_for_whole_sequence(self) -> None:
         """Wait until no number is missing up to a new reading, and check that none stands for two messages."""
@@ -198,8 +236,9 @@ class Daemon:
     def __init__(self, folder: Path, config: str) -> None:
         (folder / "config.toml").write_text(config)
         self._log = folder / f"daemon-{len(list(folder.glob('daemon-*')))}.log"
+        program = ["-c", _WITH_A_WRONG_CLOCK] if (folder / "clock_error_s").exists() else ["-m", "edge"]
         with self._log.open("w") as log:
-            self.process = subprocess.Popen([sys.executable, "-m", "edge", "run"], cwd=folder, stdout=log, stderr=log)
+            self.process = subprocess.Popen([sys.executable, *program, "run"], cwd=folder, stdout=log, stderr=log)
 
     @property
     def log(self) -> str:
@@ -212,6 +251,12 @@ class Daemon:
     def stop(self, how: int = signal.SIGTERM) -> int:
         self.process.send_signal(how)
         return self.process.wait(30)
+
+
+def set_clock_error(folder: Path, error_s: float) -> None:
+    """Step the clock of the folder's daemons. The first call must come before they start."""
+    (folder / "next_error_s").write_text(str(error_s))
+    (folder / "next_error_s").replace(folder / "clock_error_s")
 
 
 def connected(rig: str, port: int, mqtt: str = "", web: str = "enabled = false") -> str:

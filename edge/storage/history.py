@@ -102,6 +102,9 @@ class HistoryReader:
             fresh = self._fresh(None, start_s, end_s, (Ledger.load(self._db) or Ledger()).summarised_id)
             return gathered([*self._stored(span_s, start_s, end_s, None, None), *fresh], span_s)
 
+    def spectrum_names(self, pipeline: str) -> list[str]:
+        return [name for (name,) in self._rows("SELECT DISTINCT name FROM spectra WHERE pipeline = ?", pipeline)]
+
     def healthy_spectra(self, pipeline: str, name: str) -> dict[str, KeptSpectrum]:
         """Give the healthy spectrum of each operating bin that has one."""
         query = "SELECT id FROM spectra WHERE (pipeline, name) = (?, ?) AND is_healthy"

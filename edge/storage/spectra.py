@@ -34,15 +34,17 @@ def pack(evidence: Evidence) -> bytes:
     down_db = -20 * np.log10(np.maximum(amplitudes / (greatest or 1.0), 10 ** (-DEEPEST_DB / 20)))
     step_db = max(FINEST_DB, float(down_db.max(initial=0.0)) / LEVELS)
     axis = [evidence.title, evidence.axis, evidence.start, evidence.step]
-    header = json.dumps([axis, evidence.unit, list(map(astuple, evidence.cursors)), greatest, step_db], default=float)
+    cursors = list(map(astuple, evidence.cursors))
+    header = json.dumps([axis, evidence.unit, cursors, evidence.shaft_hz, greatest, step_db], default=float)
     return zlib.compress(header.encode() + b"\n" + np.round(down_db / step_db).astype(np.uint8).tobytes())
 
 
 def unpack(data: bytes) -> Evidence:
     header, _, levels = zlib.decompress(data).partition(b"\n")
-    (title, axis, start, step), unit, cursors, greatest, step_db = json.loads(header)
+    (title, axis, start, step), unit, marks, shaft_hz, greatest, step_db = json.loads(header)
     amplitudes = greatest * 10 ** (np.frombuffer(levels, np.uint8) * (-step_db / 20))
-    return Evidence(title, axis, start, step, amplitudes, unit, tuple(Cursor(*cursor) for cursor in cursors))
+    cursors = tuple(Cursor(*mark) for mark in marks)
+    return Evidence(title, axis, start, step, amplitudes, unit, cursors, shaft_hz=shaft_hz)
 
 
 def keep(db: sqlite3.Connection, spectrum: KeptSpectrum, age_s: float, quota_bytes: float) -> None:
