@@ -51,7 +51,7 @@ def of_diagnosis(component: str, diagnosis: Diagnosis) -> Iterator[Concern]:
 
 def of_health(health: Health, ahead_s: float) -> Iterator[Concern]:
     """`ahead_s` is how far the node's clock is ahead of ours."""
-    for kind, parts in (("source", health.get("sources", {})), ("pipeline", health.get("pipelines", {}))):
+    for kind, parts in (("Source", health.get("sources", {})), ("Pipeline", health.get("pipelines", {}))):
         for name, part in parts.items():
             state, quality = part.get("state", "running"), part.get("quality", "good")
             reason = f": {part['reason']}" if "reason" in part else ""
@@ -61,4 +61,4 @@ def of_health(health: Health, ahead_s: float) -> Iterator[Concern]:
                 yield Concern("unknown", f"{kind} '{name}' gives {quality} readings{reason}")
     if abs(ahead_s) > WRONG_CLOCK_S:
         gap = f"{abs(ahead_s) / 60:,.0f} min {'ahead of' if ahead_s > 0 else 'behind'}"
-        yield Concern("normal", f"its clock is {gap} that of the fleet's server, so its dates may be wrong")
+        yield Concern("normal", f"Its clock is {gap} that of the fleet's server, so its dates may be wrong")

@@ -21,7 +21,7 @@ NODE_LIMIT_BYTES = 2**20
 FLEET_LIMIT_BYTES = 60 * 2**20
 ENTRY_BYTES = 300  # what Python takes for an entry, beside its text
 
-CUT_OFF = Concern("unknown", "the fleet's server has no link to the broker")
+CUT_OFF = Concern("unknown", "The fleet's server has no link to the broker")
 
 
 class Fleet:

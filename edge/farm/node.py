@@ -10,7 +10,7 @@ from edge.farm.messages import Finding, Meta, Plan, utc_s
 
 STATES = get_args(State)
 HEEDED = ("acknowledged", "shelved", "suppressed")
-OVERFLOW = Concern("blind", "it says more than the fleet's page can keep, so an alarm may be missing here")
+OVERFLOW = Concern("blind", "It says more than the fleet's page can keep, so an alarm may be missing here")
 OVERFLOW_HOLD_S = 180.0  # by then the broker has been asked again for what found no room
 
 
@@ -62,11 +62,11 @@ class Node:
     def absence(self, now_s: float, silent_s: float) -> Concern | None:
         """Say why what the node last said may no longer hold."""
         if not self.says_online:
-            return Concern("silent", "it has stopped, or lost its link to the broker", since=self.last_time)
+            return Concern("silent", "It has stopped, or lost its link to the broker", since=self.last_time)
         if now_s - max(self.heard_s, self.awaited_s) > silent_s:
-            return Concern("silent", "it sends nothing, although it never signed off", since=self.last_time)
+            return Concern("silent", "It sends nothing, although it never signed off", since=self.last_time)
         if now_s - self.heard_s > silent_s or not self.is_recalled:
-            return Concern("unknown", "waiting to hear from it")
+            return Concern("unknown", "Waiting to hear from it")
         return None
 
     def verdict(self, now_s: float, absence: Concern | None, *, is_online: bool) -> Verdict:

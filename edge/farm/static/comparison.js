@@ -18,7 +18,7 @@ export function showComparison(container, { indicator, groups }, nodes) {
 
   refill(container, [groups, absent.map(key), address()], () => [
     !groups.length && element("p.card", `No good reading${indicator ? ` of ${indicator}` : ""} has come yet.`),
-    groups.map((group) => groupCard(group, name)),
+    groups.map((group) => groupCard(group, name, scaleOf(groups.filter((other) => other.unit === group.unit)))),
     groups.length > 0 && absent.length > 0 && element("p.quiet.absent",
       "Not compared, because they are silent or have given no good reading of it: ",
       absent.slice(0, 2 * ENDS).map((node, index) => [index > 0 && ", ", name(node)]),
@@ -26,7 +26,14 @@ export function showComparison(container, { indicator, groups }, nodes) {
   ]);
 }
 
-function groupCard(group, name) {
+// The bins share a scale, or a small scatter in one would look as large as an outlier in another.
+function scaleOf(groups) {
+  const values = groups.flatMap(({ nodes, usual }) => [nodes[0].value, nodes.at(-1).value, ...usual ?? []]);
+  const least = Math.min(...values), span = Math.max(...values) - least;
+  return (value) => `${span ? 4 + 92 * (value - least) / span : 50}%`;
+}
+
+function groupCard(group, name, place) {
   const { low, high, bin_by: binBy, unit, median, usual, nodes } = group;
   const outliers = nodes.filter((node) => node.outlier).length;
   const title = low === null ? "At any load" : `${binBy ?? "Bin"} from ${low} to ${high}`;
@@ -37,13 +44,10 @@ function groupCard(group, name) {
       usual ? `The usual range (band) is ${figure(usual[0])} to ${quantity(usual[1], unit)}. `
         : "They are too few to tell an outlier. ",
       low === null && "The pipeline has no bin_by, so a difference may be only one of load."),
-    plot(group, name));
+    plot(group, name, place));
 }
 
-function plot({ unit, median, usual, nodes }, name) {
-  const values = [...nodes.map((node) => node.value), ...usual ?? []];
-  const least = Math.min(...values), span = Math.max(...values) - least;
-  const place = (value) => `${span ? 2 + 96 * (value - least) / span : 50}%`;
+function plot({ unit, median, usual, nodes }, name, place) {
   const isShown = (node, index) => address().all || node.outlier || index < ENDS || index >= nodes.length - ENDS;
   const hidden = nodes.filter((node, index) => !isShown(node, index));
 

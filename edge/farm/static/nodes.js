@@ -1,12 +1,12 @@
 // Every node, in the server's order: a card for each that needs attention, and a small tile for the rest.
 import { address, linkTo } from "./address.js";
 import { badge, element, refill } from "./elements.js";
-import { capital, counted, date, duration, figure, inWords, quantity, seconds } from "./format.js";
+import { counted, date, duration, inWords, quantity, seconds } from "./format.js";
 
 const STATES = ["alarm", "silent", "blind", "warning", "unknown", "measuring", "normal"];
 const CALM = ["measuring", "normal"];
 const MOST_CONCERNS = 5;
-const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
+const LOOPBACK = /^https?:\/\/(localhost|127(\.\d+){3}|\[::1\])([:/]|$)/;
 
 export function headline(nodes) {
   const count = (...states) => nodes.filter((node) => states.includes(node.state)).length;
@@ -18,9 +18,9 @@ export function headline(nodes) {
 
 export function showNodes(container, nodes, { time, messages }) {
   const asked = address(), words = (asked.find ?? "").toLowerCase().split(/\s+/);
-  const shown = nodes.filter((node) => (!asked.state || node.state === asked.state)
+  const shown = nodes.filter((node) => (!asked.state || isIn(asked.state, node))
     && words.every((word) => searched(node).includes(word)));
-  const counts = STATES.map((state) => [state, nodes.filter((node) => node.state === state).length]);
+  const counts = STATES.map((state) => [state, nodes.filter((node) => isIn(state, node)).length]);
   const withSite = new Set(nodes.map((node) => node.site)).size > 1;
   const calm = shown.filter((node) => CALM.includes(node.state)), troubled = shown.filter((node) => !calm.includes(node));
   const [minute, leftOut] = [time.slice(0, 16), messages.left_out > 0];
@@ -35,13 +35,18 @@ export function showNodes(container, nodes, { time, messages }) {
   ]);
 }
 
-// A node's name, as a link to its page. A page on the node's loopback is of use only on that very machine.
-export function nodeLink(node, withSite) {
-  const name = [withSite && element("span.site", `${node.site} / `), node.name];
-  const host = node.page && URL.canParse(node.page) && new URL(node.page).hostname;
-  const isReachable = host && (!LOOPBACK.test(host) || LOOPBACK.test(location.hostname));
-  return isReachable ? element("a", { href: node.page, rel: "noreferrer" }, name) : element("span", name);
+export const nodeLink = (node, withSite) =>
+  pageLink(node, "", withSite && element("span.site", `${node.site} / `), node.name);
+
+// A page on the node's loopback can be opened only on that very machine.
+function pageLink({ page }, view, ...label) {
+  const isReachable = page && (!LOOPBACK.test(page) || LOOPBACK.test(location.href));
+  return isReachable ? element("a", { href: page + view, rel: "noreferrer" }, label) : element("span", label);
 }
+
+// A node in alarm may be silent too.
+const isIn = (state, node) => node.state === state
+  || (state === "silent" && node.concerns.some((concern) => concern.state === state));
 
 const searched = (node) => [node.site, node.name, ...node.concerns.map((concern) => concern.text),
   ...node.findings.map((found) => `${found.component} ${inWords(found.fault)}`)].join(" ").toLowerCase();
@@ -71,28 +76,28 @@ function nodeCard(node, now, withSite) {
     element("div.what",
       absences.map((concern) => concernLine(concern, now, node)),
       isOld && element("p.quiet", "The last that is known:"),
-      node.findings.map((found) => finding(found, now)),
+      node.findings.map((found) => finding(found, now, node)),
       concerns.slice(0, MOST_CONCERNS).map((concern) => concernLine(concern, now, node)),
       unlisted > 0 && element("p.quiet", `And ${unlisted} more, which the node's own page lists.`)));
 }
 
-function concernLine({ state, text, since, handling, kind }, now, node) {
+function concernLine({ state, text, since, handling }, now, node) {
   const notes = [since && `since ${date(since, now)}`, handling && inWords(handling)].filter(Boolean);
   const isRepeated = state === node.state && node.findings.length + node.concerns.length === 1;
   return element("p.concern", state !== "normal" && !isRepeated && [badge(state), " "],
-    text.startsWith("it") && kind === "node" ? capital(text) : text,
-    notes.length > 0 && element("span.quiet", ` · ${notes.join(" · ")}`));
+    text, notes.length > 0 && element("span.quiet", ` · ${notes.join(" · ")}`));
 }
 
-function finding({ level, component, fault, since, evidence, advice, forecast }, now) {
+function finding({ level, component, fault, since, evidence, advice, forecast }, now, node) {
   const [lead] = evidence ?? [];
   const comparison = lead && linkTo({ view: "compare", indicator: lead.indicator, site: address().site });
   return element("div.finding",
     element("div",
-      element("p", badge(level), " ", element("b", `${component}: ${inWords(fault)}`),
+      element("p", badge(level), " ",
+        element("b", pageLink(node, linkTo({ component }), component), `: ${inWords(fault)}`),
         since && element("span.quiet", ` · since ${date(since, now)}`)),
-      lead && element("p.quiet", element("a", { href: comparison }, lead.indicator),
-        ` is ${quantity(lead.value, lead.unit)}; healthy is ${figure(lead.healthy)}.`),
+      lead && element("p.quiet", `${lead.indicator} is ${quantity(lead.value, lead.unit)}; `,
+        `healthy is ${quantity(lead.healthy, lead.unit)}. `, element("a", { href: comparison }, "Compare")),
       advice && element("p", advice)),
     outlook(forecast, level, now));
 }
