@@ -84,6 +84,8 @@ class Driver(ABC, Generic[S]):
     has_clock: ClassVar[bool] = True
     # Its samples are asked for one by one, by the PC's clock, and each is handed over as soon as it is taken.
     is_polled: ClassVar[bool] = False
+    # The device itself tells its rate, so samples that come late show a busy PC and not a wrong `rate_hz`.
+    knows_rate: ClassVar[bool] = False
 
     def __init__(self, settings: S) -> None:
         self.settings = settings

@@ -19,6 +19,7 @@ class NiDaq(Driver[NiDaqSettings]):
     """NI's library on this PC gets a process of its own. Through gRPC it is on another, and calls have deadlines."""
 
     Settings = NiDaqSettings
+    knows_rate = True
 
     def __init__(self, settings: NiDaqSettings) -> None:
         super().__init__(settings)

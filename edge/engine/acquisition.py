@@ -118,7 +118,7 @@ class Acquisition:
                 feed.append(block.samples[:, written_off:], block.reason, is_settling=block.is_settling)
             self._enter("running", None)
             if driver.has_clock and not driver.is_polled:
-                feed.clock.observe(self._next / feed.rate_hz, now_s)
+                feed.clock.observe(self._next / feed.rate_hz, now_s, is_rate_known=driver.knows_rate)
         self._on_samples()
 
     def _index_at(self, run_s: float) -> int:

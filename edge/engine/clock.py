@@ -15,6 +15,7 @@ SURVEY_S = 2.0  # the least delayed block of each such stretch shows the true of
 SETTLING_S = 10.0
 GREATEST_SLEW = 1e-3
 JUMP_S = 0.5  # an offset that slewing would take too long to remove
+LATE_START_S = 0.005  # a first block that was held up by more is not left to slewing
 WRONG_RATE = 0.02
 STEP_S = 0.5
 
@@ -49,25 +50,28 @@ class SampleClock:
     def anchor(self, sample_s: float, run_s: float) -> None:
         """Start afresh: this sample was taken at this time."""
         self._line = (sample_s, run_s, self._line[2])
-        self._survey_ends_s = run_s + SURVEY_S
+        self._survey_ends_s, self._is_fresh = run_s + SURVEY_S, True
         self._promptest: tuple[float, float] | None = None
         self._surveys: list[tuple[float, float]] = []
 
-    def observe(self, sample_s: float, arrival_s: float) -> None:
+    def observe(self, sample_s: float, arrival_s: float, *, is_rate_known: bool = False) -> None:
         """Learn from the arrival of a block that ends at this sample time."""
+        if self._is_fresh and self.run_s(sample_s) - arrival_s > LATE_START_S:
+            self._line = (sample_s, arrival_s, self._line[2])  # no sample arrives before it is taken
         best = self._promptest
         if best is None or arrival_s - sample_s < best[1] - best[0]:
             best = self._promptest = (sample_s, arrival_s)
         if arrival_s < self._survey_ends_s:
             return
-        self._survey_ends_s, self._promptest = arrival_s + SURVEY_S, None
+        self._survey_ends_s, self._promptest, self._is_fresh = arrival_s + SURVEY_S, None, False
         error_s = best[1] - self.run_s(best[0])
         if abs(error_s) > JUMP_S:
             self._line = (*best, 1.0)
         else:
             slew = max(-GREATEST_SLEW, min(GREATEST_SLEW, error_s / SETTLING_S))
             self._line = (sample_s, self.run_s(sample_s), 1 + slew)
-        self._judge_pace(best)
+        if not is_rate_known:
+            self._judge_pace(best)
 
     def _judge_pace(self, survey: tuple[float, float]) -> None:
         # A busy PC delays one survey and not the next. A wrong rate shifts them all the same way.

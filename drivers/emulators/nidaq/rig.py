@@ -48,9 +48,9 @@ class Machine:
     def raw(self, found: Input, row: Row, times_s: Samples) -> Samples:
         """Give what an input reads."""
         role, top = self.roles.get(row.name, Role()), float(_argument(found, "max_val"))
-        supply_rad = 2 * np.pi * (self.supply_hz * times_s - role.place / 3)
-        shaft_rad = 2 * np.pi * self.speed_rpm / 60 * times_s
-        noise = np.random.default_rng().normal(0, NOISE * top, len(times_s))
+        supply_rad: Samples = 2 * np.pi * (self.supply_hz * times_s - role.place / 3)
+        shaft_rad: Samples = 2 * np.pi * self.speed_rpm / 60 * times_s
+        noise: Samples = np.random.default_rng().normal(0, NOISE * top, len(times_s))
         if role.setting == "currents":
             return 0.5 * top * np.cos(supply_rad - LAG_RAD) + noise
         if role.setting in ("voltages", "supply"):

@@ -38,6 +38,21 @@ def test_a_stall_of_the_pc_is_no_wrong_rate():
     assert clock.run_s(30) == pytest.approx(35, abs=0.005)
 
 
+def test_a_first_block_that_was_held_up_does_not_leave_every_stamp_late():
+    clock = SampleClock()
+    clock.anchor(0.05, 0.35)
+    for sample_s in np.arange(0.1, 5, 0.05):
+        clock.observe(sample_s, max(0.35, sample_s))
+    assert clock.run_s(5) == pytest.approx(5, abs=0.005)
+
+
+def test_a_growing_backlog_is_no_wrong_rate_where_the_device_tells_its_rate():
+    clock = SampleClock()
+    for sample_s in np.arange(0.05, 10, 0.05):
+        clock.observe(sample_s, 1.05 * sample_s, is_rate_known=True)
+    assert clock.pace == 1
+
+
 @pytest.mark.parametrize("step_s", [3600, -3600])
 def test_stamps_follow_a_step_of_the_pcs_clock(monkeypatch, step_s):
     clock, real = RunClock(), time.time
