@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from edge.condition.diagnosis.forecast import Forecast
+from edge.condition.diagnosis.normal import DAY_S
 from edge.engine.clock import EPOCH
 from pipelines.faults import UNEXPLAINED
 
@@ -13,7 +14,7 @@ def summary(
     component: str, fault: str, since_s: float, now_s: float, forecast: Forecast | None, *, is_alarm: bool
 ) -> str:
     since = EPOCH + timedelta(seconds=since_s)
-    hour = f", {since:%H:%M} UTC" if now_s - since_s < 3 * UNITS_S["day"] else ""
+    hour = f", {since:%H:%M} UTC" if now_s - since_s < 3 * DAY_S else ""
     parts = [f"{component}: {in_words(fault)}, since {since.day} {since:%B %Y}{hour}"]
     if is_alarm:
         parts.append("it has reached its limit for action")
@@ -41,7 +42,8 @@ def _when(forecast: Forecast, now_s: float) -> str:
 def _span(low_s: float, high_s: float | None = None) -> str:
     """Give a length of time, or a range, in the largest unit of which it holds a few."""
     high_s = low_s if high_s is None else high_s
-    unit, length_s = next(((name, size) for name, size in UNITS_S.items() if high_s >= 2 * size), ("second", 1))
+    fitting = ((name, size) for name, size in UNITS_S.items() if high_s >= (3 if size > DAY_S else 2) * size)
+    unit, length_s = next(fitting, ("second", 1))
     low, high = round(low_s / length_s), max(1, round(high_s / length_s))
     if low == high:
         return f"{high} {unit}{'s' if high > 1 else ''}"
