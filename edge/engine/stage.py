@@ -184,7 +184,8 @@ class Stage:
     def _screen(self, trace: Trace) -> str | None:
         feed, row = self.inputs[trace.name]
         if feed.clock.pace != 1:
-            return f"'{trace.name}' arrives at about {feed.clock.pace * feed.rate_hz:.3g} Hz, not {feed.rate_hz:g} Hz"
+            about_hz = float(f"{feed.clock.pace * feed.rate_hz:.3g}")
+            return f"'{trace.name}' arrives at about {about_hz:g} Hz, not {feed.rate_hz:g} Hz"
         if not feed.source or feed.layout.rows[row].may_rest:
             return None
         if trace.name == self._operating.get("speed"):

@@ -48,7 +48,8 @@ class GustLoadSettings(PipelineSettings):
     cut_in_m_s: float = Field(3.0, gt=0)
     """In less wind the turbine is at rest."""
     window_s: float = Field(20.0, gt=0)
-    """The length of signal behind each reading. It should hold three of the slowest gusts."""
+    """The length of signal behind each reading. It should hold three of the slowest gusts. Unset, it grows to hold 32
+    samples of a slow tag."""
 
 
 class Count(Table):
@@ -63,10 +64,12 @@ class GustLoad(Pipeline[GustLoadSettings]):
     inputs = {"iq": Input("A"), "wind": Input("m/s", waveform=False)}
 
     def __init__(self, settings: GustLoadSettings, machine: Machine, signals: Mapping[str, Signal]) -> None:
+        rate_hz, slowest = min((signals[name].rate_hz, name) for name in (settings.iq, settings.wind))
+        if settings.window_s < (least_s := LEAST_SAMPLES / rate_hz):
+            if "window_s" in settings.model_fields_set:
+                raise SettingError("window_s", f"needs {least_s:.3g} s of '{slowest}' at {rate_hz:g} Hz")
+            settings = settings.model_copy(update={"window_s": least_s})
         super().__init__(settings, machine, signals)
-        for name in (settings.iq, settings.wind):
-            if settings.window_s * (rate_hz := signals[name].rate_hz) < LEAST_SAMPLES:
-                raise SettingError("window_s", f"needs {LEAST_SAMPLES / rate_hz:.3g} s of '{name}' at {rate_hz:g} Hz")
         if settings.curves and settings.curve:
             raise SettingError("curve", "replaces the file of `curves`: give one or the other")
         self._curves = curves = Curves(curves=settings.curve) if settings.curve else settings.curves

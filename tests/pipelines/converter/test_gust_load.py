@@ -41,6 +41,14 @@ def test_the_published_numbers(divisor, gust_hz, wind_m_s, amplitude_a, load_knm
     assert (values["gust_hz"], values["load_change"]) == pytest.approx((gust_hz, load_knm), rel=0.001)
 
 
+def test_a_controllers_wind_tag_needs_no_setting():
+    signals = gusts(divisor=2, gust_hz=0.125, duration_s=64)
+    signals["wind"] = signals["wind"][RATE_HZ // 2 :: RATE_HZ]
+    reading = analyse(signals, PIPELINE, rate_hz={"iq": RATE_HZ, "wind": 1})[-1]
+    assert (reading.window_s, reading.values["category"]) == (32, 5)
+    assert (reading.values["gust_hz"], reading.values["iq_amplitude"]) == pytest.approx((0.125, 5), rel=0.02)
+
+
 def test_every_category_is_told_through_an_anemometers_noise():
     for category, divisor in enumerate(DIVISORS, start=1):
         signals = gusts(divisor, 0.4)
