@@ -1,4 +1,3 @@
-import importlib.util
 import subprocess
 import sys
 from pathlib import Path
@@ -50,8 +49,7 @@ def test_check_reads_the_turbines_recorded_wind(windedge):
 def options(command, path=()):
     if isinstance(command, click.Group):
         for name in command.list_commands(None):
-            if path or importlib.util.find_spec(f"edge.commands.{name}"):
-                yield from options(command.get_command(None, name), (*path, name))
+            yield from options(command.get_command(None, name), (*path, name))
     else:
         yield from ((path, option) for option in command.params if isinstance(option, click.Option))
 
