@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DECODER := tests/support/sparkplug
 
-.PHONY: run test test-install lint bench bench-quick lock docs
+.PHONY: run test test-install lint bench bench-quick lock docs pictures
 
 run: .venv/run.done
 	$(BIN)/windedge run
@@ -12,7 +12,7 @@ test: .venv/dev.done $(DECODER)/node_modules
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
 
 test-install: .venv/dev.done
-	$(BIN)/pytest -m install -n 2
+	$(BIN)/pytest -m install -n 3
 
 lint: .venv/dev.done
 	$(BIN)/ruff check .
@@ -29,6 +29,9 @@ bench-quick: .venv/bench.done
 
 docs: .venv/dev.done
 	PYTHONUTF8=1 $(BIN)/python -m edge.config.reference > docs/configuration-reference.md
+
+pictures: .venv/dev.done
+	$(BIN)/python -m docs.pictures $(ONLY)
 
 LOCK := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 lock:

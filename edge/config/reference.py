@@ -47,7 +47,10 @@ def reference() -> str:
         _section(f'`driver = "{name}"`', pkgutil.resolve_name(target).Settings, SourceSettings)
         for name, target in DRIVERS.items()
     ]
-    parts += [_section(f'Simulated `model = "{name}"`', rig_class(name).Settings, RigSettings) for name in MODELS]
+    for name in MODELS:
+        rig = rig_class(name)
+        addresses = ", ".join(f"`{address}`" + (unit and f" ({unit})") for address, unit in rig.signals.items())
+        parts += [_section(f'Simulated `model = "{name}"`', rig.Settings, RigSettings), f"Addresses: {addresses}."]
     parts += ["## Pipelines", _section("Every `[pipelines.*]`", PipelineSettings)]
     parts += [
         _section(f'`kind = "{name}"`', pkgutil.resolve_name(target).Settings, PipelineSettings)
