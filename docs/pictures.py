@@ -133,6 +133,7 @@ def draw(kind: str, picture: Picture) -> None:
         values = np.array([reading.values[picture.indicator] for reading in run.readings], float)
         right.plot([r.t for r in run.readings], values, "os"[depth], markersize=3, label=picture.labels[depth], **style)
         right.set(title=picture.indicator, xlabel="s", ylabel=run.unit)
+    left.locator_params(axis="x", nbins=6)
     figure.legend(loc="outside lower center", ncols=2, frameon=False, title="Simulated", title_fontsize="small")
     figure.savefig(FOLDER / f"{kind}.png", metadata={"Software": None})
 

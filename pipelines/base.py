@@ -104,7 +104,7 @@ class Indicator:
 
 @dataclass(frozen=True)
 class Withheld:
-    """Stands for a value that sound inputs cannot give."""
+    """Stands for a value that healthy inputs cannot give."""
 
     reason: str
 

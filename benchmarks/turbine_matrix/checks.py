@@ -33,7 +33,7 @@ class Truth:
 
     @cached_property
     def vibration(self) -> Samples:
-        """As a sound sensor would give it."""
+        """As a healthy sensor would give it."""
         if "vibration" not in self.source.get("sensors", {}):
             return self.signals["vibration"]
         return record(self.model, self.duration_s, **{**self.source, "sensors": {}})["vibration"]

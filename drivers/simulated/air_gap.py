@@ -27,7 +27,7 @@ class Windings(Table):
     rotor_leakage_h: float = Field(0.459e-3, gt=0)
     """Likewise."""
     magnetising_h: float = Field(44.6e-3, gt=0)
-    """Of the sound machine."""
+    """Of the healthy machine."""
     stator_slots_per_belt: int = Field(4, ge=1, le=50)
     """Slots per pole and phase."""
     rotor_slots_per_belt: int = Field(3, ge=1, le=50)

@@ -36,7 +36,7 @@ class SensorSettings(Table):
     """Sizes are in the unit of the address, before the channel's `scale`."""
 
     at_s: float = Field(0.0, ge=0)
-    """The sensor is sound until this time."""
+    """The sensor is healthy until this time."""
     gain_percent: float = 0.0
     """How high it reads."""
     delay_s: float = Field(0.0, ge=0, le=10)

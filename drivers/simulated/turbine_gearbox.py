@@ -45,7 +45,7 @@ class TurbineGearboxSettings(OperationSettings, BallSettings, ToothSettings):
     ball_damage: list[Step] = Field(default_factory=list)
     """The size of a pit in one ball."""
     mass_unbalance: list[Step] = Field(default_factory=list)
-    """A mass off the fast shaft's axis, of 0.3 kg·m. A sound shaft has a tenth of that besides."""
+    """A mass off the fast shaft's axis, of 0.3 kg·m. A healthy shaft has a tenth of that besides."""
     looseness: list[Step] = Field(default_factory=list)
     """How hard a loose mount knocks as it lifts and lands in each turn. 100 is as hard as the largest pit."""
     other_mesh: OtherMesh = OtherMesh()
