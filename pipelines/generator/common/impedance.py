@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from pipelines.dsp.spectrum import power
+from pipelines.generator.common.phases import SEQUENCES, sequences
 from pipelines.generator.common.spectra import PhaseSpectra
 from pipelines.window import Phasors
 
@@ -19,6 +20,8 @@ LEAST_REACTIVE_SHARE = 0.25  # of the apparent power, in a machine that is magne
 ANGLE_ERROR_RAD = 0.05  # of the sensors, at a harmonic
 LEAST_RESISTANCE_SHARE = 0.7  # of what the slip implies
 LEAST_BANK = 0.08  # of the machine's susceptance at the 5th harmonic. Skin effect can mimic less.
+UNRESOLVED_SPREAD_BINS = 1.2  # rms, of what a line less than a bin away leaves unexplained
+LEAST_BEAT_BINS = 0.15
 SHORTED_SLIP = 0.02  # a large machine slips more only on resistors, or with a converter
 
 
@@ -41,6 +44,22 @@ def admittances_s(lines: dict[int, tuple[Phasors, Phasors]]) -> dict[int, comple
         if order == 1 or abs(crossed) ** 2 > LEAST_COHERENCE * power(voltage) * power(current):
             found[order] = crossed / power(voltage)
     return found
+
+
+def error_s(voltage: Phasors, current: Phasors, admittance_s: complex) -> float:
+    """Give how far a slot line may have moved the admittance at a harmonic.
+
+    One lies 6·s·f from each, so at light load a short window cannot part the two. What the admittance leaves
+    unexplained shows how far off that line is. The nearer it lies, the more of it has passed for the harmonic.
+    """
+    own, _, is_reversed = sequences(voltage)
+    rest = np.abs(SEQUENCES[int(is_reversed)] @ current - admittance_s * own) ** 2
+    places, total = np.arange(len(own), dtype=np.float64), float(rest.sum()) + 1e-300
+    places -= np.abs(own) ** 2 @ places / power(own)
+    spread = math.sqrt(rest @ places**2 / total) - UNRESOLVED_SPREAD_BINS
+    bins = max(abs(rest @ places) / total, spread, LEAST_BEAT_BINS)
+    # This bounds what a Hann window lets through of a line so far off, over what it leaves.
+    return math.sqrt(total / power(own)) * 1.5 * math.exp(-0.4 * bins**2) / bins
 
 
 def reactive_share(admittance_s: complex) -> float:

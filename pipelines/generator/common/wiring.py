@@ -17,6 +17,9 @@ LEVELS = (0.3, 1.35)  # of the rated voltage: no machine runs outside these
 MISTAKE_TOLERANCE = 0.15  # of the level that a mistake would give
 HARMONIC_ANGLES_DEG = (50.0, 100.0)  # that a machine's impedance has, with the sensors' errors
 SEVENTH_OVER_FIFTH = (1.15, 1.7)  # an inductance has 1.4, and a capacitor 0.7
+BLURRED_SHARE = 0.2  # of a harmonic's admittance: with a greater error its angle tells nothing
+RESISTIVE_SHARES = (0.25, 0.75)  # of the harmonics' admittance: the most as wired rightly, and the least if rotated
+LEAST_REACTIVE_SHARE = 0.2
 POLARITY = "the wiring has the currents count out of the machine: turn their sensors round, or negate their `scale`"
 FAILED_TRANSFORMER = "the voltages are too unequal for the currents: check the voltage transformers and their fuses"
 LINE_TO_LINE = 'the voltages are line to line: set wiring = "line_to_line", or "two_wattmeter" if they share a line'
@@ -43,24 +46,32 @@ def pairing_fault(lines: dict[int, tuple[Phasors, Phasors]], settings: PhaseSett
     `lines` are those of `impedance.harmonic_lines`.
     """
     found = impedance.admittances_s(lines)
-    is_magnetised_by_stator = machine.rotor in ("cage", "shorted")
     if len(found) == 1 or _is_machine(found, -1.0):
         return None
+    blurred = [n for n, y in found.items() if n > 1 and impedance.error_s(*lines[n], y) > BLURRED_SHARE * abs(y)]
+    if blurred:
+        return pairing_fault({n: lines[n] for n in found if n not in blurred}, settings, machine)
+    is_magnetised_by_stator = machine.rotor in ("cage", "shorted")
     least_share = impedance.LEAST_REACTIVE_SHARE if is_magnetised_by_stator else -1.0
     for matrix, advice, needs_both in _rewirings(settings):
         trial = impedance.admittances_s({order: (matrix @ v, i) for order, (v, i) in lines.items()})
         is_enough = len(trial) == len(found) and (len(trial) == 3 or not needs_both)
         if is_enough and _is_machine(trial, least_share):
             return advice
+        # Behind a capacitor bank a harmonic may lead as well as lag, but still by nearly a right angle.
+        is_squared = _resistive_share(trial) < RESISTIVE_SHARES[0] and _resistive_share(found) > RESISTIVE_SHARES[1]
+        if is_enough and is_squared and 7 in found and not needs_both:
+            return advice
     return None
 
 
 def reactive_fault(apparent_va: complex) -> str | None:
-    """Refuse reactive power out of a machine that only its stator can magnetise."""
-    if apparent_va.imag > -impedance.LEAST_REACTIVE_SHARE * abs(apparent_va):
+    """Refuse a lack of reactive power in a machine that only its stator can magnetise."""
+    # A lightly loaded generator with its phases rotated looks like a motor that needs no reactive power.
+    if apparent_va.imag > math.copysign(LEAST_REACTIVE_SHARE, apparent_va.real) * abs(apparent_va):
         return None
     return (
-        "a machine with this machine.rotor cannot give out reactive power, so check the wiring: `voltages` must list "
+        "a machine with this machine.rotor must absorb reactive power, so check the wiring: `voltages` must list "
         "the phases as `currents` does, the currents must count into the machine, and no capacitor may lie behind them"
     )
 
@@ -72,6 +83,11 @@ def _is_machine(admittances: dict[int, complex], least_reactive_share: float) ->
         return False
     is_inductive = all(low_deg < -math.degrees(cmath.phase(value)) < high_deg for value in harmonics)
     return is_inductive and impedance.reactive_share(admittances[1]) >= least_reactive_share
+
+
+def _resistive_share(admittances: dict[int, complex]) -> float:
+    harmonics = [value for order, value in admittances.items() if order > 1]
+    return sum(abs(value.real) for value in harmonics) / (sum(map(abs, harmonics)) or 1.0)
 
 
 def _rewirings(settings: PhaseSettings) -> Iterator[tuple[Samples, str, bool]]:

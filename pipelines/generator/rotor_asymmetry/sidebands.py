@@ -19,6 +19,7 @@ from pipelines.window import Phasors, Trace
 LEAST_CYCLES = 2.5  # against the fundamental; a slower line looks like a change of load
 SIZES = ("sideband_db", "sbpf")
 OPPOSITE = {"(1+2s)f": Order(supply=1, slip=2)}
+FASTEST_RIPPLE_HZ = 3.0  # even a small turbine's blades pass no more often
 FAINT = 10 ** (-50 / 20)  # of the fundamental: a sound rotor's own sideband
 
 
@@ -40,7 +41,8 @@ def measure(currents: list[Trace], band: Baseband, pass_share: float, found: Sev
     beat *= np.exp(2j * np.pi * main.offset_hz * motion.times_s)
     is_line = main.amplitude > FAINT * fundamental and main.gain > CREDIBLE_ERRORS / 2 * main.gain_error
     steady = envelopes * np.exp(1j * (2 * np.pi * band.centre_hz * motion.times_s - motion.supply_rad))
-    if is_line and not _is_the_rotors(main.amplitude, fundamental, swing(steady, beat, motion.mean_slip), found.line_a):
+    may_be_ripple = found.line_a is not None or abs(line_hz - motion.supply_hz) < FASTEST_RIPPLE_HZ
+    if is_line and may_be_ripple and not _is_the_rotors(main.amplitude, fundamental, swing(steady, beat, motion.mean_slip), found.line_a):
         reason = "the load ripples at twice the slip frequency, as from passing blades: only `severity` allows for that"
         return values | dict.fromkeys(SIZES, Withheld(reason))
     values |= {

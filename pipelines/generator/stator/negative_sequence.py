@@ -1,7 +1,7 @@
 """The negative sequence that the winding itself makes: what neither the supply nor the sensors can account for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ GREATEST_UNBALANCE = 0.05  # of a supply
 GREATEST_RESISTOR_SLIP = 0.1
 OPPOSED_SHARE = 0.4  # of the current that the supply should drive: a short seldom cancels so much
 COMPENSATED_SHARE = 0.6  # a bank that is worth having leaves less reactive power than this
+TOLERATED_ERROR = 0.03  # of a harmonic's admittance
 HIDDEN_BANKS = np.linspace(1, 2, 11)  # how far a capacitor bank may have lowered a harmonic's admittance
 
 IMPEDANCE = "set negative_impedance_ohm"
@@ -29,6 +30,7 @@ CONVERTER = (
     "the converter of a doubly-fed generator opposes the supply's unbalance, which could hide or mimic a short: use a "
     "`tracker` on the line { supply = 2 } of the `controller` pipeline's errors, with learned limits"
 )
+SLOT_LINES = f"at so small a slip, slot lines blur the machine's impedance: lengthen window_s, or {IMPEDANCE}"
 SENSORS = "voltage transformers that differ a little could make this current seem a short: compare their readings"
 BANK = f"a capacitor bank behind the current sensors could make this current seem a short: {IMPEDANCE}"
 
@@ -47,6 +49,7 @@ class _Admittances:
     is_a_guess: bool = False
     may_hide_bank: bool = False
     bank_s: float = 0.0
+    error_s: float = 0.0  # how far from a candidate the true one may lie
 
 
 def own_share_percent(
@@ -64,7 +67,8 @@ def own_share_percent(
     if fault := MISMATCH if is_reversed != are_currents_reversed else _miswiring(lines, voltages, settings, machine):
         return Withheld(fault), Withheld(fault)
     admittances = impedance.admittances_s(lines)
-    known = _Admittances(np.array([1 / complex(*given_ohm)])) if given_ohm else _found(admittances, slip, machine)
+    given = _Admittances(np.array([1 / complex(*given_ohm)])) if given_ohm else None
+    known = given or _measured(lines, admittances, slip, machine) or _guessed(admittances[1], slip)
     sensors = voltage_sensors.corrections(voltages, is_reversed=is_reversed)
 
     def percents(candidates_s: Phasors) -> Samples:
@@ -91,6 +95,9 @@ def own_share_percent(
     if is_opposed or _has_converter(admittances, known.bank_s, slip, machine):
         least, most = percents(supply_unbalance.with_converter(known.candidates_s))
         doubt = {"doubly_fed": CONVERTER, None: f"{CONVERTER}. If it has none, {IMPEDANCE}"}.get(machine.rotor, MASKED)
+    errors = known.error_s * np.linalg.norm(sensors.negative_v, axis=1) * (100 / math.sqrt(power(positive_a)))
+    if errors[best] > AGREEING_PERCENT:
+        least, most, doubt = np.maximum(least - errors, 0), most + errors, doubt or SLOT_LINES
     if doubt and least[best] < SHORTED_PERCENT < most[best] and most[best] - least[best] > AGREEING_PERCENT:
         return Withheld(doubt), most[best]
     if least[best] > SOUND_PERCENT:
@@ -112,7 +119,25 @@ def _miswiring(
     return None if fault == wiring.POLARITY else fault  # the ratio is the same whichever way the currents count
 
 
-def _found(admittances: dict[int, complex], slip: Slip, machine: Machine) -> _Admittances:
+def _measured(
+    lines: dict[int, tuple[Phasors, Phasors]], admittances: dict[int, complex], slip: Slip, machine: Machine
+) -> _Admittances | None:
+    """Work the admittance out from the harmonics, and see how far their own errors could move it."""
+    found, trials = _from_harmonics(admittances, slip, machine), []
+    for order, value_s in admittances.items():
+        if order > 1 and (error_s := impedance.error_s(*lines[order], value_s)) > TOLERATED_ERROR * abs(value_s):
+            moved = (admittances | {order: value_s + error_s * 1j**quarter} for quarter in range(4))
+            trials += [_from_harmonics(each, slip, machine) for each in moved]
+    # The 7th harmonic is the weaker, and a bank that its error could account for is none.
+    if (not found or found.bank_s) and not all(trial and trial.bank_s for trial in trials):
+        found = _from_harmonics({n: value_s for n, value_s in admittances.items() if n < 7}, slip, machine) or found
+    if not found:
+        return None
+    moves_s = [abs(trial.candidates_s[0] - found.candidates_s[0]) for trial in trials if trial]
+    return replace(found, error_s=max(moves_s, default=0.0))
+
+
+def _from_harmonics(admittances: dict[int, complex], slip: Slip, machine: Machine) -> _Admittances | None:
     working_s, harmonics = admittances[1], [order for order in admittances if order > 1]
     bank = None
     if len(harmonics) == 2:
@@ -128,6 +153,10 @@ def _found(admittances: dict[int, complex], slip: Slip, machine: Machine) -> _Ad
         if found_s.size:
             may_hide_bank = len(harmonics) == 1 and abs(impedance.reactive_share(working_s)) < COMPENSATED_SHARE
             return _Admittances(direction * (found_s + 1j * bank_s), False, may_hide_bank, direction * bank_s)
+    return None
+
+
+def _guessed(working_s: complex, slip: Slip) -> _Admittances:
     guesses_s = supply_unbalance.from_slip(working_s, slip.value, slip.error)
     return _Admittances(guesses_s if guesses_s.size else supply_unbalance.plausible(working_s), is_a_guess=True)
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pipelines.dsp.lines import inverse
 from pipelines.dsp.spectrum import power
 from pipelines.generator.common.impedance import HARMONICS, LEAST_HARMONIC
 from pipelines.generator.common.phases import SEQUENCES
@@ -37,8 +38,7 @@ def corrections(voltages: PhaseSpectra, *, is_reversed: bool) -> Corrections:
     if len(sensed) == 3:
         # Errors of gain alone, or of phase alone, that would make all of the zero sequence.
         phasors = sensed @ sensed[0].conj()
-        errors = [_closing(turn * phasors, phasors.sum()) * turn for turn in (1, 1j)]
-        gains = 1 + np.array([np.zeros(3), *errors])
+        gains = 1 + np.array([np.zeros(3), *_closing(phasors)])
     else:
         gains = 1 + np.outer(np.append(0, PAIR_MISMATCHES), [1 + 0j, -1])
     negative_v = gains * backward @ sensed
@@ -54,14 +54,17 @@ def corrections(voltages: PhaseSpectra, *, is_reversed: bool) -> Corrections:
         if power(main) > LEAST_HARMONIC**2 * power(forward @ sensed) and len(main) > 1:
             unbalances = gains * other @ harmonic @ main.conj() / power(main)
             noise = power(other @ harmonic - unbalances[0] * main) / (len(main) - 1) / power(main)
-            agrees = np.abs(unbalances) < AGREEING_ERRORS * max(noise**0.5, LEAST_ERROR)
-            if agrees.any():  # else the harmonic has an unbalance of its own, and tells nothing
-                possible = agrees
-                likely = likely & agrees if (likely & agrees).any() else np.abs(unbalances) == np.abs(unbalances).min()
+            error, lefts = max(noise**0.5, LEAST_ERROR), np.abs(unbalances)
+            if lefts.min() < AGREEING_ERRORS * error:  # else the harmonic has an unbalance of its own
+                # Errors of gain and of phase look alike at the 5th harmonic, so a near tie must not part them.
+                possible = lefts < max(AGREEING_ERRORS * error, lefts.min() + error)
+                likely = likely & possible if (likely & possible).any() else lefts < lefts.min() + LEAST_ERROR
             break
     return Corrections(negative_v, np.abs(gains - 1).max(axis=1), possible, likely)
 
 
-def _closing(phasors: Phasors, total: complex) -> Samples:
-    """Find three real weights with no mean that make these phasors cancel a total."""
-    return np.asarray(np.linalg.pinv([phasors.real, phasors.imag, np.abs(phasors)]) @ [-total.real, -total.imag, 0])
+def _closing(phasors: Phasors) -> Phasors:
+    """Find three real weights with no mean that make these phasors cancel their sum, and three imaginary ones."""
+    matrix, total = np.array([phasors.real, phasors.imag, np.abs(phasors)]), phasors.sum()
+    weights = inverse(matrix.T @ matrix) @ matrix[:2].T @ [-total, 1j * total]
+    return np.array([weights.real, 1j * weights.imag])
