@@ -19,6 +19,7 @@ from pipelines.generator.faults import rotor_line_faults
 from pipelines.window import Window
 
 LEAST_CYCLES = 25
+SYNCHRONOUS = "the shaft touches synchronous speed, where the line is too close to the signal's mean"
 
 
 class ControllerSettings(RotorLineSettings):
@@ -67,8 +68,11 @@ class Controller(Pipeline[ControllerSettings]):
         values: dict[str, float | Withheld] = {"slip": motion.mean_slip}
         spectra = {}
         doubt = astray(window[settings.q_error], motion, self._lines["2sf"], self._lines)
+        # The loop's integrator takes the line away as it nears 0 Hz, so there it has no one size.
+        beats = 2 * motion.supply_hz * settings.window_s * motion.coarse.slip
+        passing = {"2sf": Withheld(SYNCHRONOUS)} if beats.min() < 1 and beats.max() > -1 else {}
         for axis, signal in self._axes.items():
-            for name, found in line_amplitudes(window[signal], motion, self._lines).items():
+            for name, found in (line_amplitudes(window[signal], motion, self._lines) | passing).items():
                 values[f"{axis}_{name}"] = found if isinstance(found, Withheld) else doubt or found.peak
                 if name == "2sf" and not isinstance(found, Withheld):
                     unit = self.indicators[f"{axis}_2sf"].unit

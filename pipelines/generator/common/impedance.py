@@ -16,6 +16,7 @@ from pipelines.window import Phasors
 HARMONICS = (5, 7)
 LEAST_HARMONIC = 0.002  # of the fundamental voltage; below it the current's harmonic may be the iron's own
 LEAST_COHERENCE = 0.8
+MAIN_LOBE_SHARE = 0.1  # of the strongest bin's power
 LEAST_REACTIVE_SHARE = 0.25  # of the apparent power, in a machine that is magnetised through its stator alone
 ANGLE_ERROR_RAD = 0.05  # of the sensors, at a harmonic
 LEAST_RESISTANCE_SHARE = 0.7  # of what the slip implies
@@ -40,6 +41,10 @@ def admittances_s(lines: dict[int, tuple[Phasors, Phasors]]) -> dict[int, comple
     """Give the admittance at the fundamental, and at each harmonic where the current follows the voltage."""
     found = {}
     for order, (voltage, current) in lines.items():
+        if order > 1:  # a slot line a few bins off must not count against the harmonic
+            powers = np.vecdot(voltage.T, voltage.T).real
+            is_main = powers > MAIN_LOBE_SHARE * powers.max()
+            voltage, current = voltage * is_main, current * is_main
         crossed = complex(np.vdot(voltage, current))
         if order == 1 or abs(crossed) ** 2 > LEAST_COHERENCE * power(voltage) * power(current):
             found[order] = crossed / power(voltage)

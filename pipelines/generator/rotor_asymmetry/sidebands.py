@@ -42,7 +42,11 @@ def measure(currents: list[Trace], band: Baseband, pass_share: float, found: Sev
     is_line = main.amplitude > FAINT * fundamental and main.gain > CREDIBLE_ERRORS / 2 * main.gain_error
     steady = envelopes * np.exp(1j * (2 * np.pi * band.centre_hz * motion.times_s - motion.supply_rad))
     may_be_ripple = found.line_a is not None or abs(line_hz - motion.supply_hz) < FASTEST_RIPPLE_HZ
-    if is_line and may_be_ripple and not _is_the_rotors(main.amplitude, fundamental, swing(steady, beat, motion.mean_slip), found.line_a):
+    if (
+        is_line
+        and may_be_ripple
+        and not _is_the_rotors(main.amplitude, fundamental, swing(steady, beat, motion.mean_slip), found.line_a)
+    ):
         reason = "the load ripples at twice the slip frequency, as from passing blades: only `severity` allows for that"
         return values | dict.fromkeys(SIZES, Withheld(reason))
     values |= {

@@ -73,7 +73,7 @@ class Stator(Pipeline[StatorSettings]):
         )
         compared = settings.currents + (settings.voltages if self._allows_for_supply else [])
         self.phase_needs = [in_step(compared, machine, "negative_sequence", "negative_sequence_at_most", "sequences")]
-        self.faults = stator_faults()
+        self.faults = stator_faults(allows_for_supply=self._allows_for_supply)
 
     def lines(self, supply_hz: float, shaft_hz: float) -> list[Line]:
         lines = {"f": SUPPLY} | ({} if self.settings.speed is None else ECCENTRICITY)

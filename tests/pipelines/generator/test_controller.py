@@ -50,3 +50,8 @@ def test_what_cannot_be_seen_is_withheld():
     assert set(slow.missing) == {"d_interharmonic_2", "q_interharmonic_2"}
     assert "too close" in synchronous.missing["q_2sf"]
     assert "pole_pairs" in wrong.reason
+
+
+def test_the_line_has_no_size_while_the_shaft_passes_synchronous_speed():
+    signals = {"d_error": noise(1, 7, 0), "q_error": noise(1, 7, 1), "speed": 1470 + 12 * times(7)}
+    assert "synchronous speed" in measure(signals).missing["d_2sf"]

@@ -238,3 +238,29 @@ def test_pipelines_share_one_state(monkeypatch):
     pipelines = {name: table | {"window_s": 4} for name, table in tables.items()}
     config = configure(Generator(**ON_RESISTORS).record(4), pipelines, RATE_HZ, units=UNITS)
     assert ([reading.quality for reading in offline.readings(config)], len(calls)) == (["good"] * 4, 1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_slot_lines_beside_the_harmonics_accuse_no_winding_at_light_load(seed):
+    light = {"slip": -0.0015, "load": 0.15, "supply": UNBALANCED, "slot_line": 0.008, "seed": seed}
+    reading = run(Generator(**light), STATOR, 1)
+    assert (reading.values["negative_sequence"] or 0) < 3
+    assert run(Generator(**light), STATOR, 8).values["negative_sequence"] < 1
+
+
+@pytest.mark.parametrize("shift", [1, 2])
+@pytest.mark.parametrize(
+    "kind", [{"slip": -0.0015, "load": 0.15, "slot_line": 0.008}, {"load": 0.15, "supply": {}}, {"capacitor": 0.4}]
+)
+def test_rotated_phases_are_noticed_at_light_load_and_behind_capacitors(kind, shift):
+    assert run(Generator(**kind), ELECTRICAL, 1, rotor="shorted").values["active_power"] < 0
+    assert (
+        "wiring" in run(Generator(**kind), ELECTRICAL, 1, change=rolled(shift), rotor="shorted").missing["active_power"]
+    )
+
+
+def test_two_equal_sidebands_beyond_any_blade_pass_keep_their_size():
+    t = np.arange(4 * RATE_HZ) / RATE_HZ
+    current = 100 * np.cos(2 * np.pi * 50 * t) * (1 + 0.04 * np.cos(2 * np.pi * 4 * t)) + noise(0.1, 4, 0, RATE_HZ)
+    (reading,) = analyse({"ia": current}, ONE_CURRENT | {"speed": 1440, "window_s": 4}, rate_hz=RATE_HZ)
+    assert reading.values["sideband_db"] == pytest.approx(20 * np.log10(0.02), abs=0.1)
