@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.rig import RATE_HZ, record
 from drivers.base import Samples
 
@@ -31,9 +31,9 @@ def step_response(name: str, unit: str, before: float, after: float, time_consta
 
 
 def _times_real(model: str, **rig: Any) -> float:
-    start_s = time.process_time()
-    record(model, 60, turbulence_rpm=40, rotor_asymmetry=[{"percent": 23}], **rig)
-    return 60 / (time.process_time() - start_s)
+    start_s, duration_s = time.process_time(), sized(60, quick=10)
+    record(model, duration_s, turbulence_rpm=40, rotor_asymmetry=[{"percent": 23}], **rig)
+    return duration_s / (time.process_time() - start_s)
 
 
 def measure() -> list[Figure]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.rig import analyse, simulate
 from drivers.base import Samples
 from edge.offline.fitting.classifier import Confusion
@@ -31,7 +31,7 @@ def protocol(training_s: float, evaluation_s: float) -> Confusion:
 
 
 def measure() -> list[Figure]:
-    confusion = protocol(300, 300)
+    confusion = protocol(sized(300, quick=70), sized(300, quick=21))
     return [
         Figure("evaluated", sum(vars(confusion).values()), "windows"),
         Figure("right", 100 * confusion.accuracy, "%", at_least=99),

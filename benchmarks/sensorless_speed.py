@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.public_data import SPEEDS_RPM
 from benchmarks.rig import CURRENTS, analyse, simulate
 from drivers.base import Samples
@@ -36,14 +36,14 @@ def recorded_errors_rpm(folder: Path) -> Samples:
 
 
 def measure() -> list[Figure]:
-    cases = product(range(1510, 1601, 5), (0, 46), (1, 3))
+    cases = product(range(1510, 1601, sized(5, quick=30)), (0, 46), (1, 3))
     steady = np.concatenate([errors_rpm(8, percent, n, speed_rpm=rpm, seed=rpm) for rpm, percent, n in cases])
     wind: dict[str, Any] = {"speed_rpm": 1555, "turbulence_rpm": 45, "drive_train": {"inertia_kg_m2": 1}}
-    gusty = np.concatenate([errors_rpm(120, percent, seed=percent, **wind) for percent in (0, 23, 46)])
+    gusty = np.concatenate([errors_rpm(sized(120, quick=20), percent, seed=percent, **wind) for percent in (0, 23, 46)])
     # Without space harmonics there are no slot lines, only faults' sidebands that look like them.
     decoys: dict[str, Any] = {"windings": {"highest_space_harmonic": 1}, "eccentricity": [{"percent": 30}]}
     decoys |= {"grid": {"harmonic_unbalance_percent": 30}}
-    lineless = errors_rpm(240, 46, speed_rpm=1555, turbulence_rpm=45, **decoys)
+    lineless = errors_rpm(sized(240, quick=30), 46, speed_rpm=1555, turbulence_rpm=45, **decoys)
     figures = [
         Figure(f"worst of {len(steady)} windows, 1,510 to 1,600 rpm", np.abs(steady).max(), "rpm", at_most=1),
         Figure(f"worst of {len(gusty)} in wind", np.nanmax(np.abs(gusty)), "rpm", at_most=1),

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.rig import ROTOR, analyse, simulate
 from drivers.base import Samples
 
-PERCENTS = (0, 2, 5, 23, 46)
-MACHINES = [(50, 2), (60, 2), (50, 1), (60, 3), (50, 4)]
+PERCENTS = sized([0, 2, 5, 23, 46], quick=[0, 23])
+DURATION_S = sized(28, quick=7)
+MACHINES = sized([(50, 2), (60, 2), (50, 1), (60, 3), (50, 4)], quick=[(50, 2), (60, 3)])
 
 
 def errors_points(
@@ -34,7 +35,7 @@ def errors_points(
 def measure() -> list[Figure]:
     def sweep(speeds: list[tuple[float, float]], machines: list[tuple[int, int]], **settings: Any) -> Samples:
         cases = product(PERCENTS, speeds, machines)
-        return np.concatenate([errors_points(28, percent, *speed, *m, **settings) for percent, speed, m in cases])
+        return np.concatenate([errors_points(DURATION_S, size, *speed, *m, **settings) for size, speed, m in cases])
 
     loaded: list[tuple[float, float]] = [(1520, 0), (1560, 0), (1600, 0), (1480, 0), (1400, 0), (1560, 40), (1440, 40)]
     working = sweep(loaded, MACHINES)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.rig import CURRENTS, VOLTAGES, analyse, simulate
 
 STATOR = {"kind": "stator", "currents": CURRENTS}
@@ -27,7 +27,7 @@ def _simulated(unbalance_percent: float, shorted_percent: float, **settings: Any
         "grid": {"unbalance_percent": unbalance_percent},
         "shorted_turns": [{"percent": shorted_percent}],
     }
-    readings = analyse(simulate(30, speed_rpm=1560, turbulence_rpm=40, **rig), STATOR | settings)
+    readings = analyse(simulate(sized(30, quick=10), speed_rpm=1560, turbulence_rpm=40, **rig), STATOR | settings)
     return [float(np.float64(reading.values["negative_sequence"])) for reading in readings]
 
 

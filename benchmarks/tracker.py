@@ -1,17 +1,17 @@
-"""The three trackers in three winds: 150 s each of a sound rotor, 23 % and 46 % of asymmetry, on the simulator."""
+"""The three trackers in three winds: 150 s each of a healthy rotor, 23 % and 46 % of asymmetry, on the simulator."""
 
 import time
 from typing import Any
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.rig import analyse, record
 from drivers.base import Samples
 from drivers.simulated.generator import GeneratorSettings
 from edge.engine.reading import Reading
 
-RATE_HZ, WINDOW_S, STAGE_S = 2000, 10, 150
+RATE_HZ, WINDOW_S, STAGE_S = 2000, 10, sized(150, quick=50)
 PERCENTS = (0, 23, 46)
 WINDS = {"high turbulence": (1560, 45), "low turbulence": (1530, 15), "near synchronous": (1507, 6)}
 UNITS = {"ia": "A", "va": "V", "speed": "rpm"}
@@ -37,7 +37,7 @@ def true_amplitude_a(signals: dict[str, Samples], percent: Samples | float) -> S
 
 
 def errors_percent(signals: dict[str, Samples], **settings: Any) -> Samples:
-    """Give each reading's error, or NaN where it is withheld. For a sound rotor it is of what 23 % would give."""
+    """Give each reading's error, or NaN where it is withheld. For a healthy rotor it is of what 23 % would give."""
     readings = track({name: signals[name] for name in UNITS}, **TRACKER | {"window_s": WINDOW_S} | settings)
     percent = signals["true_asymmetry"]
     true_a, scale_a = (

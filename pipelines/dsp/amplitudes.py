@@ -78,7 +78,7 @@ class Neighbourhood:
 
     @property
     def span_s(self) -> float:
-        return float(self.motion.times_s[-1] - self.motion.times_s[0])
+        return self.motion.span_s
 
     @cached_property
     def frequency_hz(self) -> float:

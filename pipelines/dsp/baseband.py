@@ -65,15 +65,16 @@ def demodulate(
     starts = math.ceil(count / outputs)
     pieces = starts + reach - 1
     turn = -2j * np.pi * centre_hz / rate_hz
-    mixers = np.full(pieces, cmath.exp(turn * piece))
-    mixers[0] = 1
-    mixers = mixers.cumprod()  # ten times as fast as the exponential of each
+    mixers = np.empty(pieces, np.complex128)
+    mixers[0], mixers[1:] = 1, cmath.exp(turn * piece)
+    np.multiply.accumulate(mixers, out=mixers)  # ten times as fast as the exponential of each
 
     # With the mixer folded into the taps, the only work at the full rate is one real matrix product.
     # Single precision is twice as fast, and its rounding lies far below what the filter lets through.
     mixer = np.exp(turn * np.arange(piece))[:, None] * mixers[:reach]
     weights = (taps * mixer.astype(np.complex64)[..., None]).view(np.float32).reshape(piece, -1)
-    x = np.zeros(max(size, pieces * piece), np.float32)
+    x = np.empty(max(size, pieces * piece), np.float32)
+    x[size:] = 0
     parts = np.empty((pieces, reach, outputs), np.complex64)
     # Each piece of the filter meets the signal one piece later than the one before.
     along, later, output = parts.strides

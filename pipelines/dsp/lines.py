@@ -93,9 +93,7 @@ class _Search:
         residual = self._rest + (imitated @ self._others).view(np.complex128)
         if steps:
             residual *= np.exp(-2j * np.pi * steps / self._period * np.arange(length))
-        # Noise is seldom white, so it is measured beside the line.
-        beside = ((residual - gains * self._line) * self._probe) @ _waves(length, NOISE_BINS, length).T
-        noise = power(beside) / beside.size / (2 * self._energy)
+        noise = noise_beside((residual - gains * self._line) * self._probe) / (2 * self._energy)
         gain, own, skew = math.sqrt(power(gains) / len(gains)), self._own.item(at), self._skew.item(at)
         other, variance = 0.0, 0.0
         if len(imitation):
@@ -112,6 +110,12 @@ class _Search:
             return np.fft.fft(rows, self._period)[:, range(-reach, reach + 1)]
         waves = _waves(length, range(-DIRECT_STEPS, DIRECT_STEPS + 1), self._period)
         return rows @ waves[DIRECT_STEPS - reach : DIRECT_STEPS + reach + 1].T
+
+
+def noise_beside(probed: Phasors) -> float:
+    """Give the mean power a few bins from 0 Hz. Noise is seldom white, so it is measured beside the line."""
+    beside = probed @ _waves(probed.shape[-1], NOISE_BINS, probed.shape[-1]).T
+    return power(beside) / beside.size
 
 
 def inverse(normal: Samples) -> Samples:

@@ -7,7 +7,9 @@ import numpy as np
 
 from pipelines.dsp.arrays import changes, slope
 from pipelines.tables import Table
-from pipelines.window import Samples
+from pipelines.window import Phasors, Samples
+
+_COARSE = np.linspace(0.0, 1.0, 33)
 
 
 class Order(Table):
@@ -57,8 +59,13 @@ class Motion:
 
     def at(self, times_s: Samples) -> "Motion":
         """Give the same motion at other instants within its span."""
-        supply_rad, rotor_rad = (np.interp(times_s, self.times_s, rad) for rad in (self.supply_rad, self.rotor_rad))
-        return replace(self, times_s=times_s, supply_rad=supply_rad, rotor_rad=rotor_rad)
+        both_rad = np.interp(times_s, self.times_s, self._both_rad)
+        return replace(self, times_s=times_s, supply_rad=both_rad.real, rotor_rad=both_rad.imag)
+
+    @cached_property
+    def _both_rad(self) -> Phasors:
+        """The two angles as one series, which halves the cost of interpolating them."""
+        return self.supply_rad + 1j * self.rotor_rad
 
     def angle_rad(self, order: Order) -> Samples:
         """Give a line's phase, but for a constant. It may run backwards, and turns round where the line meets 0 Hz."""
@@ -78,12 +85,16 @@ class Motion:
         return slope(angle_rad, 2 * np.pi * (self.times_s[1] - self.times_s[0]))
 
     def mean_hz(self, angle_rad: Samples) -> float:
-        return float((angle_rad[-1] - angle_rad[0]) / (2 * np.pi * (self.times_s[-1] - self.times_s[0])))
+        return float((angle_rad[-1] - angle_rad[0]) / (2 * np.pi * self.span_s))
+
+    @cached_property
+    def span_s(self) -> float:
+        return float(self.times_s[-1] - self.times_s[0])
 
     @cached_property
     def coarse(self) -> "Motion":
         """The same motion at a few instants."""
-        return self.at(np.linspace(self.times_s[0], self.times_s[-1], 33, dtype=np.float64))
+        return self.at(self.times_s[0] + self.span_s * _COARSE)
 
     @cached_property
     def supply_hz(self) -> float:

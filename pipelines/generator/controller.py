@@ -5,10 +5,12 @@ others, 2014). The interharmonics are a sound machine's own (Sarma and others, 2
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 from pydantic import Field
 
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, Withheld
+from pipelines.deferred import Deferred
 from pipelines.dsp.amplitudes import line_amplitudes
 from pipelines.dsp.motion import Order
 from pipelines.dsp.strays import astray
@@ -77,5 +79,5 @@ class Controller(Pipeline[ControllerSettings]):
                 if name == "2sf" and not isinstance(found, Withheld):
                     unit = self.indicators[f"{axis}_2sf"].unit
                     marks = evidence.cursors({name: self._lines[name]}, found.band.motion, "rotor_asymmetry")
-                    spectra[axis] = evidence.followed(f"The {axis} error round 2sf", found.band, unit, marks)
-        return Result(values, spectra=spectra)
+                    spectra[axis] = partial(evidence.followed, f"The {axis} error round 2sf", found.band, unit, marks)
+        return Result(values, spectra=Deferred(spectra))

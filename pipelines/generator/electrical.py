@@ -9,7 +9,7 @@ from pipelines.dsp.spectrum import power
 from pipelines.generator.common import impedance, supply, wiring
 from pipelines.generator.common.clamps import check_clamps
 from pipelines.generator.common.phases import MISMATCH, PhaseSettings, in_step, sequences
-from pipelines.generator.common.spectra import HIGHEST_HARMONIC, PhaseSpectra
+from pipelines.generator.common.spectra import PhaseSpectra
 from pipelines.window import Window
 
 LEAST_CYCLES = 5
@@ -121,7 +121,7 @@ def _failed_transformer(values: Mapping[str, float | Withheld], machine: Machine
 
 def _thd_percent(phases: PhaseSpectra, frequency_hz: float) -> float | Withheld:
     spectrum = phases.sensed[0]
-    highest = min(HIGHEST_HARMONIC, int((spectrum.nyquist_hz - 3 * spectrum.bin_hz) / frequency_hz))
+    highest = min(supply.HIGHEST_HARMONIC, int((spectrum.nyquist_hz - 3 * spectrum.bin_hz) / frequency_hz))
     if highest < 3:
         return Withheld("the sample rate is too low to hold the third harmonic")
     if frequency_hz / spectrum.bin_hz < LEAST_THD_CYCLES:

@@ -1,6 +1,7 @@
 """Rotor asymmetry in several signals at once, each against its healthy level (Zappalá and others, 2019)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import Field
 
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, Withheld
 from pipelines.baseline import Healthy
+from pipelines.deferred import Deferred
 from pipelines.dsp.amplitudes import Amplitude, line_amplitudes
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.strays import astray
@@ -111,7 +113,7 @@ class RotorFusion(Pipeline[FusionSettings]):
         doubt = astray(window[settings.signals[first]], motion, main, known)
         healthy = self.bin_of(window).indicators
         values: dict[str, float | Withheld] = {}
-        spectra: dict[str, Evidence] = {}
+        spectra: dict[str, Callable[[], Evidence]] = {}
         for role, name in settings.signals.items():
             found = self._found(role, window[name], motion)
             level = doubt or _total([line if isinstance(line, Withheld) else line.peak**2 for line in found])
@@ -119,9 +121,9 @@ class RotorFusion(Pipeline[FusionSettings]):
             if isinstance(found[0], Amplitude):
                 marks = evidence.cursors(self._lines[role], found[0].band.motion, "rotor_asymmetry")
                 title = f"The {role} round {marks[0].label}"
-                spectra[role] = evidence.followed(title, found[0].band, self._units[role], marks)
+                spectra[role] = partial(evidence.followed, title, found[0].band, self._units[role], marks)
         values["fused"] = _total([values[role] for role in settings.signals])
-        return Result(values, spectra=spectra)
+        return Result(values, spectra=Deferred(spectra))
 
     def _found(self, role: Role, trace: Trace, motion: Motion) -> list[Amplitude | Withheld]:
         if np.ptp(trace.samples) == 0:

@@ -17,7 +17,7 @@ from pipelines.dsp.baseband import demodulate, filter_span_s
 from pipelines.dsp.motion import Motion, cycles, extended
 from pipelines.dsp.ridge import find_ridge
 from pipelines.dsp.spectrum import hann
-from pipelines.generator.common.swing import swing
+from pipelines.generator.common.swing import swings
 from pipelines.window import Phasors, Samples, Trace
 
 REACH = 0.055  # of the speed: its own error, and the gusts that it misses
@@ -28,6 +28,7 @@ NOTCH_HZ = 0.3  # a supply harmonic's size and phase drift no faster
 GREATEST_DEGREE = 40
 LEAST_BINS = 3.0  # from a supply harmonic
 ONE_SIDED = 2.0  # a line's amplitude over that at the same distance on the nearest harmonic's other side
+TELLING_SWAY_RAD = 4.0  # rms. A fault's sidebands sway a third less or more, which then passes a radian.
 PLAIN_FAULT = 0.007  # of the fundamental
 
 
@@ -66,11 +67,11 @@ def _refined(motion: Motion, witnesses: Sequence[Trace], count: int, sides: Sequ
     rows = _without_harmonics(rows, slow, middle_hz - stop_hz, middle_hz + stop_hz)
     faintest = FAINTEST * math.sqrt(first.samples @ first.samples / len(first.samples))
     rate_hz = 1 / float(times_s[1] - times_s[0])
-    ridge = find_ridge(rows * np.exp(-1j * slot_rad), rate_hz, reach_hz + 2 / float(np.ptp(times_s)), frame_s, faintest)
+    ridge = find_ridge(rows * np.exp(-1j * slot_rad), rate_hz, reach_hz + 2 / slow.span_s, frame_s, faintest)
     if ridge is None:
         return None
-    span_s, ahead_rad = float(np.ptp(times_s)), ridge.phase_rad / gearing
-    if count > 1:
+    ahead_rad = ridge.phase_rad / gearing
+    if count > 1 and not _follows_the_given_gusts(ridge.phase_rad, slot_rad - gearing * slow.supply_rad):
         found = replace(slow, rotor_rad=slow.rotor_rad + ahead_rad)
         if (rotor_rad := _vetted(rows, slow, found, gearing, first, sides[-1])) is None:
             return None
@@ -78,18 +79,27 @@ def _refined(motion: Motion, witnesses: Sequence[Trace], count: int, sides: Sequ
     return replace(
         motion,
         rotor_rad=motion.rotor_rad + extended(ahead_rad, times_s, motion.times_s),
-        shaft_tolerance_hz=(ridge.error_rad if count > 1 else 0.5) / (count * span_s),
+        shaft_tolerance_hz=(ridge.error_rad if count > 1 else 0.5) / (count * slow.span_s),
         shaft_doubt_hz=0.0,
         follows_gusts=count > 1,
     )
 
 
+def _follows_the_given_gusts(ahead_rad: Samples, beat_rad: Samples) -> bool:
+    """Tell whether the lines sway just as far as the given speed says. A harmonic or a fault's sideband would not."""
+    trends, angles_rad = _orthonormal_drifts(len(beat_rad), 1), np.array([ahead_rad, beat_rad])
+    angles_rad -= angles_rad @ trends.T @ trends
+    missed_rad, swayed_rad = np.sqrt(np.vecdot(angles_rad, angles_rad) / len(beat_rad)).tolist()
+    return bool(swayed_rad > TELLING_SWAY_RAD + 6 * missed_rad)
+
+
 def _without_harmonics(rows: Phasors, motion: Motion, low_hz: float, high_hz: float) -> Phasors:
     for harmonic in range(math.ceil(low_hz / motion.supply_hz), math.floor(high_hz / motion.supply_hz) + 1):
         width_hz = NOTCH_HZ + harmonic * motion.supply_tolerance_hz
-        degree = min(math.ceil(np.pi * width_hz * np.ptp(motion.times_s)), GREATEST_DEGREE)
-        waves = _orthonormal_drifts(rows.shape[1], degree) * np.exp(1j * harmonic * motion.supply_rad)
-        rows = rows - rows @ waves.conj().T @ waves
+        degree = min(math.ceil(np.pi * width_hz * motion.span_s), GREATEST_DEGREE)
+        trends, wave = _orthonormal_drifts(rows.shape[1], degree), np.exp(1j * harmonic * motion.supply_rad)
+        parts = (rows * wave.conj()).T.copy().view(np.float64)  # real trends treat both parts of a sample alike
+        rows = rows - (trends.T @ (trends @ parts)).view(np.complex128).T * wave
     return rows
 
 
@@ -122,12 +132,13 @@ def _vetted(rows: Phasors, given: Motion, found: Motion, gearing: float, trace: 
 
     # A broken bar makes lines at 2, 4 and 8 times the slip frequency from the harmonics, as a winding does at 6 times.
     multiples = (2, 4, 6, 8) if harmonic == gearing else (2,)
-    swings = {n: swing(envelope, np.exp(2j / n * own_rad), found.mean_slip) for n in multiples}
-    faults = {n: each.across * each.is_plainly_a_fault for n, each in swings.items()}
+    beats = np.exp(np.outer([2j / n for n in multiples], own_rad))
+    moves = dict(zip(multiples, swings(envelope, beats, found.mean_slip), strict=True))
+    faults = {n: each.across * each.is_plainly_a_fault for n, each in moves.items()}
     times = max(faults, key=faults.__getitem__)
     if times == 6 and faults[6] > PLAIN_FAULT:
         return found.rotor_rad
-    if faults[times] > max(PLAIN_FAULT, 2 * swings[6].across if 6 in swings else 0):
+    if faults[times] > max(PLAIN_FAULT, 2 * moves[6].across if 6 in moves else 0):
         rotor_rad: Samples = found.supply_rad + beat_rad / times
         return rotor_rad if abs(found.mean_hz(rotor_rad) / given.mean_hz(given.rotor_rad) - 1) < REACH else None
     is_where_given = cycles(beat_rad - 2 * (given.rotor_rad - given.supply_rad)) < 1

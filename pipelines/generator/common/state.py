@@ -86,7 +86,8 @@ def _motion(
     from_voltage: bool,
     are_currents: bool,
 ) -> Motion:
-    times_s: Samples = np.linspace(0, span_s, 33 + int(span_s * MOTION_RATE_HZ), dtype=np.float64)
+    steps = 32 + int(span_s * MOTION_RATE_HZ)
+    times_s: Samples = np.arange(steps + 1.0) * (span_s / steps)
     setting, signals = (speed.name, {speed.name: speed}) if isinstance(speed, Trace) else (speed, {})
     turns = smooth_turns(signals, setting, times_s)
     shaft_hz = float(turns[-1] - turns[0]) / span_s

@@ -19,6 +19,7 @@ SPREAD_HZ = 0.5  # grid wander and changes of load smear the fundamental this fa
 LEAST_SHARE = 0.3
 STOP_BAND = 0.95  # of the supply frequency: short of a sensor's offset and of the next harmonic
 INTERRUPTION = 0.1  # of the greatest amplitude
+HIGHEST_HARMONIC = 40
 ROUGH_CYCLES = 50
 JITTER_S = 0.4  # faster changes of a voltage's angle are taken for noise
 
@@ -28,19 +29,23 @@ def highest_hz(machine: Machine) -> float:
     return SEARCH[1] * machine.supply_hz
 
 
-def fundamental_hz(trace: Trace, spectrum: Spectrum, machine: Machine) -> float:
-    """Measure the supply frequency in a trace, or refuse a trace that does not carry it."""
+@shared
+def spectrum_of(trace: Trace, highest_harmonic: float, machine: Machine) -> tuple[Spectrum, float]:
+    """Give a trace's spectrum and its supply frequency, or raise `UnusableError` unless it carries the supply."""
+    spectrum = Spectrum(trace, highest_harmonic * highest_hz(machine))
     low_hz, high_hz = (factor * machine.supply_hz for factor in SEARCH)
     frequency_hz = spectrum.strongest_hz(low_hz, high_hz)
     _require_share(
         trace, power(spectrum.line(frequency_hz, SPREAD_HZ)) if low_hz <= frequency_hz <= high_hz else 0, machine
     )
-    return frequency_hz
+    return spectrum, frequency_hz
 
 
 def _require_share(trace: Trace, squared_peak: float, machine: Machine) -> None:
     x = trace.samples
-    variance = x @ x / len(x) - (np.einsum("i->", x) / len(x)) ** 2  # einsum adds twice as fast as mean
+    if squared_peak / 2 >= LEAST_SHARE * (mean_square := x @ x / len(x)) > 0:  # with no need to take off an offset
+        return
+    variance = mean_square - x.mean() ** 2
     if not (variance > 1e-12 * x[0] ** 2 and squared_peak / 2 >= LEAST_SHARE * variance):
         low_hz, high_hz = (factor * machine.supply_hz for factor in SEARCH)
         raise UnusableError(
@@ -52,9 +57,11 @@ def _require_share(trace: Trace, squared_peak: float, machine: Machine) -> None:
 @shared
 def rough_hz(trace: Trace, machine: Machine) -> float:
     """Measure the supply frequency in the middle of a window, closely enough to centre a band on it."""
-    spare = max(0, len(trace.samples) - round(ROUGH_CYCLES * trace.rate_hz / machine.supply_hz))
+    spare = len(trace.samples) - round(ROUGH_CYCLES * trace.rate_hz / machine.supply_hz)
+    if spare <= 0:
+        return spectrum_of(trace, HIGHEST_HARMONIC, machine)[1]  # which another pipeline may have asked for
     middle = Trace(trace.name, trace.samples[spare // 2 : len(trace.samples) - (spare + 1) // 2], trace.rate_hz)
-    return fundamental_hz(middle, Spectrum(middle, highest_hz(machine)), machine)
+    return spectrum_of(middle, 1, machine)[1]
 
 
 def harmonic_band(traces: Sequence[Trace], harmonic: int, supply_hz: float, pass_share: float) -> Baseband:

@@ -8,6 +8,8 @@ import cmath
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from pipelines.dsp.spectrum import hann
 from pipelines.window import Phasors
 
@@ -34,10 +36,11 @@ class Swing:
         return self.sideband > ONE_SIDED * self.opposite or self.across > ONE_SIDED * self.along
 
 
-def swing(currents: Phasors, beat: Phasors, slip: float) -> Swing:
-    """Measure it along a unit wave, in rows of envelopes that have the supply's angle taken off."""
-    weights = hann(len(beat))
-    moves = (currents / (currents @ weights)[:, None]).mean(axis=0) - 1
-    moves *= cmath.rect(1, -math.copysign(LOAD_ANGLE_RAD, slip))
-    along, across = (complex(part @ (weights * beat.conj())) for part in (moves.real, moves.imag))
-    return Swing(2 * abs(along), 2 * abs(across), abs(along + 1j * across), abs(along - 1j * across))
+def swings(currents: Phasors, beats: Phasors, slip: float) -> list[Swing]:
+    """Measure it along each row of unit waves, in rows of envelopes that have the supply's angle taken off."""
+    weights, turn = hann(beats.shape[1]), cmath.rect(1, -math.copysign(LOAD_ANGLE_RAD, slip))
+    moves = ((turn / len(currents) / (currents @ weights)) @ currents - turn) * weights
+    return [
+        Swing(2 * abs(along), 2 * abs(across), abs(along + 1j * across), abs(along - 1j * across))
+        for along, across in (beats.conj() @ moves.view(np.float64).reshape(-1, 2)).tolist()
+    ]

@@ -5,6 +5,7 @@ generators".
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -23,11 +24,11 @@ from pipelines.base import (
     Signal,
     UnusableError,
 )
+from pipelines.deferred import Deferred
 from pipelines.dsp.spectrum import Spectrum
-from pipelines.evidence import Cursor
+from pipelines.evidence import Cursor, Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.clamps import check_clamps
-from pipelines.generator.common.spectra import HIGHEST_HARMONIC, supplied_spectrum
 from pipelines.tables import FROM_FILE, Table
 from pipelines.window import Window
 
@@ -128,9 +129,7 @@ class FilterBank(Pipeline[FilterBankSettings]):
 
     def process(self, window: Window) -> Result:
         trace = window[self.settings.current]
-        spectrum, frequency_hz = supplied_spectrum(
-            trace, max(self.settings.bands + 0.5, HIGHEST_HARMONIC), self.machine
-        )
+        spectrum, frequency_hz = supply.spectrum_of(trace, self.settings.bands + 0.5, self.machine)
         bins = np.rint(self._harmonics * frequency_hz / spectrum.bin_hz).astype(np.intp)[:, None] + self._offsets
         if bins[0, 0] < 0 or bins[-1, -1] >= len(spectrum.bins):
             raise UnusableError(f"at a supply of {frequency_hz:.2f} Hz the bands do not fit the sample rate")
@@ -142,14 +141,16 @@ class FilterBank(Pipeline[FilterBankSettings]):
             values["faulty"] = int(values["score"] > 0)
         is_disturbed = _has_burst(spectrum, frequency_hz, float(bands[0]))
         doubt = f"a spike or a step in '{trace.name}' fills the bands" if is_disturbed else None
-        middles_hz = (spectrum.bin_hz * bins.mean(axis=1)).tolist()
+        return Result(values, doubt=doubt, spectra=Deferred({"current": partial(self._shown, spectrum, frequency_hz)}))
+
+    def _shown(self, spectrum: Spectrum, supply_hz: float) -> Evidence:
+        middle_hz = spectrum.bin_hz * float(self._offsets.mean())
         marks = [
-            Cursor(name, hz, "rotor_asymmetry", "sideband")
-            for name, hz in zip(self.band_names, middles_hz, strict=True)
+            Cursor(name, harmonic * supply_hz + middle_hz, "rotor_asymmetry", "sideband")
+            for harmonic, name in enumerate(self.band_names, start=1)
         ]
-        top_hz, unit = (self.settings.bands + 1) * frequency_hz, self.indicators[self.band_names[0]].unit
-        shown = evidence.plain("The current, and the middle of each band", spectrum, top_hz, unit, marks)
-        return Result(values, doubt=doubt, spectra={"current": shown})
+        top_hz, unit = (self.settings.bands + 1) * supply_hz, self.indicators[self.band_names[0]].unit
+        return evidence.plain("The current, and the middle of each band", spectrum, top_hz, unit, marks)
 
 
 def _has_burst(spectrum: Spectrum, supply_hz: float, first_band: float) -> bool:

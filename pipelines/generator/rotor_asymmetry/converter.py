@@ -38,7 +38,7 @@ def sign_of_converter(found: Asymmetry, motion: Motion, machine: Machine, admitt
         return "the load does not follow the slip"
 
     follows = moved > least and misfit < moved / 4
-    if terminals.apparent.imag < impedance.LEAST_REACTIVE_SHARE * abs(terminals.apparent):
+    if not terminals.is_magnetised:
         # A capacitor bank hides the magnetising current too. Crossed wires also do, but make the leakage seem negative.
         is_plain = follows and found.rotor.leakage_h > 0 and (machine.rotor or size < 2 * impedance.SHORTED_SLIP)
         if not (is_plain or impedance.has_capacitors(admittances_s())):

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from pydantic import Field
 
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, UnusableError, Withheld
+from pipelines.deferred import Deferred
 from pipelines.dsp.baseband import Baseband
 from pipelines.dsp.lines import NOISE_BINS
 from pipelines.dsp.motion import Motion
@@ -98,7 +100,8 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
         # A severity has weighed whatever else lies in the band.
         if isinstance(found.percent, Withheld) and found.motion is slow:
             values |= sidebands.doubts(first, motion)
-        return Result(values, spectra={"current": sidebands.spectrum(band, len(currents), found.motion)})
+        shown = partial(sidebands.spectrum, band, len(currents), found.motion)
+        return Result(values, spectra=Deferred({"current": shown}))
 
     def _pass_share(self, motion: Motion) -> float:
         """Choose a band that holds the sideband and the noise beside it. A narrow one costs a third as much."""

@@ -19,8 +19,9 @@ from numpy.typing import ArrayLike
 from pipelines.base import Machine
 from pipelines.dsp.arrays import Series, median, slope, unwrapped_turns
 from pipelines.dsp.baseband import Baseband
-from pipelines.dsp.lines import NOISE_BINS, inverse
+from pipelines.dsp.lines import inverse, noise_beside
 from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann
+from pipelines.generator.common.impedance import LEAST_REACTIVE_SHARE
 from pipelines.window import Phasors, Samples
 
 TYPICAL_LEAKAGE = 0.06  # of the magnetising inductance
@@ -28,6 +29,7 @@ LEAST_MAGNETISING_SHARE = 0.35  # of the current, whatever a capacitor bank hide
 LEAKAGE_SPREAD = 0.6  # of the typical value, among machines
 LEAKAGES = (0.3, 3.0)  # the least and the most, over the same
 LEAKAGE_FLOOR = 0.03  # saturation and the sensors' phase errors allow no better estimate
+NEGLIGIBLE_RATIO = 5e-5  # 0.015 points of severity
 LINE_POWER = 12.0  # over the median of a spectrum. Noise passes it in one bin of 4,000.
 
 
@@ -46,6 +48,11 @@ class Terminals:
         for _ in range(3):  # solves dψ/dt + jωψ = emf, which converges fast because the envelope is slow
             self.flux = (self.emf - _fine_slope(self.flux, self.step_s)) / (1j * self.supply_rad_s)
         self._kernel = hann(2 * max(1, int(min(0.25 / beat_hz / self.step_s, len(current) / 20))))
+
+    @property
+    def is_magnetised(self) -> bool:
+        """Tell whether the stator draws the reactive power that a machine without a converter needs."""
+        return self.apparent.imag >= LEAST_REACTIVE_SHARE * abs(self.apparent)
 
     @cached_property
     def typical_leakage_h(self) -> float:
@@ -76,12 +83,16 @@ class Asymmetry:
 
     rotor: Rotor
     rotor_rad: Samples
-    ratio: float
+    gain: complex  # its angle tells which phase is at fault
     ratio_error: float
     residual_a: Samples  # weighted, so that its squares add up to a mean square
     slip_rad_s: Samples
     driven_a: Samples  # what the slip drives across the flux: the two are in proportion where there is no converter
     is_load_ripple: bool  # the line lies across the flux, where a fault's is at least as strong along it
+
+    @property
+    def ratio(self) -> float:
+        return abs(self.gain)
 
     @property
     def misfit_a(self) -> float:
@@ -113,14 +124,13 @@ def fit_asymmetry(rotor: Rotor, rotor_rad: Samples, ratio: float = 0.0) -> Asymm
     coefficients = spread @ (terms @ (weights * rows[0].real))
     residual = rows[0].real - coefficients @ terms
     probe = weights * rows[3].conj() / np.abs(rows[3])
-    # Noise is seldom white, so it is measured beside the line.
-    noise = np.mean(np.abs(np.fft.fft(residual * probe).take(NOISE_BINS, mode="wrap")) ** 2)
+    noise = noise_beside(residual * probe)
     gain = complex(*coefficients[:2])
     ripple = abs((rows[0] - weights @ rows[0]).imag @ probe) * 2
     return Asymmetry(
         rotor,
         rotor_rad,
-        abs(gain),
+        gain,
         float(np.sqrt(noise * (spread[0, 0] + spread[1, 1]) / 2)),
         residual * np.sqrt(weights),
         slip_rad_s,
@@ -138,14 +148,16 @@ def fit_with_leakage(first: Asymmetry, *, is_measured: bool) -> tuple[Asymmetry,
     `first` is a fit with the typical leakage. Its angle `is_measured` unless it was worked out from the load.
     """
     terminals, rotor_rad, typical_h = first.rotor.terminals, first.rotor_rad, first.rotor.leakage_h
-    estimates = [(typical_h, LEAKAGE_SPREAD * typical_h)]
-    # A speed that comes late makes the lag seem absurd.
-    if is_measured and LEAKAGES[0] < (lagged := _leakage_from_lag(first))[0] / typical_h < LEAKAGES[1]:
-        estimates.append(lagged)
+    rough, step_h = first, -0.3 * typical_h
     if first.ratio > 0.1:
         first = fit_asymmetry(first.rotor, rotor_rad, first.ratio)
-    step_h = -0.3 * typical_h
     second = fit_asymmetry(Rotor(terminals, typical_h + step_h), rotor_rad, first.ratio)
+    if (moved := abs(second.gain - first.gain)) < NEGLIGIBLE_RATIO and terminals.is_magnetised:
+        return first, 2 * moved
+    estimates = [(typical_h, LEAKAGE_SPREAD * typical_h)]
+    # A speed that comes late makes the lag seem absurd.
+    if is_measured and LEAKAGES[0] < (lagged := _leakage_from_lag(rough))[0] / typical_h < LEAKAGES[1]:
+        estimates.append(lagged)
     change_h, error_h = _scaled(-first.residual_a, (second.residual_a - first.residual_a) / step_h)
     values_h, errors_h = np.array([*estimates, (typical_h + change_h, error_h)]).T
     weights = 1 / (errors_h**2 + (LEAKAGE_FLOOR * typical_h) ** 2)

@@ -12,7 +12,7 @@ from pipelines.dsp.strays import TELLING, astray
 from pipelines.evidence import Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.rotor_lines import SIDEBAND, SUPPLY
-from pipelines.generator.common.swing import Swing, swing
+from pipelines.generator.common.swing import swings
 from pipelines.generator.rotor_asymmetry.severity import Severity, too_close
 from pipelines.window import Phasors, Trace
 
@@ -40,13 +40,7 @@ def measure(currents: list[Trace], band: Baseband, pass_share: float, found: Sev
         return values | dict.fromkeys(SIZES, Withheld("a disturbance is as strong as a fault's sideband"))
     beat *= np.exp(2j * np.pi * main.offset_hz * motion.times_s)
     is_line = main.amplitude > FAINT * fundamental and main.gain > CREDIBLE_ERRORS / 2 * main.gain_error
-    steady = envelopes * np.exp(1j * (2 * np.pi * band.centre_hz * motion.times_s - motion.supply_rad))
-    may_be_ripple = found.line_a is not None or abs(line_hz - motion.supply_hz) < FASTEST_RIPPLE_HZ
-    if (
-        is_line
-        and may_be_ripple
-        and not _is_the_rotors(main.amplitude, fundamental, swing(steady, beat, motion.mean_slip), found.line_a)
-    ):
+    if is_line and not _is_the_rotors(main.amplitude, fundamental, envelopes, band.centre_hz, beat, found):
         reason = "the load ripples at twice the slip frequency, as from passing blades: only `severity` allows for that"
         return values | dict.fromkeys(SIZES, Withheld(reason))
     values |= {
@@ -85,9 +79,15 @@ def _fit_beside(
     return fit_line(envelopes, motion.times_s, carrier * beat, others, search_hz)
 
 
-def _is_the_rotors(found_a: float, fundamental_a: float, moves: Swing, rotors_a: float | None) -> bool:
-    """Tell whether the rotor made a line. `rotors_a` is what its asymmetry would make at a steady speed, if known."""
-    if rotors_a is not None:
-        return found_a < 1.5 * rotors_a
-    found = found_a / fundamental_a
-    return moves.across > found / 2 and not (moves.is_load_ripple and moves.along > found)
+def _is_the_rotors(
+    line_a: float, fundamental_a: float, envelopes: Phasors, centre_hz: float, beat: Phasors, found: Severity
+) -> bool:
+    """Tell whether the rotor made a line: by its asymmetry if that is known, or else by how the currents swing."""
+    motion, share = found.motion, line_a / fundamental_a
+    if found.line_a is not None:
+        return line_a < 1.5 * found.line_a
+    if 2 * abs(motion.mean_slip) * motion.supply_hz > FASTEST_RIPPLE_HZ:
+        return True
+    steady = envelopes * np.exp(1j * (2 * np.pi * centre_hz * motion.times_s - motion.supply_rad))
+    (moves,) = swings(steady, beat[None], motion.mean_slip)
+    return moves.across > share / 2 and not (moves.is_load_ripple and moves.along > share)

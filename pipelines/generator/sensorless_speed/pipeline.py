@@ -21,7 +21,6 @@ from pipelines.base import (
 from pipelines.dsp.baseband import Baseband, demodulate
 from pipelines.generator.common import supply
 from pipelines.generator.common.phases import PhaseNames
-from pipelines.generator.common.spectra import supplied_spectrum
 from pipelines.generator.sensorless_speed.slot_path import SlotPath, follow
 from pipelines.generator.sensorless_speed.slot_search import LEAST_BINS
 from pipelines.window import Window
@@ -92,7 +91,7 @@ class SensorlessSpeed(Pipeline[SensorlessSettings]):
     def process(self, window: Window) -> Result:
         first = window[self.settings.currents[0]]
         traces = [window[name].aligned_with(first) for name in self.settings.currents]
-        supply_hz = supplied_spectrum(first, 1, self.machine)[1]
+        supply_hz = supply.spectrum_of(first, 1, self.machine)[1]
         fundamental = demodulate(traces, supply_hz, *self._edges_hz)
         slots = [
             (k, demodulate(traces, k * self._middle_hz + side * supply_hz, *self._edges_hz)) for k, side in self._lines

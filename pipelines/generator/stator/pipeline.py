@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from pydantic import Field
 
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, SettingError, Signal, Withheld
+from pipelines.deferred import Deferred
 from pipelines.dsp.amplitudes import line_amplitudes
 from pipelines.dsp.motion import Motion, Order
-from pipelines.dsp.spectrum import hann, power
+from pipelines.dsp.spectrum import Spectrum, hann, power
 from pipelines.dsp.strays import astray
 from pipelines.evidence import Cursor, Evidence
 from pipelines.generator.common import evidence, supply
@@ -107,22 +109,21 @@ class Stator(Pipeline[StatorSettings]):
         elif len(settings.currents) > 1:
             positive, negative, _ = sequences(currents.line(currents.supply_hz))
             values["negative_sequence"] = 100 * math.sqrt(power(negative) / power(positive))
-        spectra = {
-            "current": evidence.plain("The first current", currents.sensed[0], SHOWN * currents.supply_hz, "A", marks)
-        }
+        top_hz = SHOWN * currents.supply_hz
+        spectra = {"current": partial(evidence.plain, "The first current", currents.sensed[0], top_hz, "A", marks)}
         if len(settings.currents) > 1:
-            spectra["sequences"] = _both_sequences(currents)
-        return Result(values, spectra=spectra)
+            spectra["sequences"] = partial(_both_sequences, currents.sensed, currents.matrix, currents.supply_hz)
+        return Result(values, spectra=Deferred(spectra))
 
     def _spectra(self, window: Window, names: list[str], matrix: Samples) -> PhaseSpectra:
         traces = [window[name].aligned_with(window[self.settings.currents[0]]) for name in names]
         return PhaseSpectra(traces, matrix, self.machine)
 
 
-def _both_sequences(currents: PhaseSpectra) -> Evidence:
-    bin_hz, supply_hz = currents.sensed[0].bin_hz, currents.supply_hz
-    bins = np.array([spectrum.bins[: int(SHOWN * supply_hz / bin_hz)] for spectrum in currents.sensed])
-    positive, negative, _ = sequences(np.asarray(currents.matrix @ bins, np.complex128))
+def _both_sequences(sensed: list[Spectrum], matrix: Samples, supply_hz: float) -> Evidence:
+    bin_hz = sensed[0].bin_hz
+    bins = np.array([spectrum.bins[: int(SHOWN * supply_hz / bin_hz)] for spectrum in sensed])
+    positive, negative, _ = sequences(np.asarray(matrix @ bins, np.complex128))
     amplitudes = np.abs(np.concatenate([negative[:0:-1], positive])).astype(np.float32)
     marks = Cursor("f", supply_hz, kind="carrier"), Cursor("negative sequence", -supply_hz, "stator_winding")
     title = "The currents, with the negative sequence below 0 Hz"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, StringConstraints
@@ -19,13 +20,13 @@ from pipelines.base import (
     UnusableError,
     Withheld,
 )
+from pipelines.deferred import Deferred
 from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Found, Neighbourhood, carriers, neighbourhood
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.past import Past
 from pipelines.dsp.strays import BLADE_PASS_HZ, astray
 from pipelines.evidence import Cursor, Evidence
 from pipelines.generator.common import evidence, supply
-from pipelines.generator.common.spectra import supplied_spectrum
 from pipelines.generator.common.state import TolerancePercent, motion_of, require_working_slip
 from pipelines.generator.faults import tracked_faults
 from pipelines.generator.tracker import transforms
@@ -133,7 +134,8 @@ class Tracker(Pipeline[TrackerSettings]):
             expected_hz = order.frequency_hz(motion.supply_hz, motion.shaft_hz, motion.pole_pairs)
             line = found[name]
             values[name], values[f"{name}_hz"] = (line, expected_hz) if isinstance(line, Withheld) else line
-        return Result(values, spectra=self._spectra(usable))
+        shown = {name: partial(self._spectrum, name, usable[name]) for name in list(usable)[:MOST_SPECTRA]}
+        return Result(values, spectra=Deferred(shown))
 
     def _strays(self, trace: Trace, motion: Motion) -> dict[str, Withheld]:
         """Withhold lines that may lie elsewhere. The first `slip` line speaks for all, since the rest may be faint."""
@@ -143,15 +145,12 @@ class Tracker(Pipeline[TrackerSettings]):
         doubts |= dict.fromkeys(slipping, doubts[slipping[0]] if slipping else None)
         return {name: doubt for name, doubt in doubts.items() if doubt}
 
-    def _spectra(self, bands: Mapping[str, Neighbourhood]) -> dict[str, Evidence]:
+    def _spectrum(self, name: str, band: Neighbourhood) -> Evidence:
         faults = {fault.size.indicator: fault.name for fault in self.faults}
-        spectra = {}
-        for name, band in list(bands.items())[:MOST_SPECTRA]:
-            order, motion = self.settings.lines[name], band.motion
-            line_hz = order.frequency_hz(motion.supply_hz, motion.shaft_hz, motion.pole_pairs)
-            title, marks = f"'{self.settings.signal}' round {order}", [Cursor(name, line_hz, faults.get(name))]
-            spectra[name] = evidence.followed(title, band, self.indicators[name].unit, marks)
-        return spectra
+        order, motion = self.settings.lines[name], band.motion
+        line_hz = order.frequency_hz(motion.supply_hz, motion.shaft_hz, motion.pole_pairs)
+        title, marks = f"'{self.settings.signal}' round {order}", [Cursor(name, line_hz, faults.get(name))]
+        return evidence.followed(title, band, self.indicators[name].unit, marks)
 
     def _filter(self, bands: Mapping[str, Neighbourhood], window: Window, roles: _Roles) -> dict[str, Found]:
         self._past.add(window)
@@ -208,11 +207,12 @@ class Tracker(Pipeline[TrackerSettings]):
         if (unit and not unit.endswith(("A", "V"))) or trace.rate_hz <= 2 * top_hz or not is_long_enough:
             return False
         try:
-            found_hz = supplied_spectrum(trace, 1, machine)[1]
+            found_hz = supply.rough_hz(trace, machine)
         except UnusableError:
             return False
-        is_phase_current = unit.endswith("A") and abs(trace.samples.mean()) < trace.samples.std()
-        return bool(is_phase_current or abs(found_hz / machine.supply_hz - 1) < OFF_NOMINAL)
+        if abs(found_hz / machine.supply_hz - 1) < OFF_NOMINAL:
+            return True
+        return bool(unit.endswith("A") and abs(trace.samples.mean()) < trace.samples.std())
 
 
 def _blurred(near: Neighbourhood, roles: _Roles) -> Withheld | None:

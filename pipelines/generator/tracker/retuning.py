@@ -6,7 +6,7 @@ import numpy as np
 
 from pipelines.dsp.amplitudes import Amplitude, Neighbourhood, fit_amplitude
 from pipelines.dsp.arrays import drifts
-from pipelines.dsp.lines import misfits
+from pipelines.dsp.lines import SEARCH_STEP_BINS, misfits
 from pipelines.dsp.spectrum import hann
 
 STEP_BINS = 0.2
@@ -17,6 +17,8 @@ LEAST_GAIN = 0.3  # the share of the misfit that an offset must explain to be be
 
 def retuned(near: Neighbourhood, *, is_crowded: bool) -> Neighbourhood:
     """Move the line to where the signal has it, and with it each neighbour that follows the shaft."""
+    if near.tolerance_hz * near.span_s < SEARCH_STEP_BINS / 2:  # as when slot lines gave the angle
+        return near
     if is_crowded:
         offset_hz = _offset_beside_carrier_hz(near)
     else:

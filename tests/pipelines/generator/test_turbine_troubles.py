@@ -264,3 +264,14 @@ def test_two_equal_sidebands_beyond_any_blade_pass_keep_their_size():
     current = 100 * np.cos(2 * np.pi * 50 * t) * (1 + 0.04 * np.cos(2 * np.pi * 4 * t)) + noise(0.1, 4, 0, RATE_HZ)
     (reading,) = analyse({"ia": current}, ONE_CURRENT | {"speed": 1440, "window_s": 4}, rate_hz=RATE_HZ)
     assert reading.values["sideband_db"] == pytest.approx(20 * np.log10(0.02), abs=0.1)
+
+
+def test_gusts_that_the_speed_confirms_do_not_make_a_faults_sidebands_slot_lines():
+    t = np.arange(8 * RATE_HZ) / RATE_HZ
+    slip_hz = 2.5 + 0.25 * np.sin(0.7 * t)
+    supply_rad, slip_rad = 2 * np.pi * 50 * t, 2 * np.pi * np.cumsum(slip_hz) / RATE_HZ
+    lines = {(1, 0): 2000, (1, 2): 40, (5, 4): 20, (7, 4): 10}
+    current = sum(size * np.cos(n * supply_rad - k * slip_rad) for (n, k), size in lines.items())
+    signals = {"ia": current + noise(1, 8, 0, RATE_HZ), "speed": 30 * (50 - slip_hz)}
+    (reading,) = analyse(signals, ONE_CURRENT | {"window_s": 8}, rate_hz=RATE_HZ)
+    assert reading.values["slip"] == pytest.approx(slip_hz.mean() / 50, rel=0.02)
