@@ -15,6 +15,7 @@ from drivers.simulated.rig import RigSettings
 from edge.config import tables
 from edge.config.alarms import AlarmSettings, Commands
 from edge.config.diagnosis import DiagnosisSettings
+from edge.config.farm import Farm
 from edge.config.faults import models_in
 from pipelines import PIPELINES
 from pipelines.base import Machine, PipelineSettings
@@ -36,6 +37,7 @@ DAEMON_TABLES: dict[str, type[BaseModel]] = {
     "mqtt": tables.Mqtt,
     "sparkplug": tables.Sparkplug,
     "web": tables.Web,
+    "farm": Farm,
 }
 
 
