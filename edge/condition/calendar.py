@@ -17,6 +17,7 @@ class Calendar:
 
     def __init__(self, state: Mapping[str, float] | None) -> None:
         self._zero_utc_s = state["zero_utc_s"] if state else None  # at a running time of zero
+        self._before_step_s: float | None = None  # the same, before the last large step that was believed
         self._most_ahead_s = LONGEST_PAUSE_S
         self._doubted_since_s: float | None = None
         self._error_s = 0.0
@@ -31,7 +32,10 @@ class Calendar:
         if self._doubted_since_s is None or abs(ahead_s - self._error_s) > MOST_BEHIND_S:
             self._doubted_since_s = running_s
         is_convinced = running_s - self._doubted_since_s >= CONVINCED_S
-        if utc_s >= EARLIEST_S and (-MOST_BEHIND_S <= ahead_s <= self._most_ahead_s or is_convinced):
+        is_undone = self._before_step_s is not None and abs(utc_s - running_s - self._before_step_s) <= MOST_BEHIND_S
+        if utc_s >= EARLIEST_S and (-MOST_BEHIND_S <= ahead_s <= self._most_ahead_s or is_convinced or is_undone):
+            if abs(ahead_s) > MOST_BEHIND_S:
+                self._before_step_s = None if is_undone else self._zero_utc_s
             self._zero_utc_s, self._most_ahead_s = utc_s - running_s, MOST_AHEAD_S
             self._doubted_since_s, self._error_s, self.problem = None, 0.0, None
             return

@@ -9,12 +9,12 @@ from edge.condition.alarms.blindness import Blindness
 from edge.condition.alarms.limits import LimitDetector
 from edge.condition.alarms.sensors import SensorDetector
 from edge.condition.alarms.states import OUT_OF_SERVICE, Alarm, Condition, Event, Moment, retirement
-from edge.condition.alarms.system import SOUND
+from edge.condition.alarms.system import NORMAL_TEXTS
 from edge.config.rig import Config
 from edge.engine.reading import Reading
 
 RECENT_READINGS = 120
-DELAYS = "delays/"
+DELAYS, BLINDNESS = "delays/", "blindness"
 
 
 class Monitor:
@@ -25,20 +25,20 @@ class Monitor:
         saved: Mapping[str, Any] | None = None,
     ) -> None:
         """`last_events`, by alarm, carry the states over a restart, and `saved` holds what `unsaved` gave."""
-        self._delays = {key: counts for key, counts in (saved or {}).items() if key.startswith(DELAYS)}
+        self._counts = {key: counts for key, counts in (saved or {}).items() if key.startswith((DELAYS, BLINDNESS))}
         self._last_events = dict(last_events or {})
         self.recent: dict[str, deque[Reading]] = {}
         self.alarms: dict[str, Alarm] = {}
         self.detectors: dict[str, LimitDetector] = {}
         self._sensors: dict[str, SensorDetector] = {}
         self._retired: list[Mapping[str, Any]] = []
-        self.blindness = Blindness()
+        self.blindness = Blindness(self._counts.get(BLINDNESS))
         self.configure(config, set())
 
     def configure(self, config: Config, kept_pipelines: Collection[str]) -> None:
         """Take on a configuration. An alarm that it leaves as it was keeps even its running delays."""
         last = self._last_events | {name: alarm.event for name, alarm in self.alarms.items() if alarm.event}
-        names, self._config = {*config.alarm_names, *SOUND}, config
+        names, self._config = {*config.alarm_names, *NORMAL_TEXTS}, config
         self._retired += [e for name, e in last.items() if name not in names and e["state"] != OUT_OF_SERVICE]
         self._last_events, has_operator = {}, config.commands.is_enabled
         alarms, detectors, sensors = {}, {}, {}
@@ -50,13 +50,15 @@ class Monitor:
             alarm = alarms[name] = Alarm(name, "machine", settings.indicator, last.get(name), **options)
             hop_s = config.plans[settings.indicator.partition(".")[0]].hop_s
             detectors[name] = LimitDetector(settings, config.indicator(settings.indicator).unit, hop_s, alarm.level)
-            detectors[name].resume(self._delays.get(DELAYS + name))
+            detectors[name].resume(self._counts.get(DELAYS + name))
             alarm.is_outdated = not settings.is_learned and alarm.condition.limit not in settings.limits(None).values()
         for source in config.sources:
             name = f"sensor.{source}"
             alarms[name] = Alarm(name, "sensor", None, last.get(name), has_operator=has_operator)
             sensors[source] = SensorDetector(source, alarms[name].condition)
-        alarms |= {name: Alarm(name, "system", None, last.get(name), has_operator=has_operator) for name in SOUND}
+        alarms |= {
+            name: Alarm(name, "system", None, last.get(name), has_operator=has_operator) for name in NORMAL_TEXTS
+        }
         self.blindness.keep_only(detectors, config.plans)
         self.alarms, self.detectors, self._sensors = alarms, detectors, sensors
         self.recent = {
@@ -64,10 +66,11 @@ class Monitor:
         }
 
     def unsaved(self) -> dict[str, Any]:
-        """Give the counts of the delays that have changed since the last call. None stands for one that has ended."""
-        now = dict.fromkeys(self._delays) | {DELAYS + name: d.counts() for name, d in self.detectors.items()}
-        changed = {key: counts for key, counts in now.items() if counts != self._delays.get(key)}
-        self._delays = {key: counts for key, counts in now.items() if counts}
+        """Give the counts of delays and blindness that changed since the last call, and None for one that ended."""
+        now = dict.fromkeys(self._counts) | {DELAYS + name: d.counts() for name, d in self.detectors.items()}
+        now[BLINDNESS] = self.blindness.counts()
+        changed = {key: counts for key, counts in now.items() if counts != self._counts.get(key)}
+        self._counts = {key: counts for key, counts in now.items() if counts}
         return changed
 
     @property
@@ -93,7 +96,8 @@ class Monitor:
         for name, detector in self.detectors.items():
             detector.watch_operating_state(reading)
             if detector.pipeline == reading.pipeline:
-                self.blindness.count(name, condition := detector.judge(reading), reading, plan.hop_s)
+                condition = detector.judge(reading)
+                self.blindness.count(name, condition, reading, plan.hop_s, detector.settings.on_delay_s)
                 events.append(self.alarms[name].update(condition, now))
         level = "alarm" if reading.quality == "bad" else "warning"
         for source, fault in reading.sensor_faults.items():

@@ -30,10 +30,13 @@ class Episodes:
         since_s = now_s - self._captured_s.get(name, -math.inf)
         if was != "normal" and since_s <= max(ESCALATION_S, config.capture.after_s):
             return
-        rank, self._captured_s[name] = LEVELS.index(level), now_s
+        rank = LEVELS.index(level)
         is_first = not self._captures.index.has(
             lambda other: other.is_held and other.alarm == name and LEVELS.index(other.level or level) >= rank
         )
+        if not is_first and since_s < config.capture.after_s:  # the capture under way holds this rise too
+            return
+        self._captured_s[name] = now_s
         entry = Entry("first" if is_first else "repeat", name, level, is_held=is_first)
         self._captures.trigger(f"{name}-{level}", f"alarm '{name}': {event['text']}", now_s, entry)
 
@@ -45,11 +48,11 @@ class Episodes:
         self._captures.index.release(lambda name: name not in alarms or now_s - self._active_s.get(name, 0.0) > clear_s)
 
         latest = map(self._monitor.latest, config.plans)
-        is_sound = all(alarm.level == "normal" and alarm.condition.quality == "good" for alarm in alarms.values())
-        if has_findings or not is_sound or not all(reading and reading.quality == "good" for reading in latest):
+        is_healthy = all(alarm.level == "normal" and alarm.condition.quality == "good" for alarm in alarms.values())
+        if has_findings or not is_healthy or not all(reading and reading.quality == "good" for reading in latest):
             self._reference_at_s = max(self._reference_at_s, now_s + max(REFERENCE_AFTER_S, config.capture.before_s))
         elif now_s >= self._reference_at_s and alarms and config.capture.on_alarm:
             self._reference_at_s = now_s + REFERENCE_RETRY_S
             if not self._captures.index.has(lambda entry: entry.role == "reference"):
-                # Of the time that is known to have been sound.
+                # Of the time that is known to have been healthy.
                 self._captures.trigger("healthy", "a healthy reference", now_s, Entry("reference"), ends_now=True)

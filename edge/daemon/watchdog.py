@@ -12,7 +12,7 @@ from typing import Any
 log = logging.getLogger(__name__)
 
 STORE_PATIENCE_S = 20.0
-# A restart cures a hung pipeline but interrupts the sound ones, so it waits this long.
+# A restart cures a hung pipeline but interrupts the others, so it waits this long.
 PIPELINE_PATIENCE_S = 600.0
 EXIT_AFTER_S = 60.0
 

@@ -60,7 +60,7 @@ class CaptureIndex:
         for entry in self._entries.values():
             entry.is_held = entry.is_held and not is_over(entry.alarm or "")
 
-    def expendable(self, sizes_bytes: Mapping[str, int], quota_bytes: float) -> list[str]:
+    def expendable(self, sizes_bytes: Mapping[str, int], quota_bytes: float, *, only_routine: bool) -> list[str]:
         """Give the files that may be deleted, in the order in which they should be."""
         entries = dict.fromkeys(sizes_bytes.keys() - self._entries.keys(), Entry("routine")) | self._entries
         ranks, kept_bytes = {}, 0
@@ -70,7 +70,8 @@ class CaptureIndex:
                 is_surplus = is_keepsake and kept_bytes > KEEPSAKE_SHARE * quota_bytes
                 ranks[name] = 0 if is_surplus else RANKS[entry.role]
                 kept_bytes += sizes_bytes[name] * is_keepsake
-        return sorted((name for name in entries if name in ranks), key=ranks.__getitem__)
+        names = (name for name in entries if name in ranks and not (only_routine and ranks[name]))
+        return sorted(names, key=ranks.__getitem__)
 
     def save(self) -> None:
         """Write it if it has changed. After a failure, the next call tries again."""

@@ -12,7 +12,7 @@ from edge.engine import Engine
 from edge.engine.clock import RunClock, stamp
 from edge.engine.ring import OverwrittenError
 from edge.storage.capture_file import CaptureFile, Request
-from edge.storage.capture_index import CaptureIndex, Entry
+from edge.storage.capture_index import RANKS, CaptureIndex, Entry
 from edge.storage.layout import UnavailableError, write_fault
 
 log = logging.getLogger(__name__)
@@ -130,7 +130,9 @@ class Captures:
         recording = CaptureFile(request, self._folder / request.name, self._engine.feeds, self._clock, self._node)
         try:
             self._folder.mkdir(exist_ok=True)
-            if self._make_room(recording.size_bytes):
+            # A routine capture displaces a more valuable file only if otherwise nothing would be captured at all.
+            is_dispensable = bool(self._open) and not RANKS[self.index.get(request.name).role]
+            if self._make_room(recording.size_bytes, only_routine=is_dispensable):
                 recording.files.enter_context(recording.writer)
                 self._open.append(recording)
             else:
@@ -139,11 +141,12 @@ class Captures:
         except OSError as error:
             self._fail(request.name, str(error))
 
-    def _make_room(self, wanted_bytes: int) -> bool:
+    def _make_room(self, wanted_bytes: int, *, only_routine: bool = False) -> bool:
         """Delete what matters least, but nothing in vain."""
         sizes_bytes, quota_bytes = self._sizes_bytes(), 1e6 * self._settings.quota_mb
         taken_bytes = sum(sizes_bytes.values()) + sum(other.size_bytes for other in self._open)
-        excess_bytes, names = taken_bytes + wanted_bytes - quota_bytes, self.index.expendable(sizes_bytes, quota_bytes)
+        excess_bytes = taken_bytes + wanted_bytes - quota_bytes
+        names = self.index.expendable(sizes_bytes, quota_bytes, only_routine=only_routine)
         if wanted_bytes and excess_bytes > sum(sizes_bytes[name] for name in names):
             return False
         for name in names:

@@ -16,7 +16,7 @@ from edge.storage import layout, rebuild, spectra
 from edge.storage.blocks import Message, unpack
 from edge.storage.ledger import Ledger
 from edge.storage.log import time_of
-from edge.storage.salvage import readable_rows
+from edge.storage.salvage import connect_despite_damage, readable_rows
 from edge.storage.spectra import KeptSpectrum
 from edge.storage.summaries import COLUMNS, SPANS_S, Key, Summary, gathered, of_readings
 
@@ -30,11 +30,11 @@ class HistoryReader:
 
     def __init__(self, path: Path) -> None:
         self._path, self._resources = path, contextlib.ExitStack()
-        self.has_met_damage = False
         if not path.exists():
             raise InputError(f"{path}: there is no history, because the daemon has not run with this data folder")
         with contextlib.ExitStack() as stack, self._explained():
-            self._db = stack.enter_context(contextlib.closing(layout.connect_to_read(path)))
+            self._db, is_intact = connect_despite_damage(path, stack)
+            self.has_met_damage = not is_intact
             if layout.version_of(self._db, path) < layout.FORMAT_VERSION:  # only the daemon changes the file itself
                 scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) / layout.FILE_NAME
                 self.has_met_damage = not rebuild.copy(self._db, scratch)

@@ -51,9 +51,11 @@ class Ledger:
 
     def await_ids(self, first: int, last: int) -> None:
         """Add a range that lies beyond all others."""
+        if first > last:
+            return
         if self.waiting and self.waiting[-1][1] == first - 1:
             self.waiting[-1][1] = last
-        elif first <= last:
+        else:
             self.waiting.append([first, last])
 
     def next_waiting(self, after: int) -> tuple[int, int] | None:

@@ -187,14 +187,14 @@ class Outbox:
 
     def _open_file(self, memory: Store | None = None) -> Store:
         try:
-            return self._open_sound_file(memory)
+            return self._open_intact_file(memory)
         except sqlite3.Error as error:
             if not layout.is_damage(error):
                 raise
             self._salvage(error)
-            return self._open_sound_file(memory)
+            return self._open_intact_file(memory)
 
-    def _open_sound_file(self, memory: Store | None) -> Store:
+    def _open_intact_file(self, memory: Store | None) -> Store:
         patience_s = 0.0 if memory else LOCK_PATIENCE_S  # live readings wait behind this
         with contextlib.closing(sqlite3.connect(self._path, patience_s)) as db:
             is_old = 0 < layout.version_of(db, self._path) < layout.FORMAT_VERSION

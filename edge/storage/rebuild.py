@@ -1,4 +1,4 @@
-"""Making a sound store of today's format from an older or a damaged one.
+"""Making an intact store of today's format from an older or a damaged one.
 
 The new file is built beside the old one and takes its place in one step, so a kill at any moment loses nothing.
 """
@@ -21,7 +21,7 @@ from edge.storage import layout, ledger
 from edge.storage.blocks import Message
 from edge.storage.ledger import Ledger, save_value
 from edge.storage.log import Log, time_of
-from edge.storage.salvage import readable_rows
+from edge.storage.salvage import connect_despite_damage, readable_rows
 from edge.storage.store import Store
 from edge.storage.upkeep import SUMMARY_MESSAGES
 
@@ -34,9 +34,12 @@ def rebuild(path: Path, on_progress: Callable[[], None], *, is_damaged: bool) ->
     """Replace a store. A damaged one is kept, under a name that ends in .corrupt."""
     fresh = Path(f"{path}.new")
     try:
-        with contextlib.closing(sqlite3.connect(path, 2.0)) as old:
+        with contextlib.ExitStack() as stack:
+            old = stack.enter_context(contextlib.closing(sqlite3.connect(path, 2.0)))
             with _despite_damage():
                 old.execute("PRAGMA journal_mode=DELETE")  # so that no write-ahead log outlives its file
+            with _despite_damage():
+                old, _ = connect_despite_damage(path, stack)
             is_damaged |= not copy(old, fresh, on_progress)
         if is_damaged:
             set_aside(path, ".corrupt")
@@ -117,8 +120,8 @@ def _from_format_1(rows: Callable[..., Iterator[tuple[Any, ...]]], new: Store) -
     for (seq,) in rows("outbox", "seq"):
         book.await_ids(seq, seq)
     both = heapq.merge(rows("outbox", "seq, 0, topic, payload"), rows("history", "seq, 0, topic, payload"))
-    sound = (Message(*row) for row in both if _is_json(row[-1]))
-    messages = (next(copies) for _, copies in itertools.groupby(sound, lambda message: message.id))
+    readable = (Message(*row) for row in both if _is_json(row[-1]))
+    messages = (next(copies) for _, copies in itertools.groupby(readable, lambda message: message.id))
     while batch := list(itertools.islice(messages, SUMMARY_MESSAGES)):
         new.log.add(batch)
         book.merged_id = book.last_id = batch[-1].id

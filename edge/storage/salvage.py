@@ -1,14 +1,56 @@
-"""Reading all that can be read of a table with bad pages."""
+"""Reading all that can be read of a store with bad pages."""
 
+import contextlib
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
-from edge.storage.layout import is_damage
+from edge.storage.layout import FILE_NAME, FORMAT_VERSION, PAGE_BYTES, SCHEMA, connect_to_read, is_damage
 
 PAGE_ROWS = 200
 LAST_ROWID = 2**40
 STRIDE = 2000  # rows are tried one by one for this long, and then ever more sparsely
+PAGE_COUNT_AT, USER_VERSION_AT = 28, 60  # four bytes each, in SQLite's header
+
+
+def connect_despite_damage(path: Path, resources: contextlib.ExitStack) -> tuple[sqlite3.Connection, bool]:
+    """Open a store to read, and say whether its schema was intact. If it was not, a mended copy is opened."""
+    try:
+        db = resources.enter_context(contextlib.closing(connect_to_read(path)))
+        db.execute("SELECT count(*) FROM sqlite_schema")
+    except sqlite3.DatabaseError as error:
+        if not is_damage(error):
+            raise
+        copy = Path(resources.enter_context(tempfile.TemporaryDirectory())) / FILE_NAME
+        if not _copy_with_fresh_schema(path, copy):
+            raise
+        return resources.enter_context(contextlib.closing(sqlite3.connect(copy, check_same_thread=False))), False
+    return db, True
+
+
+def _copy_with_fresh_schema(path: Path, copy: Path) -> bool:
+    """Every store of this format has its schema on the same pages, so those of an empty store can stand in."""
+    with path.open("rb") as file:
+        header = file.read(100)
+    if any(header) and int.from_bytes(header[USER_VERSION_AT:][:4]) != FORMAT_VERSION:
+        return False
+    with contextlib.closing(sqlite3.connect(":memory:")) as empty:
+        empty.executescript(f"PRAGMA page_size={PAGE_BYTES}; {SCHEMA}")
+        roots = {root for (root,) in empty.execute("SELECT rootpage FROM sqlite_schema")}
+        pages = bytearray(empty.serialize())
+    pages[PAGE_COUNT_AT : PAGE_COUNT_AT + 4] = bytes(4)  # so that SQLite goes by the size of the file
+    shutil.copyfile(path, copy)
+    with contextlib.suppress(FileNotFoundError):
+        shutil.copyfile(f"{path}-wal", f"{copy}-wal")
+    with copy.open("r+b") as file:
+        for start in range(0, len(pages), PAGE_BYTES):
+            if start // PAGE_BYTES + 1 not in roots:
+                file.seek(start)
+                file.write(pages[start : start + PAGE_BYTES])
+    return True
 
 
 def readable_rows(

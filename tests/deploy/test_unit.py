@@ -21,6 +21,11 @@ def test_systemd_understands_every_line(unit, tool):
     assert tool(*verify).returncode != 0
 
 
+def test_it_waits_for_the_clock_but_needs_no_time_server(unit):
+    lines = [line for line in unit.read_text().splitlines() if "time-sync.target" in line]
+    assert [line.partition("=")[0] for line in lines] == ["After"]
+
+
 def test_the_exposure_is_at_most_3_with_devices_in_reach(unit, tool):
     result = tool("systemd-analyze", "security", "--offline=true", "--threshold=30", unit)
     assert result.returncode == 0, result.stdout

@@ -1,12 +1,17 @@
 """What users stored with an earlier release opens whole, and what a later one stored is refused."""
 
+import contextlib
 import csv
 import json
 import shutil
+import sqlite3
 from pathlib import Path
 
 import pytest
 from nptdms import TdmsFile
+
+from edge.config.tables import History, Mqtt
+from edge.storage.outbox import Outbox
 
 SAMPLES = Path(__file__).parent / "format1"
 CALIBRATED = """
@@ -42,6 +47,25 @@ def test_a_store_carries_on(rig, mosquitto, subscribe, run_daemon, windedge):
     assert scada.next("indicators/level", lambda reading: reading["seq"] > 12)["bin"]["learned"]
     assert scada.next("indicators/bank", lambda reading: reading["seq"] > 12)["values"]["faulty"] == 0
     assert len(list(csv.DictReader(windedge("export", "--to", "2026-12-20T07:36:49").stdout.splitlines()))) == 10
+
+
+def test_a_kill_during_the_migration_loses_nothing(rig, windedge):
+    """A copy of the folder at any moment is what a kill at that moment would leave."""
+    exports = [("export",), ("export", "--events")]
+    before, moments = [windedge(*command).stdout for command in exports], []
+    with contextlib.closing(sqlite3.connect("data/store.sqlite")) as old:
+        waiting = [payload for (payload,) in old.execute("SELECT payload FROM outbox ORDER BY seq")]
+        (totals,) = old.execute("SELECT value FROM saved WHERE key = 'pipelines/life'").fetchone()
+    Outbox(Path("data"), Mqtt(), History(), lambda: moments.append(shutil.copytree("data", f"{len(moments)}"))).close()
+    assert len(moments) > 3
+    for moment in moments:
+        shutil.rmtree("data")
+        shutil.move(moment, "data")
+        with contextlib.closing(Outbox(Path("data"), Mqtt(), History())) as outbox:
+            assert [message.payload for message in outbox.store.waiting(0, 99, 99)] == waiting
+            assert (outbox.store.stream, outbox.saved["pipelines/life"]) == ("ae619341", json.loads(totals))
+            assert outbox.alarm_events["high"]["level"] == "alarm"
+        assert [windedge(*command).stdout for command in exports] == before
 
 
 def test_a_capture_gives_the_readings_in_the_store(rig, windedge):

@@ -20,7 +20,7 @@ class SensorDetector:
         else:
             self._faults.pop(witness, None)
         worst = max(
-            self._faults.values(), key=_rank, default=Condition("normal", f"'{self._source}' gives sound signals")
+            self._faults.values(), key=_rank, default=Condition("normal", f"'{self._source}' gives valid signals")
         )
         self._held_until_s = self._held_until_s or time_s + OFF_DELAY_S
         if _rank(worst) >= _rank(self._held) or time_s >= self._held_until_s:

@@ -6,7 +6,7 @@ from typing import Any
 
 from edge.condition.alarms.states import Condition
 
-SOUND = {
+NORMAL_TEXTS = {
     "system.broker": "the broker takes every message",
     "system.outbox": "the outbox has room",
     "system.disk": "the disk has room",
@@ -41,12 +41,11 @@ class SystemDetector:
             "system.clock": clock and Condition("warning", clock),
             "system.blind": blind and Condition("warning", blind),
         }
-        conditions = {name: fault or Condition("normal", SOUND[name]) for name, fault in faults.items()}
+        conditions = {name: fault or Condition("normal", NORMAL_TEXTS[name]) for name, fault in faults.items()}
         self._levels |= {name: condition.level for name, condition in conditions.items()}
         lasted_s = self._lasted_s("broker", bool(broker), now_s)
-        if (broker and lasted_s < BROKER_DELAY_S) or not (
-            broker or health["broker"]["since_acknowledged_s"] is not None
-        ):
+        is_untried = not broker and health["broker"]["since_acknowledged_s"] is None
+        if is_untried or (broker and lasted_s < BROKER_DELAY_S):
             del conditions["system.broker"]
         return conditions
 

@@ -56,6 +56,12 @@ class Connection(aiomqtt.Client):
         self._in_flight = asyncio.Semaphore(min(MOST_IN_FLIGHT, getattr(properties, "ReceiveMaximum", MOST_IN_FLIGHT)))
         super()._on_connect(client, userdata, flags, reason_code, properties)
 
+    def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
+        # aiomqtt would wait out its timeout for the answer of a broker, or a proxy, that has hung up without one.
+        if not self._connected.done():
+            self._connected.set_exception(aiomqtt.MqttError("the connection was closed before any answer"))
+        super()._on_disconnect(*arguments, **options)
+
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
         # aiomqtt throws the reason code away, which would make a denied message look delivered.
         if reason_code.value >= REFUSED:
@@ -72,8 +78,9 @@ class Connection(aiomqtt.Client):
 
     def release(self) -> None:
         self._client._sock_close()  # aiomqtt leaves it open when the broker never answers
-        if self._disconnected.done():
-            self._disconnected.exception()  # or asyncio logs it as never retrieved
+        for outcome in (self._connected, self._disconnected):
+            if outcome.done() and not outcome.cancelled():
+                outcome.exception()  # or asyncio logs it as never retrieved
 
     async def deliver(self, topic: str, payload: str | bytes, *, retain: bool) -> str | None:
         """Publish at QoS 1 and wait for the broker's answer. Give the reason if it refuses."""
@@ -89,11 +96,11 @@ class Connection(aiomqtt.Client):
         is_5 = self._client.protocol == aiomqtt.ProtocolVersion.V5.value
         options = SubscribeOptions(qos=1, retainAsPublished=True) if is_5 else None
         (answer,) = await self.subscribe(topic, qos=0 if options else 1, options=options)
-        return str(answer) if int(getattr(answer, "value", answer)) >= REFUSED else None
+        return str(answer) if (answer if isinstance(answer, int) else answer.value) >= REFUSED else None
 
     def divert(self, receive: Callable[[str, bytes, bool], None]) -> None:
         """Hand over each topic, payload and retain flag at once: the queue of `messages` would drop most of a burst."""
-        self._client.on_message = lambda _, __, message: receive(message.topic, message.payload, bool(message.retain))
+        self._client.on_message = lambda _, __, got: receive(got.topic, bytes(got.payload), bool(got.retain))
 
     async def attend(
         self,

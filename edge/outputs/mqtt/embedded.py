@@ -48,7 +48,7 @@ class EmbeddedBroker:
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        """Start the broker, and start it again whenever it dies."""
+        """Start the broker, and start it again whenever it dies or hangs."""
         try:
             await self._start()
             keeper = asyncio.create_task(self._keep_running())
@@ -91,7 +91,8 @@ class EmbeddedBroker:
         backoff = Backoff()
         while True:
             await asyncio.sleep(backoff.next_s())
-            if self._process is None or self._process.poll() is not None:
+            has_hung = self._housekeeping is not None and self._housekeeping.done()
+            if has_hung or self._process is None or self._process.poll() is not None:
                 log.warning("the embedded broker has stopped; starting it again")
                 self._stop()
                 try:

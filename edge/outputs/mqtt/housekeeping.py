@@ -23,6 +23,7 @@ MOST_ABSENT = 50
 LONGEST_ABSENCE_S = 14 * 86400.0
 EVERY_S = 60.0
 PATIENCE_S = 10.0
+MOST_SILENCES = 6  # in a row
 USER = "windedge housekeeping"
 
 
@@ -34,13 +35,18 @@ class Housekeeping:
         self._absent_since_s: dict[str, float] = {}
 
     async def run(self) -> None:
-        is_bounded = False
-        while True:
-            # The streams exist only once a client has connected.
-            with contextlib.suppress(OSError, EOFError, ValueError, KeyError, BrokerError):
+        """Work until the broker has hung."""
+        is_bounded, silences = False, 0
+        while silences < MOST_SILENCES:
+            try:
                 is_bounded = is_bounded or await self._bound_streams()
                 await self._expire_sessions()
-            await asyncio.sleep(EVERY_S if is_bounded else 0.5)
+                silences = 0
+            except TimeoutError:
+                silences += 1
+            except (OSError, EOFError, ValueError, KeyError, BrokerError):
+                silences = 0  # it answers, but the streams exist only once a client has connected
+            await asyncio.sleep(EVERY_S if is_bounded and not silences else 0.5)
 
     async def _bound_streams(self) -> bool:
         for stream, most_bytes in LIMITS_BYTES.items():

@@ -32,6 +32,7 @@ STRIKES = 3  # a message that was alone on the wire for this many dropped connec
 QUEUED_REPLIES = 100
 RIVAL_HOLD_S = 30.0
 RESUBSCRIBE_S = 20.0
+SPELLING = "replace_dots"  # its key among the saved values
 
 
 class Publisher(Output):
@@ -130,6 +131,15 @@ class Publisher(Output):
                 self._is_subscribed = True
         await self._send_singly(connection, [ONLINE, *self._schedule.standing()])
         self._complaints.withdraw("link")
+        await self._clear_old_spelling(connection)
+
+    async def _clear_old_spelling(self, connection: Connection) -> None:
+        """After a change of `replace_dots`, the broker would retain each alarm under its former name for ever."""
+        if self._outbox.saved.get(SPELLING, False) != (is_replaced := self._settings.replace_dots):
+            former = self._settings.model_copy(update={"replace_dots": not is_replaced})
+            for topic in [topic for topic in self._schedule.store.standing if "." in topic]:
+                await connection.deliver(f"{self._node.topic}/{former.wire_name(topic)}", "", retain=True)
+            await self._outbox.save({SPELLING: is_replaced})
 
     async def _pump(self, connection: Connection) -> None:
         self._is_subscribed, self._greet_at_s = False, -math.inf

@@ -37,6 +37,7 @@ class RivalWatch:
             return f"another daemon publishes as {self._node.topic}, and the two evict each other: {advice}"
         if is_heard is None and was_idle:
             return f"the broker is up but keeps closing the connection, as when two daemons have one name: {advice}"
+        self._drops_s.clear()  # listening holds up the readings, so it is not repeated at every drop
         return None
 
     async def _listen(self) -> bool | None:

@@ -39,6 +39,7 @@ class Schedule:
 
     def missed_some(self) -> None:
         """Make backlog of all that has not been acknowledged."""
+        self.follow_store()
         self._rewind(self.store.last_id)
         self._newest = {}
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from edge.condition.alarms.states import LEVELS
-from edge.condition.alarms.system import SOUND
+from edge.condition.alarms.system import NORMAL_TEXTS
 from edge.config.rig import Config
 from edge.outputs.base import diagnosis_topic
 from edge.outputs.sparkplug.codec import DataType, Metric
@@ -43,7 +43,7 @@ class Catalogue:
             # Metrics and not properties, so that they can reach an operator's screen.
             self._declare(f"{name}/quality", DataType.STRING)
             self._declare(f"{name}/reason", DataType.STRING)
-        for name in [*config.alarm_names, *SOUND]:
+        for name in [*config.alarm_names, *NORMAL_TEXTS]:
             for key, datatype in ALARM_FIELDS.items():
                 self._declare(f"alarms/{name}/{key}", datatype)
             self.switches[self._wire_name(f"alarms/{name}/acknowledged")] = name
@@ -99,7 +99,9 @@ class Catalogue:
 
 def _most_urgent(diagnosis: Mapping[str, Any]) -> dict[str, str]:
     findings = diagnosis["findings"]
-    finding = max(findings, key=lambda finding: LEVELS.index(finding["level"]), default={"level": "normal"})
+    finding: Mapping[str, Any] = max(
+        findings, key=lambda finding: LEVELS.index(finding["level"]), default={"level": "normal"}
+    )
     fields = {**finding, **(finding.get("forecast") or {}), "status": diagnosis["status"]}
     fields["summary"] = " ".join(other["summary"] for other in findings)
     return {key: fields.get(key) or "" for key in DIAGNOSIS_FIELDS}

@@ -5,7 +5,6 @@ import json
 import logging
 import secrets
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -22,13 +21,13 @@ from edge.outputs.sparkplug import codec
 from edge.outputs.sparkplug.codec import DataType, Metric
 from edge.outputs.sparkplug.metrics import Catalogue
 from edge.outputs.sparkplug.permission import Permission, Verdict
+from edge.outputs.sparkplug.progress import KEY, Progress
 from edge.storage.outbox import Outbox
-from edge.storage.store import Message, encode
+from edge.storage.store import encode
 
 log = logging.getLogger(__name__)
 
 REBIRTH = "Node Control/Rebirth"
-BATCH = 50
 LARGEST_COMMAND_BYTES = 65536
 STEP_BACK_MS = 1000
 REBIRTH_PAUSE_S = 1.0  # a host that asks without end must not crowd out the data
@@ -54,13 +53,8 @@ class EdgeNode(Output):
         self._verdict: Verdict | None = None
         self._diagnoses: dict[str, dict[str, Any]] = {}  # those not yet sent
 
-        self._store = outbox.store
-        self._bd_seq = outbox.saved.get("sparkplug", {}).get("next_bd_seq", 0)
-        self._live_after = self._store.last_id
-        # Data go at QoS 0, so they count as delivered only once the connection has outlived them by two keepalives.
-        self._delivered = self._saved_delivered()
-        self._in_doubt: deque[tuple[float, int]] = deque()
-        self._replay_after = self._boundary = self._live_after
+        self._progress = Progress(outbox, self._mqtt.keepalive_s)
+        self._bd_seq = outbox.saved.get(KEY, {}).get("next_bd_seq", 0)
         self._replay_at_s = 0.0
         self._seq = self._born_ms = self._sent_ms = 0
 
@@ -85,7 +79,7 @@ class EdgeNode(Output):
         state = "waiting_for_host" if self.is_connected else "disconnected"
         if self._is_born:
             state = {"allowed": "online", "denied": "denied"}.get(self._verdict or "", "unconfirmed")
-        unsent = self._boundary - self._replay_after if state == "online" else self._store.last_id - self._delivered
+        unsent = self._progress.to_replay if state == "online" else self._progress.undelivered
         return {"state": state, "backlog": unsent, "problem": self.problem, "last_problem": self._complaints.last}
 
     @property
@@ -144,6 +138,7 @@ class EdgeNode(Output):
                 self._may_be_born, self._must_catch_up = True, was_denied
                 self.notify()
                 self._verdict = await verdict()
+            self._wants_birth |= self._permission.has_feigned_death  # for a host that does not compare bdSeq
             if self._verdict == "allowed":
                 self._complaints.withdraw("permission")
             else:
@@ -159,18 +154,20 @@ class EdgeNode(Output):
         while self._host_is_online:
             self._news.clear()
             is_last_round = self._is_finishing
-            if self._store is not self._outbox.store or self._must_catch_up:
+            if self._progress.has_lost_store or self._must_catch_up:
                 await self._catch_up()
             await self._be_born_if_needed(connection)
-            await self._note_progress()
+            if self._verdict not in (None, "denied") and self._progress.note_connection_alive():
+                await self._save()
             while self._diagnoses and self._is_born:
                 await self._send_now(connection, self._diagnoses.popitem()[1])
-            is_replaying = self._replay_after < self._boundary
+            is_replaying = self._progress.to_replay > 0
             if not (is_replaying and self._settings.replay_first) and await self._send_live(connection):
                 continue
             if is_last_round:
                 await connection.subscribe(self._topic("NCMD"), qos=1)  # its answer proves that all before it arrived
-                self._delivered = self._delivered if self._verdict == "denied" else self._sent_up_to
+                if self._verdict != "denied":
+                    self._progress.note_all_arrived()
                 await self._save()
                 return
             if is_replaying and time.monotonic() >= self._replay_at_s:
@@ -179,21 +176,13 @@ class EdgeNode(Output):
                 await self._idle(self._replay_at_s - time.monotonic() if is_replaying else REBIRTH_PAUSE_S)
 
     async def _catch_up(self) -> None:
-        """Make backlog of all that is not known to be delivered, and learn the latest values for the birth."""
-        if self._store is not self._outbox.store:
-            self._store = self._outbox.store
-            self._live_after, self._delivered = self._store.id_at_open, self._saved_delivered()
-        self._in_doubt.clear()
+        """Start the replay again, and learn the latest values for the birth."""
         self._must_catch_up = False
-        self._replay_after, self._boundary = self._delivered, self._store.last_id
-        self._live_after = max(self._live_after, self._boundary - 20 * BATCH)
-        while messages := await self._read(self._live_after, self._boundary):
-            self._live_after = messages[-1].id
-            for message in messages:
-                self._catalogue.remember(self._catalogue.data(json.loads(message.payload)))
+        async for message in self._progress.rewind():
+            self._catalogue.remember(self._catalogue.data(json.loads(message.payload)))
         for event in self._outbox.alarm_events.values():
             self._catalogue.remember(self._catalogue.data(event))
-        self._live_after, self._is_born = self._boundary, False
+        self._is_born = False
 
     async def _be_born_if_needed(self, connection: Connection) -> None:
         now_ms = _now_ms()
@@ -207,11 +196,11 @@ class EdgeNode(Output):
         await self._publish(connection, "NBIRTH", control + self._catalogue.birth(now_ms))
 
     async def _send_live(self, connection: Connection) -> bool:
-        messages = await self._read(self._live_after, self._store.last_id)
+        messages = await self._progress.live()
         for message in messages:
             if not self._is_born:  # a reload has changed the metrics meanwhile
                 break
-            self._live_after = message.id
+            self._progress.live_after = message.id
             await self._send_now(connection, json.loads(message.payload))
         return bool(messages)
 
@@ -221,26 +210,12 @@ class EdgeNode(Output):
             await self._publish(connection, "NDATA", after_birth)
 
     async def _replay(self, connection: Connection) -> None:
-        messages = await self._read(self._replay_after, self._boundary)
+        messages = await self._progress.backlog()
         self._replay_at_s = time.monotonic() + len(messages) / self._mqtt.backlog_per_s
         for message in messages:
             if metrics := self._catalogue.data(json.loads(message.payload)):
                 await self._publish(connection, "NDATA", [replace(metric, is_historical=True) for metric in metrics])
-        self._replay_after = messages[-1].id if messages else self._boundary
-
-    @property
-    def _sent_up_to(self) -> int:
-        return self._replay_after if self._replay_after < self._boundary else self._live_after
-
-    async def _note_progress(self) -> None:
-        now_s, doubt_s = time.monotonic(), 2 * self._mqtt.keepalive_s + 1
-        if self._verdict in (None, "denied"):
-            return
-        if not self._in_doubt or now_s - self._in_doubt[-1][0] > doubt_s / 4:
-            self._in_doubt.append((now_s, self._sent_up_to))
-        if now_s - self._in_doubt[0][0] > doubt_s:
-            self._delivered = self._in_doubt.popleft()[1]
-            await self._save()
+        self._progress.replay_after = messages[-1].id if messages else self._progress.boundary
 
     async def _publish(self, connection: Connection, kind: str, metrics: list[Metric]) -> None:
         self._sent_ms = _now_ms()
@@ -269,22 +244,11 @@ class EdgeNode(Output):
             else:
                 log.warning("Sparkplug: ignored a write to %s, because commands.mqtt is off", name)
 
-    async def _read(self, after: int, up_to: int) -> list[Message]:
-        if after >= up_to:
-            return []
-        return await self._outbox.on(self._store, self._store.messages, after, up_to, BATCH) or []
-
-    def _saved_delivered(self) -> int:
-        saved = self._outbox.saved.get("sparkplug", {})
-        return int(saved["delivered"] if saved.get("stream") == self._store.ledger.identity else self._store.id_at_open)
-
     async def _save(self) -> None:
-        saved = self._outbox.saved.get("sparkplug", {})
-        state = saved | {"next_bd_seq": (self._bd_seq + 1) % 256}
-        if self._store.path:  # or the place in the file, which is still needed, would be lost
-            state |= {"stream": self._store.ledger.identity, "delivered": self._delivered}
+        saved = self._outbox.saved.get(KEY, {})
+        state = saved | self._progress.state() | {"next_bd_seq": (self._bd_seq + 1) % 256}
         if state != saved:
-            await self._outbox.save({"sparkplug": state})
+            await self._outbox.save({KEY: state})
 
     def _complain(self, kind: str, text: str) -> None:
         self._complaints.make(kind, f"Sparkplug: broker {self._mqtt.address}: {text}")

@@ -23,6 +23,7 @@ class Permission:
 
     def __init__(self, mqtt: Mqtt, node: Node, settings: Sparkplug) -> None:
         self._mqtt, self._node, self._group = mqtt, node, settings.group
+        self.has_feigned_death = False  # for the last verdict
 
     def topic(self, kind: str) -> str:
         return f"spBv1.0/{self._group}/{kind}/{self._node.name}"
@@ -44,6 +45,7 @@ class Permission:
 
             async def verdict() -> Verdict:
                 is_heard = await _hears(listener)
+                self.has_feigned_death = not is_heard
                 with contextlib.suppress(BrokerError):
                     await stack.aclose()
                 return "allowed" if is_heard else await self._ask_outright()

@@ -18,7 +18,8 @@ def verdict(rig: RigView) -> dict[str, Any]:
     }
     if "system.outbox" in active and active["system.outbox"].level == "alarm":
         faults.append(active.pop("system.outbox").text)
-    if "system.broker" in active and rig.config.mqtt.embedded and not health["broker"]["connected"]:
-        faults.append(active.pop("system.broker").text)
+    if rig.config.mqtt.embedded and not health["broker"]["connected"] and health["broker"]["problem"]:
+        faults.append(health["broker"]["problem"])
+        active.pop("system.broker", None)
     warnings = [condition.text for condition in active.values()]
     return {"ok": not faults, "faults": faults} | ({"warnings": warnings} if warnings else {})

@@ -98,6 +98,33 @@ def test_a_running_delay_survives_a_restart_unless_its_limit_has_changed(limit, 
     assert (second.alarm.level, second.monitor.unsaved()) == ("warning", {"delays/a": None})
 
 
+def blind_after(values, **settings):
+    bench = Bench(**settings)
+    for value in values:
+        bench.read(value)
+    return bench.monitor
+
+
+@pytest.mark.parametrize(
+    ("values", "is_reported"),
+    [
+        ([WITHHELD] * 3599, False),
+        ([WITHHELD] * 3600, True),
+        (([WITHHELD] * 900 + [1]) * 4, True),  # too few to raise it
+        ([WITHHELD] * 3600 + [1] * 11, False),
+        ([BAD] * 3600, False),  # a standstill
+    ],
+)
+def test_an_alarm_that_is_blind_for_an_hour_of_running_is_reported(values, is_reported):
+    problem = blind_after(values, on_delay_s=10).blindness.problem
+    assert (problem or "").startswith("alarm 'a' has been blind for 1.0 h of running") == is_reported
+
+
+def test_blindness_survives_a_restart():
+    saved = json.loads(json.dumps(blind_after([WITHHELD] * 3000).unsaved()))
+    assert "no slip" in blind_after([WITHHELD] * 600, saved=saved).blindness.problem
+
+
 def test_only_changes_are_events():
     first, quiet, raised, still, blind, still_blind = events([1, 2, 23.04, 24, WITHHELD, WITHHELD])
     assert (first["level"], quiet, still, still_blind) == ("normal", None, None, None)

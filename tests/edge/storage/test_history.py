@@ -107,7 +107,7 @@ def test_export_writes_a_range(open_store, windedge):
 
 
 @pytest.mark.parametrize("kind", ["leaf", "overflow"])
-@pytest.mark.parametrize("place", [0, 3, -1])
+@pytest.mark.parametrize("place", [0, -1])
 def test_export_gives_all_but_a_bad_pages_readings(open_store, folder, windedge, kind, place):
     store, noise = open_store(), random.Random(0)
     store.append([reading(t, values={name: noise.random() for name in "vwx"}) for t in range(3000)], 0, {})

@@ -92,18 +92,28 @@ def test_rubbish_is_moved_aside(folder):
     assert (folder / "store.sqlite.corrupt").read_bytes() == b"rubbish" * 1000
 
 
-@pytest.mark.parametrize("kind", ["leaf", "overflow"])
-def test_a_bad_page_costs_only_its_own_messages_which_are_counted(folder, kind):
+@pytest.mark.parametrize(("kind", "place"), [("leaf", 5), ("leaf", -1), ("overflow", 5)])
+def test_a_bad_page_costs_only_its_own_messages_which_are_counted(folder, kind, place):
     noise = random.Random(0)
     bodies = [reading(t, values={name: noise.random() for name in "vwx"}) for t in range(3000)]
     before = run(folder, [*bodies, event(0)], {"pipelines/life": {"cycles": 7}})
-    zero_page(folder / "store.sqlite", pages_of(folder / "store.sqlite", "log", kind)[5])
+    zero_page(folder / "store.sqlite", pages_of(folder / "store.sqlite", "log", kind)[place])
     with contextlib.closing(Outbox(folder, Mqtt(), History())) as outbox:
         asyncio.run(outbox.on(outbox.store, waiting, outbox.store))  # as the publisher would meet it
         after = numbers(outbox)
         assert set(after) < set(before)
         assert len(before) - len(after) == outbox.health()["dropped"] <= 200
         assert (outbox.saved["pipelines/life"], list(outbox.alarm_events)) == ({"cycles": 7}, ["a"])
+
+
+@pytest.mark.parametrize("kind", ["internal", "leaf"])
+def test_a_bad_page_of_the_header_or_the_schema_costs_nothing(folder, windedge, kind):
+    before = run(folder, [READING, event(0)], {"total": 1})
+    exported = windedge("export").stdout
+    zero_page(folder / "store.sqlite", pages_of(folder / "store.sqlite", "sqlite_schema", kind)[0])
+    assert windedge("export").stdout == exported
+    with contextlib.closing(Outbox(folder, Mqtt(), History())) as outbox:
+        assert (numbers(outbox), outbox.saved) == (before, {"total": 1})
 
 
 @pytest.mark.parametrize("fault", ["full", "locked"])

@@ -53,8 +53,8 @@ class Host:
     def wait(self, kind, count=1):
         return wait_for(lambda: self.seen(kind)[count - 1 :])[0]
 
-    def ask_for_rebirth(self):
-        command = {"timestamp": 1, "metrics": [{"name": REBIRTH, "type": "Boolean", "value": True, "timestamp": 1}]}
+    def set_true(self, name):
+        command = {"timestamp": 1, "metrics": [{"name": name, "type": "Boolean", "value": True, "timestamp": 1}]}
         self.client.publish("spBv1.0/farm/NCMD/rig1", b"\xffnoise")
         self.client.publish("spBv1.0/farm/NCMD/rig1", bytes.fromhex(self._convert(json.dumps(command))))
 
@@ -102,7 +102,7 @@ def test_birth_data_rebirth_and_death(host, mosquitto, subscribe, run_daemon):
     assert (properties["engUnit"]["value"], properties["Quality"]["type"]) == ("A", "Int32")
 
     host.wait("NDATA", 270)  # past the wrap of seq
-    host.ask_for_rebirth()
+    host.set_true(REBIRTH)
     again = host.wait("NBIRTH", 2)
     assert (bd_seq(again), host.seen("NDEATH")) == (0, [])
     assert again.metrics["level/rms"]["value"] > 10
@@ -123,6 +123,20 @@ def test_birth_data_rebirth_and_death(host, mosquitto, subscribe, run_daemon):
     assert not any(m.get("isHistorical") and m["timestamp"] < again.payload["timestamp"] for m in host.levels()[sent:])
     daemon.stop(signal.SIGKILL)
     assert [bd_seq(host.wait("NDEATH", count)) for count in (1, 2)] == [0, 1]
+
+
+@pytest.mark.parametrize("is_enabled", [True, False])
+def test_a_host_can_acknowledge_once_commands_are_enabled(host, mosquitto, start_node, caplog, is_enabled):
+    start_node(mosquitto.port, "replace_dots = true", RIG + f"[commands]\nmqtt = {str(is_enabled).lower()}")
+    assert "alarms/sensor:stator/level" in host.wait("NBIRTH").metrics
+    assert not any("." in name for name in host.wait("NBIRTH").metrics)
+    wait_for(lambda: "alarm 'high' is unacknowledged" in caplog.text)
+    host.set_true(name := "alarms/high/acknowledged")
+    if is_enabled:
+        wait_for(lambda: any(seen.metrics.get(name, {}).get("value") for seen in host.seen("NDATA")))
+    else:
+        wait_for(lambda: f"ignored a write to {name}" in caplog.text)
+    assert ("alarm 'high' is acknowledged" in caplog.text) == is_enabled
 
 
 @pytest.mark.parametrize("replay_first", ["false", "true"])
