@@ -10,6 +10,8 @@ import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+import psutil
+
 from benchmarks.figures import Figure, sized
 from benchmarks.processes import free_port, is_listening, wait_for
 
@@ -69,18 +71,16 @@ class DaskCluster:
 
 def _analyze(folder: Path, count: int, *flags: str) -> tuple[float, float, bytes]:
     """Give the seconds, the client's peak memory in MB, and a digest of what it printed."""
-    import psutil
-
-    names = [f"{number}.tdms" for number in range(count)]
-    command = [sys.executable, "-m", "edge", "analyze", "--jsonl", *flags, *names]
-    start_s, peak_bytes, digest = time.perf_counter(), 0, hashlib.sha256()
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as client:
-        assert client.stdout
-        while chunk := client.stdout.read(4096):
-            digest.update(chunk)
-            peak_bytes = max(peak_bytes, psutil.Process(client.pid).memory_info().rss)
-    assert client.returncode == 0
-    return time.perf_counter() - start_s, peak_bytes / 1e6, digest.digest()
+    command = [sys.executable, "-m", "edge", "analyze", "--jsonl", *flags, *(f"{n}.tdms" for n in range(count))]
+    start_s, peak_bytes = time.perf_counter(), 0
+    with tempfile.TemporaryFile() as printed, subprocess.Popen(command, cwd=folder, stdout=printed) as client:
+        process = psutil.Process(client.pid)
+        while client.poll() is None:
+            peak_bytes = max(peak_bytes, process.memory_info().rss)
+            time.sleep(0.1)
+        assert client.returncode == 0
+        printed.seek(0)
+        return time.perf_counter() - start_s, peak_bytes / 1e6, hashlib.sha256(printed.read()).digest()
 
 
 def measure() -> Iterator[Figure]:

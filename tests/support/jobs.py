@@ -3,6 +3,8 @@
 import logging
 import os
 
+from threadpoolctl import threadpool_info
+
 from edge.config.errors import InputError
 
 
@@ -19,3 +21,9 @@ def words(task):
         if word == "odd":
             logging.getLogger("reader").warning("%s is odd", task.name)
         yield word
+
+
+def blas_threads(task):
+    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own)
+
+    yield from (library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas")

@@ -6,6 +6,7 @@ import hashlib
 import importlib.metadata
 import io
 import logging
+import os
 import pickle
 import sys
 import time
@@ -19,6 +20,7 @@ from edge.offline.workers.tasks import Job, Task, WorkersError, pack, unpack
 
 T = TypeVar("T")
 CONNECT_S = 10.0
+ANSWER_S = 60.0  # a busy scheduler is slow, and a frozen one keeps its connections open
 NO_WORKERS_S = 60.0  # long enough for a lost worker to be started again
 LOOK_S = 2.0  # between counts of the workers
 
@@ -46,7 +48,7 @@ class Cluster:
         return max(1, self._threads)
 
     def start(self, job: Job[T], task: Task) -> Callable[[], Iterator[T]]:
-        order = pickle.dumps((job, task))
+        order = pickle.dumps((job, task, bool(task.path and task.path.exists())))
         return functools.partial(self._collect, task, order, self._submit(order))
 
     def close(self) -> None:
@@ -67,7 +69,7 @@ class Cluster:
             except KilledWorker:
                 raise InputError(f"{task.name}: every worker that took it died, perhaps for want of memory") from None
         if isinstance(packed, str):
-            raise WorkersError(f"--scheduler: {packed}, but this is {build()}: install the same on every worker")
+            raise WorkersError(f"--scheduler: {packed}")
         yield from unpack(io.BytesIO(packed))
 
     def _wait_for(self, future: Any) -> bytes | str:
@@ -82,7 +84,10 @@ class Cluster:
         if (now_s := time.monotonic()) - self._counted_s < LOOK_S:
             return
         had_workers, self._counted_s = self._threads > 0, now_s
-        threads = self._client.nthreads()
+        try:
+            threads = self._client.nthreads(callback_timeout=ANSWER_S)
+        except TimeoutError:
+            raise ConnectionError from None
         if not self._known.issuperset(threads):
             self._refuse_other_pythons()
         self._known, self._threads = set(threads), sum(threads.values())
@@ -118,10 +123,23 @@ def build() -> str:
     return f"windedge version {importlib.metadata.version('windedge')} (code {digest.hexdigest()[:8]})"
 
 
-def work(order: bytes) -> bytes:
-    job, task = pickle.loads(order)
+def work(order: bytes, worker: str) -> bytes | str:
+    """Give the packed results, or why this worker is of no use."""
+    _use_one_thread()
+    job, task, exists = pickle.loads(order)
+    if exists and not task.path.exists():  # as a bad file it would be passed over, and change the results
+        return f"{worker} cannot see {task.path}: every worker needs the recordings at the same path"
     pack(job, task, file := io.BytesIO())
     return file.getvalue()
+
+
+@functools.cache
+def _use_one_thread() -> None:
+    """Do as the command does: a sum that is split among threads is rounded otherwise."""
+    from threadpoolctl import threadpool_limits
+
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the libraries that are yet to be loaded
+    threadpool_limits(1, "blas")
 
 
 def _entry() -> Callable[[str, bytes], bytes | str]:
@@ -130,11 +148,11 @@ def _entry() -> Callable[[str, bytes], bytes | str]:
     def windedge(wanted: str, order: bytes) -> bytes | str:
         import socket
 
-        worker = f"a worker on {socket.gethostname()}"
+        worker, remedy = f"a worker on {socket.gethostname()}", f"but this is {wanted}: install it on every worker"
         try:
             from edge.offline.workers import cluster
         except ImportError:
-            return f"{worker} has an older version of windedge, or none"
-        return cluster.work(order) if cluster.build() == wanted else f"{worker} has {cluster.build()}"
+            return f"{worker} has an older version of windedge, or none, {remedy}"
+        return cluster.work(order, worker) if cluster.build() == wanted else f"{worker} has {cluster.build()}, {remedy}"
 
     return windedge

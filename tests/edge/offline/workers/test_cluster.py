@@ -12,7 +12,7 @@ from benchmarks.archives import DaskCluster
 from edge.config.errors import InputError
 from edge.offline.workers import Workers, each
 from tests.support.commands import THERMOMETER
-from tests.support.jobs import words
+from tests.support.jobs import blas_threads, words
 from tests.support.processes import free_port
 from tests.support.signals import noise
 
@@ -32,19 +32,24 @@ def cluster(tmp_path_factory, tmp_path, monkeypatch):
         yield cluster
 
 
-def run(*arguments):
-    result = subprocess.run([sys.executable, "-m", "edge", *arguments], capture_output=True, text=True)
-    return result.returncode, result.stdout, result.stderr
+def test_a_lost_worker_costs_only_time_and_the_commands_give_what_they_give_locally(cluster, windedge):
+    def run(*arguments):
+        result = windedge(*arguments)
+        return result.exit_code, result.stdout, result.stderr
 
-
-def test_a_lost_worker_costs_only_time_and_the_commands_give_what_they_give_locally(cluster):
-    workers = [cluster.add_worker({"PYTHONPATH": str(ROOT)}) for _ in range(2)]
+    workers = [cluster.add_worker({"PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "2"}) for _ in range(2)]
     texts = [f"word{n}" if n != 5 else "fatal-once" for n in range(20)]
     for n, text in enumerate(texts):
         Path(f"{n}.txt").write_text(text)
     runs = each(words, [Path(f"{n}.txt") for n in range(20)], Workers(scheduler=cluster.address))
     assert [word for results in runs for word in results] == texts
     assert [worker.poll() for worker in workers].count(1) == 1
+
+    (threads,) = [list(results) for results in each(blas_threads, [None], Workers(scheduler=cluster.address))]
+    assert set(threads) == {1}
+    # This path leads each process to its own working directory, as if the worker lacked a mount.
+    with pytest.raises(InputError, match=r"a worker on .* cannot see /proc/self/cwd/0\.txt"):
+        [list(results) for results in each(words, [Path("/proc/self/cwd/0.txt")], Workers(scheduler=cluster.address))]
 
     Path("config.toml").write_text(RIG.replace("rate_hz = 100", 'rate_hz = 2000\nchannels.shake = { unit = "g" }'))
     for n in range(6):
@@ -94,3 +99,9 @@ def test_an_unreachable_scheduler(windedge, monkeypatch, address):
     monkeypatch.setattr("edge.offline.workers.cluster.CONNECT_S", 0.2)
     result = windedge("analyze", "a.csv", "--scheduler", address.format(port=free_port()))
     assert (result.exit_code, "cannot reach a Dask scheduler" in result.stderr) == (2, True)
+
+
+def test_without_the_flag_nothing_of_dask_is_imported(tmp_path):
+    commands = "import edge.commands.analyze, edge.commands.baseline, edge.commands.diagnose"
+    check = "import edge.offline.workers.pool, sys; assert not {'dask', 'distributed'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", f"{commands}; {check}"], cwd=tmp_path, check=True)
