@@ -78,7 +78,7 @@ _SPELLINGS |= {
     for word, unit in _SPELLINGS.items()
     if unit in _TAKE_PREFIXES
 }
-_SYMBOLS = {"mv": "mV", "ma": "mA"} | {"u" + base: "µ" + base for base in _TAKE_PREFIXES}
+_SYMBOLS = {"mv": "mV", "ma": "mA", "Mhz": "MHz"} | {"u" + base: "µ" + base for base in _TAKE_PREFIXES}
 # A wrong code page leaves "Â°", "?" or the replacement character for the degree sign, and NFKC a ring for "˚".
 _DEGREES = r"(?:Â?°|[\u030a\ufffd?'^]|(?-i:o(?=[CFK]))|deg(?:ree)?s?|gra?d)[-_]?"
 _TEMPERATURE = re.compile(

@@ -41,6 +41,10 @@ def time_signals(columns: list[Column], opening: Opening) -> list[tuple[Column, 
     if chosen == "none":
         return [(column, Timeline()) for column in columns]
     axes = {place: axis for place in range(len(columns)) if (axis := _as_axis(place, columns, opening))}
+    if not axes and len(columns) > 1 and _shows_frequency(columns[0]):
+        fault = f"'{columns[0].name}' rises evenly from 0 Hz, so it seems to be a spectrum; export the waveform"
+        opening.warn(fault)
+        return [(column, Timeline(fault=fault)) for column in columns]
     return [
         (column, Timeline() if column.role == "events" else _timeline(column, _nearest(place, column, axes), opening))
         for place, column in enumerate(columns)
@@ -118,6 +122,14 @@ def _shows_time(column: Column, word: str, head: np.ndarray) -> bool:
     return bool(steady.mean() > 0.7 or (len(forward) == len(moves) and column.name in ("t", "tout")))
 
 
+def _shows_frequency(column: Column) -> bool:
+    if base_unit(column.unit) != "Hz" or column.rows < 16:
+        return False
+    head = np.asarray(column.read(0, min(column.rows, _HEAD_ROWS)), np.float64)
+    steps = np.diff(head)
+    return bool(np.ptp(steps) < 0.05 * steps.mean() and 0 <= head[0] < 1.05 * steps.mean())
+
+
 def _shows_count(column: Column, word: str, head: np.ndarray) -> bool:
     if len(head) < 3 or base_unit(column.unit) or (head % 1).any() or np.mean(np.diff(head) == 1) < 0.75:
         return False
@@ -193,7 +205,8 @@ def _starting_at(timeline: Timeline, first_s: float, column: Column) -> Timeline
 def _unit_s(grid: Grid, column: Column, title: str, opening: Opening) -> float | None:
     """Give the seconds in one unit of a time column, or None if there is no telling."""
     options = opening.options
-    own, stated = conversion(column.unit, "s"), conversion(options.time_unit or "", "s")
+    own = conversion(column.unit, "s") or conversion(column.unit.replace("S", "s"), "s")
+    stated = conversion(options.time_unit or "", "s")
     if own and stated and own != stated:
         raise SourceError(f"{title} is in {column.unit}, but `time_unit` is {options.time_unit}", "time_unit")
     if known := own or stated:

@@ -16,6 +16,8 @@ from drivers.recordings.options import ReadOptions
 MAX_COLUMNS = 2000
 MAX_LOADED_BYTES = 256 * 2**20  # for formats that have to be held in memory whole
 MAX_WARNINGS = 50
+# Instruments mark an overload with 9.9E37 or infinity, netCDF a gap with 9.97E36, and loggers with the greatest float.
+OVERLOAD = 9e36
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Read = Callable[[int, int], NDArray[Any]]
@@ -80,6 +82,11 @@ def check_loaded_size(size_bytes: int, advice: str) -> None:
 
 def missing_extra(what: str, extra: str) -> str:
     return f"{what} need the extra `{extra}`: pip install 'windedge[{extra}]'"
+
+
+def without_overloads(values: NDArray[Any]) -> NDArray[Any]:
+    """Make gaps of the marks. A format that scales its numbers does this first, since a scale would hide them."""
+    return np.where(np.abs(values) >= np.float64(OVERLOAD), np.nan, values) if values.dtype.kind == "f" else values
 
 
 def date_column(name: str, rows: int, read: Read, scope: tuple[str, ...]) -> Column:

@@ -42,7 +42,7 @@ def time_in_name(name: str, date_order: str | None = None) -> datetime | None:
 def _days(parts: dict[str, str], date_order: str | None) -> set[datetime]:
     if "one" in parts:
         orders = {"dmy": (parts["other"], parts["one"]), "mdy": (parts["one"], parts["other"])}
-        readings = [orders[date_order]] if date_order else list(orders.values())
+        readings = [orders[date_order]] if date_order in orders else list(orders.values())
     else:
         readings = [(parts["month"], parts["day"])]
     days = set()

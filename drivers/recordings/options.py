@@ -17,8 +17,8 @@ class ReadOptions(Table):
     """The name or number of the column that holds the time, or "none" to ignore all that the file says of time."""
     time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
     """The unit of a time column that does not give one."""
-    date_order: Literal["dmy", "mdy"] | None = None
-    """Whether 01/02/2024 starts with the day or the month."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Whether a date such as 01/02/24 starts with the day, the month or the year."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark of a text file."""
     delimiter: Literal[",", ";", "|", "tab", "space"] | None = None

@@ -15,7 +15,7 @@ import numpy as np
 
 from drivers.base import Samples, SourceError
 from drivers.recordings.axes import same_rate, time_signals
-from drivers.recordings.columns import Column, Opening, check_width
+from drivers.recordings.columns import OVERLOAD, Column, Opening, check_width, without_overloads
 from drivers.recordings.labels import tidy
 from drivers.recordings.name_times import time_in_name
 from drivers.recordings.stamp_parts import with_stamps_joined
@@ -23,8 +23,6 @@ from drivers.recordings.timeline import Timeline
 from drivers.units import canonical
 
 _BLOCK_VALUES = 2**20
-# Instruments mark an overload with 9.9E37 or infinity, netCDF a gap with 9.97E36, and loggers with the greatest float.
-OVERLOAD = 9e36
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +76,7 @@ class Trace:
             # One quick pass over the numbers as they are stored clears nearly every block.
             if values.dtype.kind in "biu" or float(np.dot(values, values)) < OVERLOAD**2:
                 return True
-            out[np.abs(out) >= OVERLOAD] = np.nan
+            out[:] = without_overloads(out)
             return not np.isnan(out).any()
 
 

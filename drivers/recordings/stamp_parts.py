@@ -15,18 +15,21 @@ _DAY_S = 86_400.0
 _HEAD_ROWS = 2000
 # Each part's names, the seconds in one of it, and its range.
 _PARTS = {
-    "year": ("years?|yyyy|yy|yr|jahr", 0.0, 0, 2200),
-    "month": ("months?|mo|mon|mm|monat", 0.0, 1, 13),
-    "day": ("days?|dd|tag|doy|dayofyear|julianday", _DAY_S, 1, 367),
+    "year": ("years?|yyyy|yy|yr|y|jahr", 0.0, 0, 2200),
+    "month": ("months?|mo|mon|mm|m|monat", 0.0, 1, 13),
+    "day": ("days?|dd|d|tag|doy|dayofyear|julianday", _DAY_S, 1, 367),
     "hour": ("hours?|hh|hrs?|h|stunden?", 3600.0, 0, 25),
+    "hhmm": ("hhmm|hrmin|hourminute", 0.0, 0, 2401),
     "minute": ("minutes?|mins?|mm|mi|mn|m|minuten", 60.0, 0, 60),
     "second": ("seconds?|secs?|ss|s|sekunden?", 1.0, 0, 61),
-    "milli": ("(?:time|timestamp)?(?:milli(?:s|secs?|seconds?|sekunden?)?|ms|msecs?)", 1e-3, 0, 1e3),
-    "micro": ("(?:time|timestamp)?(?:micro(?:s|secs?|seconds?)?|[uμ]s|[uμ]secs?)", 1e-6, 0, 1e6),
-    "nano": ("(?:time|timestamp)?(?:nano(?:s|secs?|seconds?)?|ns|nsecs?)", 1e-9, 0, 1e9),
+    "fraction": ("frac(?:tion)?(?:alseconds?|secs?)?|subseconds?", 1.0, 0, 1),
+    "milli": ("milli(?:s|secs?|seconds?|sekunden?|tm)?|ms|msecs?", 1e-3, 0, 1e3),
+    "micro": ("micro(?:s|secs?|seconds?)?|[uμ]s|[uμ]secs?", 1e-6, 0, 1e6),
+    "nano": ("nano(?:s|secs?|seconds?)?|ns|nsecs?", 1e-9, 0, 1e9),
 }
 _DAY_OF_YEAR = re.compile("doy|year|julian", re.IGNORECASE)
-_FRACTIONS = ("milli", "micro", "nano")
+_AFFIXES = re.compile(r"^(?:.*stamp|datetime|date|time|utc)(?=.)|(?<=.)(?:utc|local)$")
+_FRACTIONS = ("fraction", "milli", "micro", "nano")
 
 
 def with_stamps_joined(columns: list[Column]) -> list[Column]:
@@ -36,8 +39,10 @@ def with_stamps_joined(columns: list[Column]) -> list[Column]:
 
 def _joined(columns: list[Column]) -> list[Column]:
     parts = _find_parts(columns)
-    whole = next((c for c in columns if c.role == "time" or labels.key_of(c.name) in ("sec", "secs")), None)
-    has_clock = {"hour", "minute"} <= parts.keys() and not any(_is_fine_time(column) for column in columns)
+    whole = next((c for c in columns if c.role == "time" or _key(c) in ("sec", "secs")), None)
+    is_dated = whole is not None and whole.start is not None
+    has_clock = "hhmm" in parts or ("hour" in parts and ("minute" in parts or is_dated))
+    has_clock = has_clock and not any(_is_fine_time(column) for column in columns)
     has_date = {"year", "day"} <= parts.keys() and ("month" in parts or bool(_DAY_OF_YEAR.search(parts["day"].name)))
     if has_clock and (whole is None or whole.role != "time" or not (_head(whole) % _DAY_S).any()):
         whole = whole if whole and whole.role == "time" else None
@@ -61,18 +66,23 @@ def _is_fine_time(column: Column) -> bool:
     return labels.is_time(column.name) and bool((_head(column) % 1).any())
 
 
+def _key(column: Column) -> str:
+    word = column.name.rpartition(".")[2] if column.scope else column.name
+    return _AFFIXES.sub("", labels.key_of(word + column.unit * labels.is_time(word)))
+
+
 def _find_parts(columns: list[Column]) -> dict[str, Column]:
     parts: dict[str, Column] = {}
     for column in columns:
-        word = column.name.rpartition(".")[2] if column.scope else column.name
         if column.role not in ("unknown", "unlabelled"):
             continue
-        key = labels.key_of(word + column.unit * labels.is_time(word))
+        key = _key(column)
         for name, (spellings, _, low, high) in _PARTS.items():
-            is_in_turn = name not in parts and not (name == "month" and key == "mm" and "hour" in parts)
+            is_in_turn = name not in parts and not (name == "month" and key in ("m", "mm") and "hour" in parts)
             if is_in_turn and re.fullmatch(spellings, key):
                 head = _head(column)
-                if len(head) and low <= head.min() and head.max() < high and (name == "second" or not (head % 1).any()):
+                is_whole = name in ("second", "fraction") or not (head % 1).any()
+                if len(head) and low <= head.min() and head.max() < high and is_whole:
                     parts[name] = column
                     break
     return parts
@@ -96,7 +106,8 @@ def _time_of(whole: Column | None, parts: dict[str, Column]) -> Column | None:
         if "year" in parts:
             seconds %= _DAY_S  # a clock's column has counted the midnights too
         for name in parts.keys() - {"year", "month", "day"}:
-            seconds += np.asarray(parts[name].read(start, stop), np.float64) * _PARTS[name][1]
+            values = np.asarray(parts[name].read(start, stop), np.float64)
+            seconds += values // 100 * 3600 + values % 100 * 60 if name == "hhmm" else values * _PARTS[name][1]
         return seconds + (days(start, stop) - first_day) * _DAY_S if "year" in parts else seconds
 
     first_s = summed(0, 1)[0]

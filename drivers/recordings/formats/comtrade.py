@@ -16,17 +16,19 @@ import numpy as np
 from comtrade import Cfg
 
 from drivers.base import Samples, SourceError
-from drivers.recordings.columns import Column, Opening, check_width
-from drivers.recordings.formats.detection import beside
+from drivers.recordings.columns import Column, Opening, check_width, without_overloads
+from drivers.recordings.formats.detection import UTF16_MARKS, beside
 from drivers.recordings.text.body import Body
 from drivers.recordings.text.decoding import text_chunks
 from drivers.recordings.text.fields import Field
+from drivers.recordings.text.numbers import is_number
 from drivers.recordings.text.stamps import moment_of
 from drivers.recordings.text.table import finished
 
 _MAX_SETTINGS_BYTES = 2**22
 _SECTION = re.compile(rb"(?im)^(?:\xef\xbb\xbf)?--- *file type: *(\w+)[^\r\n]*?(?:: *(\d+))? *--- *\r?\n")
 _ANALOG_TYPES = {"BINARY": ("<i2", -(2**15)), "BINARY32": ("<i4", -(2**31)), "FLOAT32": ("<f4", np.nan)}
+_ANALOG_CELLS = 13
 _MISSING_IN_TEXT = 99_999
 _STAMP, _FIRST_ANALOG = 1, 2  # places in a record, after its number
 
@@ -39,10 +41,17 @@ def read(opening: Opening) -> list[Column]:
     data = replace(opening, path=data_path)
     is_text = cfg.ft.upper() == "ASCII"
     rows, stored = _text_records(cfg, data, offset) if is_text else _binary_records(cfg, data, offset, size_bytes)
-    if rows != (announced := cfg.sample_rates[-1][1]) and announced:
+    announced = cfg.sample_rates[-1][1]
+    has_lost = 1 < rows < announced and np.ptp([stored(0, 0, 1), stored(0, rows - 1, rows)]) >= rows
+    if has_lost and len(cfg.sample_rates) > 1:
+        raise SourceError("records are missing from it, and its rate changes, so its samples cannot be timed")
+    if rows != announced and announced:
         if rows > announced + 1 and not is_text and size_bytes % announced == 0:
             raise SourceError(f"the size of {data_path.name} does not fit the channels of its .cfg")
-        opening.warn(f"it announces {announced} samples but holds {rows}" + "; it is cut short" * (rows < announced))
+        opening.warn(
+            f"it announces {announced} samples but holds {rows}"
+            + "; it is cut short" * (rows < announced and not has_lost)
+        )
 
     start = _start(text, cfg)
     columns = [
@@ -53,7 +62,8 @@ def read(opening: Opening) -> list[Column]:
     for place, channel in enumerate(cfg.status_channels, _FIRST_ANALOG + cfg.analog_count):
         columns.append(Column(channel.name.strip(), rows, partial(stored, place), role="signal"))
     if all(rate_hz > 0 for rate_hz, _ in cfg.sample_rates):  # then the stamps are optional, and often wrong
-        return _at_rates(columns, cfg.sample_rates, start, opening)
+        numbers = [Column("sample number", rows, partial(stored, 0))] if has_lost else []  # they show the gaps
+        return _at_rates(columns, cfg.sample_rates, start, opening) + numbers
 
     def times_s(first: int, stop: int) -> Samples:
         return np.asarray(stored(_STAMP, first, stop) * cfg.timemult * cfg.time_base)
@@ -77,7 +87,8 @@ def _find_parts(opening: Opening) -> tuple[str, Path, int, int]:
     else:
         raise SourceError("it holds only the settings of a COMTRADE record; put the .dat of the same name beside it")
     try:
-        return head.decode(opening.options.encoding or "utf-8-sig"), data_path, offset, size_bytes
+        marked = "utf-16" if head.startswith(UTF16_MARKS) else None
+        return head.decode(marked or opening.options.encoding or "utf-8-sig"), data_path, offset, size_bytes
     except UnicodeDecodeError:
         opening.warn("the text is not Unicode and is read as cp1252; if names or units look wrong, set `encoding`")
         return head.decode("cp1252", "replace"), data_path, offset, size_bytes
@@ -94,23 +105,30 @@ def _sections(head: bytes) -> list[re.Match[bytes]]:
 
 def _settings(text: str) -> Any:
     """Relays leave numbers out where the library needs them."""
-    rows = [[cell.strip() for cell in line.split(",")] for line in text.replace("\x1a", "").rstrip().splitlines()]
+    rows = [
+        [cell.strip() for cell in line.split(",")]
+        for line in text.replace("\x1a", "").strip("\r\n").rstrip().splitlines()
+    ]
     analog, status = (int(cell[:-1]) for cell in rows[1][1:3])
     check_width(analog + status)
     rows[0] = [*rows[0][:2], rows[0][-1]] if len(rows[0]) > 2 and rows[0][-1].isdigit() else [*rows[0], ""][:2]
     for row in rows[2 : 2 + analog]:
+        if any(row[_ANALOG_CELLS:]) or len(row) < 7 or not is_number(row[5]):
+            raise SourceError(f"its line for the channel '{','.join(row[:2])[:40]}' does not follow COMTRADE")
         row[6:12] = [cell or "0" for cell in row[6:12]]
     for row in rows[2 + analog + status :]:
-        if re.fullmatch(r"\d+:\d+:\d+", row[-1]):
-            row[-1] += ".0"
+        if clock := re.fullmatch(r"\d+:\d+:\d+(\.\d+)?", row[-1]):
+            # The library fails on a date in another order. From here it needs only the digits of the seconds.
+            row[:] = "01/01/2000", "00:00:00" + (clock[1] or ".0")
     cfg = Cfg(ignore_warnings=True)
     cfg.read("\n".join(map(",".join, rows)))
     return cfg
 
 
 def _start(text: str, cfg: Any) -> datetime | None:
-    found = re.search(r"(?m)^ *(\d+/\d+/\d+) *, *([\d:.]+)", text)
-    start = found and moment_of(f"{found[1]} {found[2]}", "mdy" if cfg.rev_year == "1991" else "dmy")
+    found = re.search(r"(?m)^ *(\d+[-/.]\d+[-/.]\d+) *, *(\d+:[\d:.]+)", text)
+    stamp = f"{found[1]} {found[2]}" if found else ""
+    start = moment_of(stamp, "mdy" if cfg.rev_year == "1991" else "dmy") or moment_of(stamp, None)
     if start and start.year > 2068:  # a year of two digits
         start = start.replace(year=start.year - 100)
     zone = re.search(r"(?im)^ *(?:ASCII|BINARY|BINARY32|FLOAT32)\s+\S+\s+([-+]?)(\d\d?)(?:h(\d\d))? *,", text)
@@ -128,9 +146,10 @@ def _text_records(cfg: Any, opening: Opening, offset: int) -> tuple[int, ReadPla
 
     def stored(place: int, start: int, stop: int) -> Samples:
         values = body.spool.read(place, start, stop)
-        marks = (_MISSING_IN_TEXT, 999_999) if cfg.rev_year == "1991" else (_MISSING_IN_TEXT,)
-        is_analog = 0 <= place - _FIRST_ANALOG < cfg.analog_count
-        return np.where(np.isin(values, marks), np.nan, values) if is_analog else values
+        if not 0 <= place - _FIRST_ANALOG < cfg.analog_count:
+            return values
+        marks = [_MISSING_IN_TEXT] * (cfg.analog_channels[place - _FIRST_ANALOG].cmax <= _MISSING_IN_TEXT)
+        return np.where(np.isin(values, marks + [999_999] * (cfg.rev_year == "1991")), np.nan, values)
 
     return body.spool.rows, stored
 
@@ -170,7 +189,7 @@ def _analog(channel: Any, stored: Callable[[int, int], Samples], rows: int, open
         ratio = channel.primary / channel.secondary if wanted == "primary" else channel.secondary / channel.primary
 
     def values(start: int, stop: int) -> Samples:
-        return np.asarray((stored(start, stop) * channel.a + channel.b) * ratio)
+        return np.asarray((without_overloads(stored(start, stop)) * channel.a + channel.b) * ratio)
 
     aliases = (f"{channel.ccbm}/{channel.name}",) if channel.ccbm else ()
     return Column(channel.name, rows, values, channel.uu, aliases, role="signal", delay_s=channel.skew * 1e-6)

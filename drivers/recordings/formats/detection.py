@@ -1,16 +1,20 @@
 """Tell a file's format, and hand it to that format's module, which is imported on use."""
 
+import gzip
 import importlib
 import re
 import struct
 import zipfile
+import zlib
 from pathlib import Path
 
 from drivers.base import SourceError
 from drivers.recordings.columns import Column, Opening
 
+UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
+GZIP_MARK = b"\x1f\x8b"
 _HEAD_BYTES = 512
-_COMTRADE = rb"(?i)(?:\xef\xbb\xbf)?(?:--- *file type: *cfg|[^\r\n]*[\r\n]+ *\d+ *, *\d+ *A *, *\d+ *D\b)"
+_COMTRADE = rb"(?i)(?:\xef\xbb\xbf)?[\r\n]*(?:--- *file type: *cfg|[^\r\n]*[\r\n]+ *\d+ *, *\d+ *A *, *\d+ *D\b)"
 _SIGNATURES = {
     rb"TDSm": "tdms",
     rb"RIF[FX]|RF64": "wav",
@@ -21,6 +25,7 @@ _SIGNATURES = {
     rb"PAR1": "parquet",
     rb"(?s).{124}(?:\x00\x01IM|\x01\x00MI)": "matlab5",
     rb"(?:\xef\xbb\xbf)?\s*    -1 *[\r\n]+ {2,5}(?:\d+ *[\r\n]|58[bB])": "uff",
+    rb"\s*-1 *[\r\n]+ *(?:58|15|18|82|151|164|2411) *[\r\n](?s:.*)[A-Za-z]{4}": "uff",  # without its padding
     _COMTRADE: "comtrade",
 }
 _EXPORT = "export the samples as CSV, TDMS, MATLAB or UFF"
@@ -56,12 +61,16 @@ def format_of(path: Path) -> str:
         raise SourceError("it is a folder or a device, not a file")
     if not (head := _head_of(path)):
         raise SourceError("the file is empty")
+    if is_packed := head.startswith(GZIP_MARK):
+        head = _unpacked_head_of(path)
     for signature, kind in _REFUSED.items():
         if re.match(signature, head):
             raise SourceError(f"it is {kind}")
     for signature, name in _SIGNATURES.items():
         if re.match(signature, head):
-            return name
+            return "archive" if is_packed else name
+    if is_packed:
+        return "delimited"  # which streams
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _format_of_archive(path)
     # The rest have no signature.
@@ -79,7 +88,16 @@ def beside(path: Path, suffix: str) -> Path | None:
 
 def _head_of(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(_HEAD_BYTES)
+        head = file.read(_HEAD_BYTES)
+    return head.decode("utf-16", "replace").encode() if head.startswith(UTF16_MARKS) else head
+
+
+def _unpacked_head_of(path: Path) -> bytes:
+    try:
+        with gzip.open(path) as file:
+            return file.read1(_HEAD_BYTES)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        return b""  # the reader of text will say what is wrong
 
 
 def _is_openfast(path: Path, head: bytes) -> bool:
@@ -89,6 +107,8 @@ def _is_openfast(path: Path, head: bytes) -> bool:
 
 
 def _format_of_archive(path: Path) -> str:
+    if not zipfile.is_zipfile(path):
+        raise SourceError("it is a zip or a workbook that is cut short or damaged")
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
     if "xl/workbook.xml" in names:

@@ -1,7 +1,8 @@
 """Parquet, through the optional package pyarrow. Its pages cannot be sliced, so it is unpacked once, like text."""
 
+import json
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -12,6 +13,8 @@ import numpy as np
 from drivers.base import Samples, SourceError
 from drivers.recordings import labels
 from drivers.recordings.columns import Column, Opening, check_loaded_size, check_width, missing_extra, utc
+from drivers.recordings.formats.attributes import Attributes, Packing, number_or_text, packing_of, rates_of, units_of
+from drivers.recordings.stacking import check_not_stacked
 from drivers.recordings.text.spool import Spool, check_spooled_size
 from drivers.recordings.text.stamps import StampReader, is_stamp
 
@@ -49,6 +52,9 @@ class _Dates:
 def read(opening: Opening) -> list[Column]:
     file = parquet.ParquetFile(opening.binary(), buffer_size=2**16, pre_buffer=False)
     _check_sizes(file.metadata)
+    if len(set(names := file.schema_arrow.names)) < len(names):
+        raise SourceError("several of its columns have the same name; give each its own")
+    _check_not_stacked(file)
     chosen = {}
     for place, field in enumerate(file.schema_arrow):
         dates = _Dates(opening.options.date_order)
@@ -63,16 +69,39 @@ def read(opening: Opening) -> list[Column]:
         spool.append(np.array([convert(batch.column(name)) for name, (*_, convert) in chosen.items()]).T)
         opening.progress(spool.rows / file.metadata.num_rows)
 
-    rate_hz = _rate_hz(file.schema_arrow.metadata)
+    around = _attributes_of(file.schema_arrow.metadata)
+    rate_hz = rates.pop() if len(rates := set(rates_of(around).values())) == 1 else None
     columns = []
     for index, (place, field, dates, convert) in enumerate(chosen.values()):
         name, unit = labels.split_unit("index" if field.name == _UNNAMED_INDEX else field.name)
-        stated = {key.lower(): value.decode(errors="replace") for key, value in (field.metadata or {}).items()}
-        unit = stated.get(b"unit") or stated.get(b"units") or ("s" if convert is _seconds else unit)
-        column = Column(name, spool.rows, partial(spool.read, index), unit, (field.name,), place, rate_hz=rate_hz)
+        own = _attributes_of(field.metadata)
+        packing = packing_of(field.name, own, around, opening, is_whole=pa.types.is_integer(field.type))
+        unit = "counts" if packing.gives_counts else units_of(own)[0] or ("s" if convert is _seconds else unit)
+        column = Column(name, spool.rows, partial(_unpacked, spool, index, packing), unit, (field.name,), place)
+        column = replace(column, rate_hz=rate_hz)
+        if field.name == _UNNAMED_INDEX and pa.types.is_floating(field.type):
+            column = replace(column, role="unlabelled")
         is_time = convert not in (_numbers, _seconds) or pa.types.is_time(field.type)
         columns.append(replace(column, unit="s", role="time", start=dates.origin) if is_time else column)
     return columns
+
+
+def _unpacked(spool: Spool, index: int, packing: Packing, start: int, stop: int) -> Samples:
+    values = spool.read(index, start, stop)
+    return values if packing == Packing() else packing.unpacked(values)
+
+
+def _check_not_stacked(file: Any) -> None:
+    if not (head := next(file.iter_batches(100, use_threads=False), None)):
+        return
+    fields = [field for field in head.schema if not pa.types.is_nested(field.type)]
+    timed = [f.name for f in fields if pa.types.is_temporal(f.type) or labels.is_time(labels.split_unit(f.name)[0])]
+    clocks = [head.column(name).to_numpy(zero_copy_only=False) for name in timed]
+    times = [tuple(clock[row] for clock in clocks) for row in range(len(head))]
+    for field in fields:
+        if field.name not in timed:
+            keys = head.column(field.name).to_pylist()
+            check_not_stacked(field.name, keys, times, is_text=isinstance(keys[0], str))
 
 
 def _check_sizes(metadata: Any) -> None:
@@ -106,10 +135,7 @@ def _seconds(array: Any) -> Samples:
     return _numbers(ticks) / {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}[array.type.unit]
 
 
-def _rate_hz(metadata: dict[bytes, bytes] | None) -> float | None:
-    rates = set()
-    for key, value in (metadata or {}).items():
-        with suppress(ValueError):
-            rates.add(labels.declared_rate_hz(key.decode(), float(value)))
-    rates.discard(None)
-    return rates.pop() if len(rates) == 1 else None
+def _attributes_of(metadata: dict[bytes, bytes] | None) -> Attributes:
+    texts = {key.decode(errors="replace"): value.decode(errors="replace") for key, value in (metadata or {}).items()}
+    texts |= {key: str(value) for key, value in json.loads(texts.get("PANDAS_ATTRS", "{}")).items()}
+    return {key.lower(): [text] if "unit" in key.lower() else number_or_text(text) for key, text in texts.items()}

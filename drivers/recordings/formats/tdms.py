@@ -11,9 +11,9 @@ from drivers.base import SourceError
 from drivers.recordings import capture
 from drivers.recordings.columns import Column, Opening, check_width, date_column, utc
 from drivers.recordings.formats.tdms_properties import WatchedFile, unknown_scale
-from drivers.recordings.formats.tdms_segments import ChannelReaders, open_sound_part
+from drivers.recordings.formats.tdms_segments import ChannelReaders, open_intact_part
 from drivers.recordings.labels import rate_of, split_unit
-from drivers.units import conversion
+from drivers.units import base_unit, conversion
 
 _MAX_SCALES = 100
 _NO_DATE = np.datetime64("1905-01-01")  # LabVIEW counts from 1904, and writes that when it has no date
@@ -22,7 +22,7 @@ _NO_DATE = np.datetime64("1905-01-01")  # LabVIEW counts from 1904, and writes t
 def read(opening: Opening) -> list[Column]:
     log_manager.set_level(logging.ERROR)  # its warnings are about damage that is reported here in full
     # Given a file object, npTDMS ignores the index file, which may be stale.
-    file = opening.resources.enter_context(WatchedFile(open_sound_part(opening)))
+    file = opening.resources.enter_context(WatchedFile(open_intact_part(opening)))
     version = file.properties.get(capture.VERSION_PROPERTY)
     if version is not None and version > capture.FORMAT_VERSION:
         raise SourceError(f"it is a capture of format {version}, which needs a newer windedge")
@@ -52,7 +52,7 @@ def _column(file: WatchedFile, readers: ChannelReaders, channel: Any, opening: O
     scope, properties = (channel.group_name,), channel.properties
     if properties.get("NI_Number_Of_Scales", 0) > _MAX_SCALES:  # npTDMS would make a list of that length
         raise SourceError(f"the scaling of '{channel.name}' is damaged")
-    if objection := file.changes.get(channel.path) or unknown_scale(channel, file):
+    if objection := file.changes.get(channel.path) or unknown_scale(channel, file) or _other_axis(properties):
         opening.warn(f"'{channel.name}' is left out: {objection}")
         return None
     if channel.dtype.kind == "M":
@@ -60,7 +60,9 @@ def _column(file: WatchedFile, readers: ChannelReaders, channel: Any, opening: O
     if channel.dtype.kind not in "biuf":
         opening.warn(f"'{channel.name}' is left out: it does not hold real numbers")
         return None
-    start = properties.get("wf_start_time")
+    if pause_s := file.pauses.get(channel.path):
+        opening.warn(f"the start times of '{channel.name}' show a pause of {pause_s:.3g} s, which its samples close up")
+    start = file.first_starts.get(channel.path, properties.get("wf_start_time"))
     is_dated = isinstance(start, np.datetime64) and start > _NO_DATE
     offset = np.timedelta64(round(properties.get("wf_start_offset", 0) * 1e6), "us")
     unit = properties.get("unit_string") or properties.get("NI_UnitDescription") or properties.get("unit")
@@ -75,14 +77,20 @@ def _column(file: WatchedFile, readers: ChannelReaders, channel: Any, opening: O
         rate_hz=_rate_hz(properties),
         start=utc(start + offset) if is_dated else None,
         delay_s=float(properties.get(capture.DELAY_PROPERTY, 0.0)),
-        clock=str(properties.get("windedge_clock", "")),
-        uncertainty_s=float(properties.get("windedge_uncertainty_s", 0.0)),
-        may_rest=bool(properties.get("windedge_may_rest", False)),
+        clock=str(properties.get(capture.CLOCK_PROPERTY, "")),
+        uncertainty_s=float(properties.get(capture.UNCERTAINTY_PROPERTY, 0.0)),
+        may_rest=bool(properties.get(capture.MAY_REST_PROPERTY, False)),
         first_index=max(0, int(properties[capture.INDEX_PROPERTY])) if capture.INDEX_PROPERTY in properties else None,
     )
 
 
+def _other_axis(properties: dict[str, Any]) -> str:
+    is_spectrum = base_unit(str(properties.get("wf_xunit_string", ""))) == "Hz"
+    is_spectrum = is_spectrum or str(properties.get("wf_xname", "")).lower().startswith("frequen")
+    return "it is a spectrum, not a waveform" if is_spectrum else ""
+
+
 def _rate_hz(properties: dict[str, Any]) -> float | None:
     increment = float(properties.get("wf_increment", 0))
-    to_seconds = conversion(str(properties.get("wf_xunit_string") or "s"), "s")  # a spectrum's is Hz
+    to_seconds = conversion(str(properties.get("wf_xunit_string") or "s"), "s")
     return rate_of(increment * to_seconds.scale) if to_seconds and 0 < increment < np.inf else None

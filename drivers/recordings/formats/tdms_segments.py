@@ -13,7 +13,7 @@ from nptdms.base_segment import RawChannelDataChunk
 from numpy.typing import NDArray
 
 from drivers.base import SourceError
-from drivers.recordings.columns import Opening, Read
+from drivers.recordings.columns import Opening, Read, without_overloads
 
 MAX_SEGMENTS = 250_000  # npTDMS keeps each in memory
 MAX_METADATA_BYTES = 96 * 2**20
@@ -45,7 +45,7 @@ class _Head(io.RawIOBase):
         return len(data)
 
 
-def open_sound_part(opening: Opening) -> BinaryIO:
+def open_intact_part(opening: Opening) -> BinaryIO:
     """Follow the chain of segments, and give the file up to where the chain breaks."""
     file, size = opening.binary(), opening.path.stat().st_size
     position = segments = all_metadata_bytes = 0
@@ -98,6 +98,8 @@ class ChannelReaders:
             return self._slicing(channel)
         if self._largest_bytes > MAX_CHUNK_BYTES:
             raise SourceError(f"'{channel.name}' is in chunks of more than the limit of {MAX_CHUNK_BYTES >> 20} MB")
+        if is_plain:
+            return lambda start, stop: _scaled(channel, channel.read_data(start, stop - start, scaled=False))
         return lambda start, stop: channel.read_data(start, stop - start)
 
     def _slicing(self, channel: Any) -> Read:
@@ -113,7 +115,7 @@ class ChannelReaders:
                 count = min(extent.values, firsts[index + 1] - first)
                 self._fill(rest[:count], extent)
                 rest = rest[count:]
-            return channel._scale_data(RawChannelDataChunk.channel_data(values))
+            return _scaled(channel, values)
 
         return read
 
@@ -124,6 +126,12 @@ class ChannelReaders:
             out[:] = np.ndarray(len(out), extent.dtype, data, strides=extent.stride_bytes)
         elif self._stream.readinto(out) < out.nbytes:
             raise SourceError("it was cut short while it was being read")
+
+
+def _scaled(channel: Any, values: NDArray[Any]) -> Any:
+    if channel._scaling is None:
+        return values
+    return channel._scale_data(RawChannelDataChunk.channel_data(without_overloads(values)))
 
 
 def _count_values(segment: Any, path: str) -> int:

@@ -31,6 +31,7 @@ class Described:
     unit: str = ""
     rate_hz: float | None = None
     start: datetime | None = None  # of the value 0, if it holds times
+    units: tuple[str, ...] = ()  # where each column of a matrix has its own
 
 
 def check_nesting(depth: int, nodes: int) -> None:
@@ -49,10 +50,10 @@ def tree_columns(variables: dict[str, Any], opening: Opening) -> list[Column]:
         elif isinstance(node, dict):
             columns += _controldesk_columns(address, node)
         elif (value := _scalar(node)) is not None:
-            if rate_hz := labels.declared_rate_hz(address[-1], value, about.unit):
+            if rate_hz := about.rate_hz or _declared_rate_hz(address[-1], value, about.unit, parent):
                 rates.setdefault(address[:-1], set()).add(float(f"{rate_hz:.7g}"))  # it may be single precision
         elif hasattr(node, "shape"):
-            columns += [_with_description(column, about) for column in _array_columns(address, node, parent, opening)]
+            columns += _with_description(_array_columns(address, node, parent, opening), about)
         check_width(len(columns))
     columns = [
         replace(column, rate_hz=column.rate_hz or _nearest_rate_hz(column, rates, opening)) for column in columns
@@ -66,9 +67,17 @@ def tree_columns(variables: dict[str, Any], opening: Opening) -> list[Column]:
     return columns
 
 
-def _with_description(column: Column, about: Described) -> Column:
-    column = replace(column, unit=about.unit or column.unit, rate_hz=about.rate_hz)
-    return replace(column, role="time", start=about.start) if about.start else column
+def _declared_rate_hz(key: str, value: float, unit: str, parent: dict[str, Any]) -> float | None:
+    if not labels.declares_rate(key):
+        return None
+    texts = {name: text for name, text in parent.items() if isinstance(text, str)}
+    return labels.rate_among({**texts, key: value}, key, unit)
+
+
+def _with_description(columns: list[Column], about: Described) -> list[Column]:
+    units = about.units if len(about.units) == len(columns) > 1 else [about.unit] * len(columns)
+    columns = [replace(c, unit=unit or c.unit, rate_hz=about.rate_hz) for c, unit in zip(columns, units, strict=True)]
+    return [replace(column, role="time", start=about.start) for column in columns] if about.start else columns
 
 
 def _walk(node: Any, address: Address, parent: dict[str, Any]) -> Iterator[tuple[Address, Any, dict[str, Any]]]:

@@ -39,7 +39,7 @@ class _Function:
 
     @property
     def _sizes(self) -> list[str]:
-        return re.sub(r"(?<=\d)-", " -", self.lines[6].upper().replace("D", "E")).split()
+        return re.sub(r"(?<=\d)-", " -", self.lines[6].upper().translate(str.maketrans("D,", "E."))).split()
 
     @property
     def value_bytes(self) -> int | None:
@@ -136,7 +136,7 @@ def _data_sets(file: BinaryIO) -> Iterator[list[bytes]]:
     """Give the words of each set's first line. The caller reads as much of the set as it likes."""
     is_open = False
     while line := file.readline(_MAX_LINE_BYTES):
-        if line.rstrip().removeprefix(b"\xef\xbb\xbf") != _MARK and not _ends_binary(line):
+        if line.removeprefix(b"\xef\xbb\xbf").strip() != _MARK.strip() and not _ends_binary(line):
             continue
         if is_open := not is_open:
             yield file.readline(_MAX_LINE_BYTES).lower().split()
@@ -170,7 +170,7 @@ def _binary(
 def _text(file: BinaryIO, spool: Spool, function: _Function) -> tuple[int, Read, Read | None]:
     first, width = spool.rows, 1 if function.is_even else 2
     while lines := _data_lines(file):
-        text = _TOUCHING.sub(b" -", b" ".join(lines).upper().replace(b"D", b"E"))
+        text = _TOUCHING.sub(b" -", b" ".join(lines).upper().translate(bytes.maketrans(b"D,", b"E.")))
         spool.append(np.array(text.split(), np.float64)[:, np.newaxis])
     rows = min(function.rows, (spool.rows - first) // width)  # some writers fill the last line with zeros
 
@@ -184,7 +184,7 @@ def _data_lines(file: BinaryIO) -> list[bytes]:
     """Read on towards the mark that ends the set, and leave that. A line without its end may be cut."""
     lines: list[bytes] = []
     while len(lines) < _BLOCK_LINES and (line := file.readline(_MAX_LINE_BYTES)):
-        if line.rstrip() == _MARK:
+        if line.rstrip() in (_MARK, _MARK.strip()):
             file.seek(-len(line), 1)
             break
         if line.endswith(b"\n"):

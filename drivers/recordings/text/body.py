@@ -9,7 +9,7 @@ import numpy as np
 from drivers.base import Samples, SourceError
 from drivers.recordings.columns import Opening
 from drivers.recordings.labels import is_time, split_unit, tidy
-from drivers.recordings.text.cells import records, split
+from drivers.recordings.text.cells import is_value, records, split
 from drivers.recordings.text.extent import heads_table
 from drivers.recordings.text.fields import VALUE_KINDS, Cells, Field, at, is_text
 from drivers.recordings.text.numbers import find_decimal, is_missing, is_number, split_quantity, to_number
@@ -148,8 +148,11 @@ class Body:
             return None
         faults = self._faults
         for place in self.places:
-            if self.fields[place].unit_follows and is_number(at(cells, place)):
+            field = self.fields[place]
+            if field.unit_follows and is_value(at(cells, place)):
                 cells[place] += " " + at(cells, place + 1)
+            elif field.respell and field.kind == "number" and at(cells, place):
+                cells[place] = field.respell(cells[place])
         row = [self._parse_cell(cells[place], place, line) if place < len(cells) else math.nan for place in self.places]
         return None if self._faults > faults and all(map(math.isnan, row)) else row
 

@@ -10,6 +10,7 @@ from typing import cast
 
 from drivers.base import SourceError
 from drivers.recordings.columns import Opening
+from drivers.recordings.text.foreign import refuse_foreign
 
 CHUNK_BYTES = 2**20
 MAX_LINE_CHARACTERS = 2**20
@@ -40,6 +41,7 @@ def text_chunks(opening: Opening, start: int = 0) -> Iterator[str]:
         end = text.rfind("\n") + 1
         rest = text[end:]
         if len(rest) > MAX_LINE_CHARACTERS:
+            refuse_foreign(text)
             advice = "samples must run down the rows"
             raise SourceError(f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters; {advice}")
         if end:

@@ -15,6 +15,7 @@ from drivers.recordings.text.numbers import is_missing, is_number, split_quantit
 SAMPLE_ROWS = 100
 _SETTING_ROWS = 5  # more rows of bare numbers than this, one under another, are not settings
 _MIXED_ROWS = 80
+_SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _LEADS_SAMPLES = re.compile(r"(?:.*[\W_])?(?:values|data|samples)\W*", re.IGNORECASE)
 
 
@@ -76,6 +77,8 @@ def take_margins(rows: list[Cells]) -> list[Margin]:
     rows = [row for row in rows if len(row) > 1 and any(row[1:])]  # less the titles
     top = rows[:SAMPLE_ROWS]
     starts = {place for row in top for place, cell in enumerate(row) if cell[:1].isalpha() and settings.is_key(cell)}
+    filled = {place for row in top for place, cell in enumerate(row) if cell}
+    starts |= {place for place in filled if place and place - 1 not in filled and min(filled) < place}  # set apart
     margins: list[Margin] = []
     for start in sorted(starts):
         keyed = [row for row in rows if at(row, start)]
@@ -84,7 +87,9 @@ def take_margins(rows: list[Cells]) -> list[Margin]:
             continue
         has_units = not any(at(row, start + 2) for row in others) and any(at(row, start + 2) for row in keyed)
         places = range(start, start + 2 + has_units)
-        if not any(map(is_number, (cell for row in keyed for cell in row[:start] + row[places.stop :]))):
+        # Settings above the samples may come in pairs too. These reach down beside the samples.
+        numbered = [place for place, cell in enumerate(others[len(others) // 2]) if is_number(cell)]
+        if not any(all(is_value(at(row, place)) for place in numbered) for row in keyed) or not numbered:
             continue
         if len({row[start] for row in keyed}) == len(keyed) and sum(bool(at(row, start + 1)) for row in keyed):
             margins.append(Margin(places, [row[start : places.stop] for row in keyed]))
@@ -169,6 +174,10 @@ def _is_preamble(
 
 def _with_spoilt_row(rows: list[Cells], start: int, shape: Shape) -> int:
     """A first row of samples with one bad cell, such as "#REF!", lies between the names and the others."""
+    if start and shape.is_wide(row := rows[start - 1]) and any(map(_SHEET_ERROR.fullmatch, row)):
+        return start - all(
+            _SHEET_ERROR.fullmatch(row[place]) or not shape.is_word(row, place) for place in shape.values
+        )
     if start < 2 or shape.values[0] or not shape.is_words(rows[start - 2]) or not shape.is_wide(row := rows[start - 1]):
         return start
     is_spoilt = (

@@ -25,8 +25,8 @@ class Field:
     example: str = ""
     aliases: tuple[str, ...] = ()
     rate_hz: float | None = None
-    unit_follows: bool = False  # each cell's unit is in the next column
-    respell: Callable[[str], str] | None = None  # makes a plain stamp of a cell
+    unit_follows: bool = False  # each cell's unit, or a stamp's zone or "PM", is in the next column
+    respell: Callable[[str], str] | None = None  # makes a plain stamp or number of a cell
 
 
 def at(row: Cells, place: int) -> str:

@@ -3,19 +3,20 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 from drivers.base import SourceError
 from drivers.recordings import labels
 from drivers.recordings.columns import Opening, check_width
+from drivers.recordings.stacking import check_not_stacked
 from drivers.recordings.text import settings
 from drivers.recordings.text.cells import SPACES, is_value, records, split
 from drivers.recordings.text.extent import SAMPLE_ROWS, Shape, first_samples, second_table, take_margins
 from drivers.recordings.text.fields import Cells, Field, Kind, at, is_text
 from drivers.recordings.text.names import Naming, bare, find_naming
 from drivers.recordings.text.numbers import find_decimal, is_number, split_quantity
-from drivers.recordings.text.respelling import find_respelling
-from drivers.recordings.text.stamps import parts_of
+from drivers.recordings.text.respelling import find_respelling, month_number
+from drivers.recordings.text.stamps import is_stamp_end, parts_of
 from drivers.units import base_unit, conversion
 
 MAX_HEADER_LINES = 1000
@@ -56,7 +57,7 @@ def find_header(lines: list[str], delimiter: str, opening: Opening) -> Header:
         above = [_spaced_labels(lines[index], shape) for index in places[:first]]
     else:
         entries = [_rejoined(row) if delimiter == "," else row for row in above]
-    naming = find_naming(above, margins, shape)
+    naming = find_naming(above, margins, shape, sample)
     _check_table(rows[first:], shape, is_named=any(naming.names.values()))
     if above and not naming.names and sum(map(bool, above[-1])) > 1 and not any(map(is_value, above[-1])):
         if delimiter == "," and not any("." in cell for row in rows[first:] for cell in row):
@@ -74,7 +75,9 @@ def find_header(lines: list[str], delimiter: str, opening: Opening) -> Header:
     rates = settings.rates_hz(entries, shape.values, _decimal(sample, shape, delimiter, opening), opening)
     opening.start = settings.start_of(entries, opening.options.date_order)
     fields = [replace(field, rate_hz=rates.get(place)) for place, field in enumerate(fields)]
-    return Header(places[first], _with_clocks(_with_unit_columns(fields, sample), sample))
+    fields = _with_clocks(_with_unit_columns(fields, sample), sample)
+    _check_not_stacked(fields, sample)
+    return Header(places[first], fields)
 
 
 def _check_table(rows: list[Cells], shape: Shape, *, is_named: bool) -> None:
@@ -84,10 +87,24 @@ def _check_table(rows: list[Cells], shape: Shape, *, is_named: bool) -> None:
     is_list = all(re.fullmatch(r"\D+", row[0]) and is_text(row[0]) for row in head)
     is_list = is_list and len({row[0] for row in head}) == len(head) and (not is_named or len(head) == 1)
     is_wordy = not is_named and shape.kinds.count("text") > max(3, 3 * shape.kinds.count("number"))
-    if is_wordy or strays > max(3, (0.7 if is_named else 0.5) * len(head)):
+    in_words = [{at(row, place) for row in head} for place, kind in enumerate(shape.kinds) if kind == "text"]
+    hidden = sum(len(cells) > 2 and all(re.search(r"\d\.\d", cell) for cell in cells) for cells in in_words)
+    if (
+        is_wordy
+        or (not is_named and hidden >= len(shape.values))
+        or strays > max(3, (0.7 if is_named else 0.5) * len(head))
+    ):
         raise NoTableError(f"it seems to be free text, not a table; {_ADVICE}")
     if is_list:
         raise NoTableError(f"it seems to be a list of settings, not a table; {_ADVICE}")
+
+
+def _check_not_stacked(fields: list[Field], sample: list[Cells]) -> None:
+    is_time = [field.kind == "stamp" or labels.is_time(labels.split_unit(field.label)[0]) for field in fields]
+    times = [tuple(compress(row, is_time)) for row in sample]
+    for place, field in enumerate(fields):
+        if not is_time[place]:
+            check_not_stacked(field.label, [at(row, place) for row in sample], times, is_text=field.kind == "text")
 
 
 def _spaced_labels(line: str, shape: Shape) -> Cells:
@@ -99,7 +116,7 @@ def _spaced_labels(line: str, shape: Shape) -> Cells:
 
 def _rejoined(row: Cells) -> Cells:
     """In "Rate: 51,200 Hz" the comma is the number's own."""
-    if len(row) > 1 and re.search(r"[^\W\d].*[\s:=]\d{1,3}$", row[0]) and re.fullmatch(r"\d[\d.]*\s*\D*", row[1]):
+    if re.search(r"[^\W\d].*[\s:=]\d{1,3}(?:[.,]\d{3})*$", row[0]) and re.fullmatch(r"\d[\d.]*\s*\D*", at(row, 1)):
         return _rejoined([f"{row[0]},{row[1]}", *row[2:]])
     return row
 
@@ -145,8 +162,11 @@ def _with_clocks(fields: list[Field], sample: list[Cells]) -> list[Field]:
     """Some dates and times of day show what they are only by their names and their neighbours."""
     is_dated = False
     for place, field in enumerate(fields):
-        cells = [cell for row in sample if (cell := at(row, place))] if field.kind in ("number", "stamp") else []
+        cells = [cell for row in sample if (cell := at(row, place))]
         if cells and (respell := find_respelling(field.label, cells, follows_date=is_dated)):
-            fields[place] = replace(field, kind="stamp", example=respell(field.example), respell=respell)
+            kind: Kind = "number" if respell is month_number else "stamp"
+            fields[place] = replace(field, kind=kind, example=respell(field.example), respell=respell)
+        elif field.kind == "stamp" and parts_of(field.example)[1]:
+            fields[place] = replace(field, unit_follows=all(is_stamp_end(at(row, place + 1)) for row in sample))
         is_dated |= fields[place].kind == "stamp" and parts_of(fields[place].example) == (True, False)
     return fields

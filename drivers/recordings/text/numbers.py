@@ -14,7 +14,8 @@ _TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'", "D
 _LEDGER_NEGATIVE = re.compile(r"\((\d+[.,].*|\d{2,})\)|(\d.*)-")  # as spreadsheets can show them
 _SIGN_APART = re.compile(r"^([-+]) +")
 _QUANTITY = re.compile(
-    r"([-+−]? *[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)\s*((?:[^\W\d_]|[%°℃℉])[^\s,;|]{0,9}|deg [CFK]|(?<= )1/min)"
+    r"([-+−]? *[.,]?\d[\d.,]*(?<!,)(?:[eE][-+]?\d+)?)[^\S\t]*"
+    r"((?:[^\W\d_]|[%°℃℉])[^\s,;|]{0,9}|deg [CFK]|(?<= )1/min)"
 )
 _OTHER = {".": ",", ",": "."}
 _PLAIN = {mark: re.compile(rf"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?") for mark in _OTHER}

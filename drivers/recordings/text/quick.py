@@ -25,6 +25,7 @@ class QuickParser:
         self._fields, self._delimiter, self._stamps = fields, delimiter, stamps
         self._places = [place for place, field in enumerate(fields) if field.kind != "text"]
         self._filled_width = max(place for place, field in enumerate(fields) if field.kind in VALUE_KINDS) + 1
+        self._is_plain = not any(field.kind == "quantity" or field.unit_follows for field in fields)
         self._characters = 0
         self._may_use_arrow = delimiter != SPACES
         self._are_decimals = not stamps
@@ -34,7 +35,7 @@ class QuickParser:
         """Take whole lines, each with its line end."""
         self._characters += len(text)
         width = len(split(text[: text.find("\n")], self._delimiter))
-        if not self._filled_width <= width <= len(self._fields) or any(f.kind == "quantity" for f in self._fields):
+        if not self._filled_width <= width <= len(self._fields) or not self._is_plain:
             return None
         if decimal == ",":
             if self._delimiter == "," or ("." in text and _LONE_POINT.search(text)):

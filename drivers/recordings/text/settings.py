@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime
-from itertools import chain
+from itertools import chain, pairwise
 
 from drivers.recordings import labels
 from drivers.recordings.columns import Opening
@@ -14,17 +14,20 @@ from drivers.units import base_unit
 
 NAME = re.compile(
     r"(?:trace|channel|signal|variable|ch)?(?:names?|labels?|titles?)|source|channels?|signals?|kanal(?:name)?"
+    r"|legend|tag"
 )
 PATH = re.compile(r"(?:trace|signal|variable)?paths?")
-UNIT = re.compile(r"(?:v|y|vertical|yaxis|trace|channel|signal|physical|eng|engineering)?units?|einheit(?:en)?")
-AXIS_UNIT = re.compile(r"(?:h|x|horizontal|xaxis|time)units?")
+UNIT = re.compile(r"(?:v|y|vert|vertical|yaxis|trace|channel|signal|physical|eng|engineering)?units?|einheit(?:en)?")
+AXIS_UNIT = re.compile(r"(?:h|x|horz|horizontal|xaxis|time)units?")
 _START = re.compile(
     r"(?:start|trigger|recording|acquisition)?(?:date|time|datetime|timestamp)|start(?:ed|zeit)?|t0|datum|uhrzeit"
 )
 _NUMBER = r"\d{1,3}(?:[ \xa0\u202f\u2009'\u2019]\d{3})+(?!\d)(?:[.,]\d+)?|\+?\.?\d[\d.,]*(?:[eE][-+]?\d+)?"
-_UNIT = r"(?:1/s|[^\s\d,;]*)(?: per \w+)?"
+# Digits that follow a unit, as in "1k2" or "1 min 30 s", are kept with it so that it is not understood.
+_UNIT = r"(?:1/s|[^\s\d,;]+\d*|)(?: ?per \w+| \d+ ?(?:m?s|sec|min)\b)?"
 _IN_ONE_CELL = re.compile(rf"([^\W\d][^\d:=,;]*?)[\s:=,;\"]+({_NUMBER})\s*({_UNIT})")
 _VALUE = re.compile(rf"(?:\w+:)?\s*({_NUMBER})\s*({_UNIT})")
+_UNIT_KEY = re.compile(r"^(?:units?|einheit)\b[\s:=]*", re.IGNORECASE)
 _MAX_CHARACTERS = 300
 
 
@@ -35,16 +38,16 @@ def is_key(cell: str) -> bool:
 
 
 def keyed(rows: list[Cells], key: re.Pattern[str]) -> Cells:
-    """Give the last row that has such a key and any value, with the key's cell emptied."""
+    """Give the last row that has such a key and any value, with the key emptied wherever it stands."""
     found = (row for row in reversed(rows) if key.fullmatch(labels.key_of(row[0])) and any(row[1:]))
-    return ["", *row[1:]] if (row := next(found, None)) else []
+    return ["" if cell == row[0] else cell for cell in row] if (row := next(found, None)) else []
 
 
 def rates_hz(rows: list[Cells], values: list[int], decimal: str | None, opening: Opening) -> dict[int, float]:
     """Give the rate that the settings declare for each column in `values`: one for all, or each its own."""
     rates: dict[int, list[float]] = {}
     stated = set()  # as a rate, which an interval may only round
-    units = {labels.key_of(row[0]).removesuffix("s"): at(row, 1) for row in rows}  # as in "Sample rate unit,kHz"
+    units = _units_in_rows_of_their_own(rows)
     for place, key, number, own_unit in chain(*map(_entries, rows), _entries_under_keys(rows)):
         if not labels.declares_rate(key):
             continue
@@ -87,6 +90,15 @@ def start_of(rows: list[Cells], date_order: str | None) -> datetime | None:
     return moment_of(whole, date_order)
 
 
+def _units_in_rows_of_their_own(rows: list[Cells]) -> dict[str, str]:
+    """Such a row is "Sample rate unit,kHz", or just "Unit,kHz" under the rate."""
+    units = {labels.key_of(row[0]).removesuffix("s"): at(row, 1) for row in rows}
+    for above, row in pairwise(rows):
+        if UNIT.fullmatch(labels.key_of(row[0])) and not any(row[2:]) and base_unit(at(row, 1)) == "Hz":
+            units.setdefault(labels.key_of(above[0]) + "unit", row[1])
+    return units
+
+
 def _entries(row: Cells) -> Iterator[tuple[int, str, str, str]]:
     """Give each number that follows a key, in its cell or in those after it, with its place and its unit."""
     for place, whole in enumerate(row):
@@ -101,8 +113,8 @@ def _entries(row: Cells) -> Iterator[tuple[int, str, str, str]]:
         numbers: list[tuple[int, re.Match[str]]] = []
         for later in range(first + bool(unit), len(row)):
             if not (value := _VALUE.fullmatch(row[later][:_MAX_CHARACTERS])):
-                is_shared = len(numbers) == 1 or base_unit(labels.rate_unit(row[later]))
-                unit = unit or (_lone_unit(row, later) if is_shared else "")
+                after = _lone_unit(row, later)
+                unit = unit or (after if len(numbers) == 1 or base_unit(labels.rate_unit(after)) else "")
                 break
             numbers.append((later, value))
         yield from ((later, cell, value[1], value[2] or unit) for later, value in numbers)
@@ -128,6 +140,9 @@ def _unrounded(rate_hz: float, interval: float) -> float:
 
 def _lone_unit(row: Cells, place: int) -> str:
     """A last word has to be the unit, known or not. One with more cells after it may be the next key."""
-    cell = at(row, place).strip("[]() ")
-    is_last_word = not any(row[place + 1 :]) and not re.search(r"[\d\s:=]", cell)
-    return cell if is_last_word or base_unit(labels.rate_unit(cell)) else ""
+    cell, *others = [word for cell in row[place : place + 9] if (word := _UNIT_KEY.sub("", cell).strip("[]() "))] or [
+        ""
+    ]
+    is_last_word = cell in at(row, place) and not others and not re.search(r"[\d\s:=]", cell)
+    is_known = base_unit(labels.rate_unit(cell)) in ("Hz", "s") or (cell in at(row, place) and base_unit(cell))
+    return cell if is_last_word or is_known else ""

@@ -16,24 +16,30 @@ _MONTHS = (
     *("jul|juil|lug", "aug|ao[uû]|ago", "se[pt]", "o[ckut]t", "nov", "d[eé][cz]|dic"),
 )
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d_]{{0,7}}?\.?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]{0,7}|mo|di|mi|do|fr|sa|so)"
+_WEEKDAY = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|lun|mer|jeu|ven|dim)[a-z]{0,7}"
+    r"|mo|di|mi|do|fr|sa|so|mar\.|mardi)"
+)
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
 _GAP = r"(?:\ de\ |[-/.,_\s]{0,3})"
-_ZONE = r"(?-i:Z|UTC|MES?Z|MSK|[A-Z]{2,4}T|[A-Z][a-z]+/[A-Za-z_/]+)"
+_ZONE = r"(?:UTC|GMT|(?-i:Z|MES?Z|MSK|[A-Z]{2,4}T|[A-Z][a-z]+/[A-Za-z_/]+|(?:[A-Z][a-z]*\.?\ ){1,4}Time))"
 _PATTERN = rf"""
     (?:{_WEEKDAY}[-.,_\s]+)?
-    (?P<date> \d{{4}}(?P<mark>[-/._])\d\d?(?P=mark)\d\d?
-            | \d\d?(?P<mark2>[-/.])\d\d?(?P=mark2)(?:\d{{4}}|\d\d)
+    (?P<date> \d{{4}}(?P<mark>[-/._:]|\.\ )\d\d?(?P=mark)\d\d?
+            | \d\d?(?P<mark2>[-/._]|\.\ )\d\d?(?P=mark2)(?:\d{{4}}|\d\d)
+            | (?:19|20)\d\d[-:][0-3]\d\d (?=[T\s:]\d\d:)
             | \d{{4}}{_GAP}{_MONTH}{_GAP}{_DAY}  |  \d{{4}}年\d\d?月\d\d?日
             | (?:{_DAY}{_GAP}{_MONTH}{_GAP} | {_MONTH}{_GAP}{_DAY}[-/.,_\s]{{1,3}})
               (?:\d{{4}}|\d\d(?!:\d\d:\d\d(?!:)))
             | (?P<yearless> {_DAY}{_GAP}{_MONTH} | {_MONTH}{_GAP}{_DAY} ) (?=,?\s+\d\d?:)
             | (?:19[789]|20[0-6])\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]) (?=[T_\s-]?[0-2]\d:?[0-5]\d) )?
-    (?: (?(date)(?:[.,]?\s{_WEEKDAY})?(?:[T_:-]|[.,]?\s+(?:(?:at|-)\s)?|(?<=\d{{8}})|(?<=日))|T?)
-        (?P<hours>\d\d?) (?P<tick>:|(?(date)(?:[-._h]|(?<=[012]\d)(?=[0-5]\d))|\.(?=\d\d\.\d\d[.,]\d)))
+    (?: (?(date)(?:[.,]?\s{_WEEKDAY})?(?:[T_:-]|(?<=\d{{4}}\.\d\d\.\d\d)\.|[.,]?\s+(?:(?:at|-)\s)?|(?<=\d{{8}})|(?<=日))
+               | (?:T|(?P<days>\d+)\ days?,?\ )? )
+        (?: (?(date)(?P<half_first>[ap]m|[上下]午|오[전후])\s?|(?!)) )?
+        (?P<hours>\d\d?) (?P<tick>:|(?(date)(?:[-._h時时]|(?<=[012]\d)(?=[0-5]\d))|\.(?=\d\d\.\d\d[.,]\d)))
         (?P<minutes>\d\d)
-        (?: (?:(?P=tick)|m) (?P<seconds>\d\d?) )?
-        (?: (?:[.,:]|(?<=\d{{6}})_?(?=\d{{3}}(?:\d{{3}})?(?!\d))) (?P<fraction>\d+) )? s?
+        (?: (?:(?P=tick)|[m分]) (?P<seconds>\d\d?) )?
+        (?: (?:[.,:]|(?<=\d{{6}})_?(?=\d{{3}}(?:\d{{3}})?(?!\d))) (?P<fraction>\d+) )? (?:[s秒]|\ Uhr)?
         (?: \s?(?P<half>[ap])\.?\s?m\.? )?
         (?: \s?(?P<zone>{_ZONE}) )?
         (?: \s?(?P<sign>[-+−]) (?P<zone_h>[01]\d|(?<=[CT][-+])\d) :? (?P<zone_min>[0-5]\d)? )?
@@ -45,6 +51,7 @@ LEADING_STAMP = re.compile(rf"\s*(?P<whole>{_PATTERN})(?=[\s,;|])", re.VERBOSE |
 _CLOCK_FIRST = re.compile(
     rf"(?P<clock>\d\d?:[\d:.,]*\d(?:\s?[ap]\.?m\.?)?(?: {_ZONE})?),? (?P<date>.{{6,}})", re.IGNORECASE
 )
+_WRAPPED = re.compile(r"(?:[\[('#]|[A-Z_]+#)(?P<stamp>[^\]#']{6,}?)[\])'#]?")
 _ZONES_H = {
     **dict.fromkeys(("Z", "UTC", "GMT", "WET"), 0),
     **dict.fromkeys(("CET", "MET", "MEZ", "WEST", "BST"), 1),
@@ -68,6 +75,17 @@ def parts_of(cell: str) -> tuple[bool, bool]:
     return bool(found and found["date"]), bool(found and found["hours"])
 
 
+def is_stamp_end(cell: str) -> bool:
+    """Say whether a cell is a zone or a half of the day, which some programs put in a column of its own."""
+    return cell in _ZONES_H or bool(re.fullmatch(r"[ap]\.?m\.?|[-+][01]\d:[0-5]\d", cell, re.IGNORECASE))
+
+
+def month_in(text: str) -> int:
+    """Give the number of the month that a text names, or 0."""
+    named = (n for n, name in enumerate(_MONTHS, 1) if re.search(rf"(?<![^\W\d_])(?:{name})", text, re.IGNORECASE))
+    return next(named, 0)
+
+
 def moment_of(stamp: str, date_order: str | None) -> datetime | None:
     """Give the moment of a stamp that has a date and leaves no doubt."""
     reader = StampReader(date_order)
@@ -83,7 +101,7 @@ class StampReader:
     def __init__(
         self, date_order: str | None, *, rolls_over: bool = True, respell: Callable[[str], str] | None = None
     ) -> None:
-        self._orders = [date_order] if date_order else ["dmy", "mdy"]  # those that every date so far allows
+        self._orders = [date_order] if date_order else ["dmy", "mdy", "ymd"]  # those that every date so far allows
         self._rolls_over, self._respell = rolls_over, respell
         self._first_date = self._last_date = ""
         self._days = 0
@@ -93,7 +111,9 @@ class StampReader:
     @property
     def origins(self) -> set[datetime]:
         """What the midnight can be: none without dates, and two where day and month cannot be told apart."""
-        days = (_date(self._first_date, order) for order in self._orders if self._first_date)
+        # Few write 24/03/14 with the year first, unless they write it without marks, which respelling turns into "_".
+        usual = [order for order in self._orders if order != "ymd" or "_" in self._first_date]
+        days = (_date(self._first_date, order) for order in usual or self._orders if self._first_date)
         return {datetime(day.year, day.month, day.day, tzinfo=UTC) for day in days if day}
 
     @property
@@ -108,6 +128,8 @@ class StampReader:
             raise ValueError("not a time stamp")
         seconds, period_s = _time_of_day(found)
         seconds -= self._zone_s(found)
+        if found["days"]:
+            return int(found["days"]) * _DAY_S + seconds
         if day := found["date"]:
             if found["yearless"]:
                 day = f"{day} {found['year'] or _SOME_LEAP_YEAR}"
@@ -145,10 +167,12 @@ class StampReader:
         if found["sign"]:
             return (1 if found["sign"] == "+" else -1) * (int(found["zone_h"]) * 60 + int(found["zone_min"] or 0)) * 60
         zone = found["zone"] or "UTC"
-        if zone in _ZONES_H:
-            return _ZONES_H[zone] * 3600
+        if zone.upper() in _ZONES_H:
+            return _ZONES_H[zone.upper()] * 3600
         self.doubt = f"are in the zone {zone}, which is unknown or has several meanings"
-        return 3600 * zone.endswith("DT")  # daylight time is an hour ahead, wherever it is
+        return 3600 * zone.endswith(
+            ("DT", "Daylight Time", "Summer Time")
+        )  # daylight time is an hour ahead, wherever it is
 
     def _move_to(self, text: str) -> None:
         first_text = self._first_date or text
@@ -166,9 +190,12 @@ class StampReader:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    if (found := _STAMP.fullmatch(cell)) or not (swapped := _CLOCK_FIRST.fullmatch(cell)):
+    if found := _STAMP.fullmatch(cell):
         return found
-    return _STAMP.fullmatch(f"{swapped['date']} {swapped['clock']}")
+    if wrapped := _WRAPPED.fullmatch(cell):
+        return _STAMP.fullmatch(wrapped["stamp"])
+    swapped = _CLOCK_FIRST.fullmatch(cell)
+    return swapped and _STAMP.fullmatch(f"{swapped['date']} {swapped['clock']}")
 
 
 def _time_of_day(found: re.Match[str]) -> tuple[float, int]:
@@ -179,24 +206,24 @@ def _time_of_day(found: re.Match[str]) -> tuple[float, int]:
     fraction_s = float("." + found["fraction"]) if found["fraction"] else 0.0
     if found["fraction"] and not found["seconds"]:  # Excel's mm:ss.0
         return hours * 60 + minutes + fraction_s, 3600
-    if found["half"]:
-        hours = hours % 12 + (12 if found["half"].lower() == "p" else 0)
+    if half := found["half"] or found["half_first"]:
+        hours = hours % 12 + 12 * half.lower().startswith(("p", "下", "오후"))
     return hours * 3600 + minutes * 60 + int(found["seconds"] or 0) + fraction_s, _DAY_S
 
 
 def _date(text: str, order: str) -> date | None:
     numbers = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\d+", text)
+    if re.fullmatch(r"\d{4}\D\d{3}", text):
+        return date(int(numbers[0]), 1, 1) + timedelta(days=int(numbers[1]) - 1)
     if len(numbers) == 2:
-        named = (
-            n for n, name in enumerate(_MONTHS, start=1) if re.search(rf"(?<![^\W\d_])(?:{name})", text, re.IGNORECASE)
-        )
-        month = next(named, 0)
-        numbers.insert(1, str(month))
+        numbers.insert(1, str(month_in(text)))
     elif order == "mdy" and len(numbers[0]) < 4 and "." not in text:
         numbers[:2] = numbers[1::-1]
     if len(numbers) != 3:
         return None
-    year, month, day = map(int, numbers if len(numbers[0]) == 4 else numbers[::-1])
+    if order == "ymd" and len(numbers[2]) == 4:
+        return None
+    year, month, day = map(int, numbers if len(numbers[0]) == 4 or order == "ymd" else numbers[::-1])
     try:
         return date(year + (2000 if year < 100 else 0), month, day)
     except ValueError:
