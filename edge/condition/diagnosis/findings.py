@@ -20,11 +20,11 @@ def finding(watches: Sequence[Watch], overheard_at: list[str], told_s: float) ->
     """Join the rises of one fault in one component. The forecast is that of the first to reach its limit."""
     rises = [watch.rise for watch in watches if watch.rise]
     is_alarm = any(rise.is_alarm for rise in rises)
-    forecasts = [(found, watch) for watch in watches if not is_alarm and (found := watch.forecast())]
+    forecasts = [(found, watch) for watch in watches if (found := watch.forecast())]
     soonest = min(forecasts, key=lambda pair: pair[0].dates_s[1], default=None)
     lead, since_s = watches[0], min(rise.since_s for rise in rises)
     now_s = max(told_s, *(float(watch.history.times_s[-1]) for watch in watches))
-    nearest = soonest[1] if soonest else max(watches, key=_past_limit)
+    nearest = soonest[1] if soonest and not is_alarm else max(watches, key=_past_limit)
     evidence = {item["indicator"]: item for watch in watches for item in _evidence(watch)}
     component, fault = lead.subject.component, lead.fault
     return {
@@ -34,7 +34,8 @@ def finding(watches: Sequence[Watch], overheard_at: list[str], told_s: float) ->
         "since": stamp(since_s),
         "evidence": list(evidence.values()),
         "advice": fault.advice,
-        "forecast": _forecast(*soonest) if soonest else None,
+        "forecast": _forecast(*soonest) if soonest and not is_alarm else None,
+        "doubling_s": rounded(soonest[0].doubling_s) if soonest else None,
         "limit": {"indicator": name_of(nearest), "value": _limit(nearest), "default": nearest.has_default_limit},
         "confirmed": any(rise.is_confirmed for rise in rises),
         "also_heard_at": overheard_at,
@@ -58,7 +59,7 @@ def trend_view(watch: Watch) -> dict[str, Any] | None:
         values = np.where(read < size.floor, read, values)
     threshold = rise.threshold if rise else float(watch.trend.threshold(LASTING, normal.scatter))
     curve = None
-    if rise and rise.is_shown and (found := watch.forecast()):
+    if rise and rise.is_shown and not rise.is_alarm and (found := watch.forecast()):
         bands = zip(("low", "likely", "high"), to_value(size, rise.healthy + found.sizes), strict=True)
         curve = {"times_s": found.times_s.round(3).tolist(), **{key: list(map(rounded, row)) for key, row in bands}}
     return {

@@ -1,6 +1,7 @@
 """What diagnosis needs to know of each pipeline, as plain data that a worker can send back."""
 
 import json
+import logging
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from edge.config.graph import Plan
 from edge.config.rig import Config
 from pipelines.faults import Fault
+
+log = logging.getLogger(__name__)
 
 # These change when or where a value is given, but not what it means.
 HARMLESS_SETTINGS = {"component", "hop_s", "bin_width", "baseline"}
@@ -41,6 +44,8 @@ def subjects_of(config: Config) -> list[Subject]:
 def _subject(plan: Plan, config: Config) -> Subject:
     settings = plan.pipeline.settings
     units = {name: value.unit for name, value in plan.pipeline.indicators.items() if not value.unavailable}
+    for name in {fault.size.indicator for fault in plan.pipeline.faults} - plan.pipeline.indicators.keys():
+        log.warning("pipeline '%s' declares a fault on '%s', which is none of its indicators", plan.name, name)
     faults = tuple(
         replace(
             fault,

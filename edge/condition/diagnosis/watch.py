@@ -94,7 +94,7 @@ class Watch:
 
     def forecast(self) -> Forecast | None:
         rise, now_s = self.rise, float(self.history.times_s[-1])
-        if not rise or not self.trend.normal or rise.is_alarm:
+        if not rise or not self.trend.normal:
             return None
         if not self._forecast or not 0 <= now_s - self._forecast[0] <= REFORECAST_SHARE * (now_s - rise.seen_s):
             course = self.trend.course()

@@ -16,10 +16,11 @@ def summary(
     since = EPOCH + timedelta(seconds=since_s)
     hour = f", {since:%H:%M} UTC" if now_s - since_s < 3 * DAY_S else ""
     parts = [f"{component}: {in_words(fault)}, since {since.day} {since:%B %Y}{hour}"]
+    if forecast:
+        parts.append(f"doubling every {_span(forecast.doubling_s)}")
     if is_alarm:
         parts.append("it has reached its limit for action")
     elif forecast:
-        parts.append(f"doubling every {_span(forecast.doubling_s)}")
         parts.append(f"likely to reach its limit {_when(forecast, now_s)} (a date for action, not of failure)")
     else:
         parts.append("no clear growth so far")

@@ -136,8 +136,20 @@ def test_bad_input_is_named(windedge, extra, argument, message):
 
 @pytest.mark.parametrize("run", real_histories.RUNS.values(), ids=real_histories.RUNS)
 def test_real_runs_to_failure_are_named_in_time_and_never_while_healthy(public_data, run):
-    named = [
-        [(f["component"], f["fault"]) for f in line["findings"]] for line in real_histories.diagnose(run, public_data)
-    ]
-    assert not any(named[: run.healthy_until])
-    assert all(found == [run.truth] for found in named[run.due - 1 :])
+    for number, line in real_histories.diagnosed(real_histories.analysed(run, public_data, run.quick_step)).items():
+        if number <= run.healthy_until:
+            assert not line["findings"]
+        elif number >= run.due:
+            assert real_histories.named(line) == {run.truth}
+
+
+def test_the_verdict_on_a_simulated_history_says_so_and_has_no_trailing_spaces(windedge):
+    source = 'driver = "simulated"\nmodel = "bearing"\nouter_race_damage = [{ at_s = 2, percent = 30 }]'
+    rig = RIG.replace('driver = "replay"\npath = "none.npz"', source)
+    Path("config.toml").write_text(rig.replace('x = { unit = "g" }', 'x = { address = "vibration" }'))
+    windedge("simulate", "--duration", 1, "--days", 3, "--out", "day.tdms")
+    lines = diagnose(windedge, "day-*.tdms").stdout.splitlines()
+    assert lines[0] == "These recordings are simulated."
+    assert lines[1].startswith("ALARM Drive <end>: outer race, since ")
+    assert "the default limit is" in lines[2]
+    assert lines == [line.rstrip() for line in lines]

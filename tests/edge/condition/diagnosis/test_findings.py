@@ -133,6 +133,35 @@ def test_the_payload_gives_the_evidence_and_the_users_limit_sets_the_level():
     assert diagnosis.level("bearing") == "alarm"
 
 
+@pytest.mark.parametrize(
+    ("life", "onset_days"),
+    [
+        (Life(days=70, broad=lambda day: 1 + max(0, day - 30) / 20, scatter=0.03), (30, 38)),
+        (Life(days=165, broad=lambda day: 1 + min(day, 100) / 200 + 3 * (day >= 160), scatter=0.03), (160, 160)),
+    ],
+    ids=["a ramp, found three weeks on", "a step in a loud season"],
+)
+def test_since_is_the_onset(life, onset_days):
+    *_, (_, diagnosis) = life.findings(0)
+    earliest, latest = (stamp(START_S + day * DAY_S) for day in onset_days)
+    assert earliest <= diagnosis.findings("bearing")[0]["since"] <= latest
+
+
+def test_growth_that_passes_the_limit_is_an_alarm_at_that_snapshot_and_shows_its_size():
+    diagnosis = Diagnosis([subject()])
+    daily([*[reading()] * 10, *(reading(outer=line) for line in (4, 5.6, 8, 11.3))], diagnosis)
+    (found,) = diagnosis.findings("bearing")
+    assert (found["level"], found["forecast"]) == ("alarm", None)
+    assert found["evidence"][0]["value"] == pytest.approx(NOISE_G * math.hypot(1, 11.3), rel=1e-3)
+    assert found["doubling_s"] == pytest.approx(2 * DAY_S, rel=0.1)
+
+
+def test_a_neighbour_is_not_blamed_when_a_fault_that_was_always_there_jumps():
+    lines = [(10, 0)] * 10 + [(13, 0)] * 3 + [(45, 6)]
+    days = [[reading("source", outer=own), reading("near", outer=heard)] for own, heard in lines]
+    assert daily(days, Diagnosis([subject("source"), subject("near")]))[-1] == [("source", "outer_race")]
+
+
 def test_a_plug_in_names_its_own_fault():
     fault = Fault("cavitation", "Check the inlet.", Symptom("hiss", "power"))
     diagnosis = Diagnosis([subject("pump", faults=(fault,), units={"hiss": "Pa²"})])

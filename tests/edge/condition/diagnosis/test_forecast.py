@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.forecast import LAWS, days_of, trial
+from benchmarks.forecast import LAWS, days_of
 from benchmarks.histories import NOISE_G, Life
+from edge.condition.diagnosis.forecast import forecast
 
 
 def last_forecast(life, seed=0):
@@ -16,13 +17,13 @@ def last_forecast(life, seed=0):
 @pytest.mark.parametrize("load_exponent", [0, 1])
 def test_steady_doubling_gives_its_date(load_exponent):
     life = Life(days=56, scatter=0.02, load_exponent=load_exponent, outer=lambda d: 2 ** ((d - 30) / 9) * (d > 30))
-    forecast = last_forecast(life)
-    earliest, likely, latest = days_of(forecast)
+    found = last_forecast(life)
+    earliest, likely, latest = days_of(found)
     # The limit is ten times the healthy level, whatever load that is stated at.
     assert likely == pytest.approx(30 + 9 * math.log2(math.sqrt(99)), abs=1.5)
     assert earliest < likely < latest
-    assert forecast["doubling_s"] == pytest.approx(9 * 86_400, rel=0.3)
-    assert forecast["limit"] == pytest.approx(10 * NOISE_G, rel=0.25 if load_exponent else 0.03)
+    assert found["doubling_s"] == pytest.approx(9 * 86_400, rel=0.3)
+    assert found["limit"] == pytest.approx(10 * NOISE_G, rel=0.25 if load_exponent else 0.03)
 
 
 @pytest.mark.parametrize(
@@ -39,5 +40,14 @@ def test_no_growth_gives_no_forecast(line):
 
 
 def test_the_interval_holds_the_true_date_about_four_times_in_five():
-    trials = [trial(law, 4 * run + n) for n, law in enumerate(LAWS.values()) for run in range(20)]
-    assert 0.7 <= np.mean([one[0] for one in trials if one]) <= 0.9
+    random, days, limit, held = np.random.default_rng(0), np.arange(0, 100, 0.05), math.log(10), []
+    for law in list(LAWS.values()) * 50:
+        doubling_days, scatter, size = random.uniform([6, 0.05, 4], [16, 0.2, 8])
+        sizes = np.log(np.hypot(1, np.vectorize(law)(days / doubling_days)))
+        daily = np.flatnonzero((sizes > math.log(1.4)) & (sizes < math.log(size)))[::20]
+        read = sizes[daily] + random.normal(0, scatter, len(daily))
+        if found := forecast(days[daily], read, np.zeros((len(daily), 2)), limit, scatter):
+            earliest, _, latest = found.dates_s
+            held.append(earliest <= days[np.argmax(sizes >= limit)] <= (latest or math.inf))
+    assert len(held) > 170
+    assert 0.7 <= np.mean(held) <= 0.9
