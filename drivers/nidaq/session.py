@@ -23,7 +23,7 @@ from drivers.nidaq.tasks import Stream, Tasks
 from drivers.nidaq.wiring import CounterInput, Input, Wiring
 
 BLOCK_S = 0.05  # halving it costs a third more CPU over gRPC, and gains no time; tiny reads overflow the device
-MOST_BLOCKS = 20  # in one read
+MOST_BLOCKS = 5  # in one read. Over gRPC each sample passes through a Python float
 SILENCE_S = 1.5
 AUDIT_S = 1.0
 LONGEST_FILTER_SAMPLES = 100

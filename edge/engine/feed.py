@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from edge.engine.clock import SampleClock
 from edge.engine.ring import Ring
 
 REMEMBERED_GAPS = 64
+FAST_HZ = 50_000  # such rings are most of our memory, and single precision holds all 24 bits of a converter
 
 
 class Gap(NamedTuple):
@@ -28,7 +29,8 @@ class Feed:
         self.clock = clock
         self.source = source  # None for a derived signal
         self.first = 0  # the index of its first sample
-        self.ring = Ring(len(layout.rows), 1)
+        self._dtype: type[np.floating[Any]] = np.float32 if layout.rate_hz >= FAST_HZ else np.float64
+        self.ring = Ring(len(layout.rows), 1, 0, self._dtype)
         self._resizing = threading.Lock()  # a reload may enlarge the ring while samples arrive
         self.layout = layout
         self.gaps = 0
@@ -48,7 +50,8 @@ class Feed:
     def adopt(self, layout: Layout) -> None:
         """Take the layout that an opened device reports, whose rate may not be the one asked for."""
         if (ratio := layout.rate_hz / self.rate_hz) != 1:
-            self.ring = Ring(len(layout.rows), round(self.ring.capacity * ratio), round(self.ring.head * ratio))
+            capacity, head = round(self.ring.capacity * ratio), round(self.ring.head * ratio)
+            self.ring = Ring(len(layout.rows), capacity, head, self._dtype)
             self._recent.append(Gap(0, self.ring.head, "the source had not started at this rate"))
         self.layout = layout
         self.timings = [timing_of(row) for row in layout.rows]
@@ -61,7 +64,7 @@ class Feed:
         with self._resizing:
             if capacity > (old := self.ring).capacity:
                 rows, first = range(len(self.layout.rows)), max(self.first, old.head - old.capacity)
-                ring = Ring(len(rows), capacity, first)
+                ring = Ring(len(rows), capacity, first, self._dtype)
                 ring.write(np.array([old.read(row, first, old.head) for row in rows]))
                 self.first, self.ring = first, ring
 
@@ -72,10 +75,8 @@ class Feed:
 
     def append(self, raw: Samples, reason: str = "", *, is_settling: bool = False) -> None:
         """Scale and store the next samples. `reason` explains any that are NaN."""
-        samples = raw
-        if self._is_scaled:
-            with np.errstate(over="ignore", invalid="ignore"):
-                samples = raw * self._scales + self._offsets
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples = (raw * self._scales + self._offsets if self._is_scaled else raw).astype(self._dtype, copy=False)
         if np.count_nonzero(present := np.isfinite(samples)) < samples.size:
             missing = np.flatnonzero(~present.all(axis=0)) + self.ring.head
             self._record(Gap(int(missing[0]), int(missing[-1]) + 1, reason, not is_settling), missing.size)

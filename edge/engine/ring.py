@@ -1,6 +1,9 @@
 """A ring buffer that one thread writes and any number read, without a lock."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from drivers.base import Samples
 
@@ -12,13 +15,13 @@ class OverwrittenError(Exception):
 class Ring:
     """The latest samples of some signals, by sample index. NaN marks a missing sample."""
 
-    def __init__(self, rows: int, capacity: int, head: int = 0) -> None:
-        self._data = np.full((rows, capacity), np.nan)
+    def __init__(self, rows: int, capacity: int, head: int = 0, dtype: DTypeLike = np.float64) -> None:
+        self._data = np.full((rows, capacity), np.nan, dtype)
         self.capacity = capacity
         self.head = head  # one past the newest sample
         self._claimed = head  # moves before a write, as `head` moves after it
 
-    def write(self, samples: Samples) -> None:
+    def write(self, samples: NDArray[np.floating[Any]]) -> None:
         stop = self._claimed = self.head + samples.shape[1]
         count = min(samples.shape[1], self.capacity)
         first = (stop - count) % self.capacity
@@ -39,7 +42,8 @@ class Ring:
             raise IndexError(f"samples {start} to {stop} of {self.head}")
         first = start % self.capacity
         before_wrap = self._data[row, first : first + stop - start]
-        samples = np.concatenate([before_wrap, self._data[row, : stop - start - len(before_wrap)]])
+        after_wrap = self._data[row, : stop - start - len(before_wrap)]
+        samples: Samples = np.concatenate([before_wrap, after_wrap], dtype=np.float64)
         # Checked after the copy, so a write that began during it is caught too.
         if start < self._claimed - self.capacity:
             raise OverwrittenError

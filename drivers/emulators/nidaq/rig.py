@@ -1,5 +1,6 @@
 """Devices that suit a configuration's sources, with the plain signals of a healthy machine on their inputs."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from drivers.nidaq.planning import chassis_of
 from drivers.nidaq.wiring import CounterInput, Input, Wiring
 
 NOISE = 2e-4  # of an input's range
-LAG_RAD = np.pi - np.arccos(0.88)  # of the current into an induction generator, behind its voltage
+LAG_RAD = math.pi - math.acos(0.88)  # of the current into an induction generator, behind its voltage
 CARRIER_HZ = 2500.0
 MEASURES = {
     "add_ai_voltage_chan": models.VOLTAGE,
@@ -48,16 +49,17 @@ class Machine:
     def raw(self, found: Input, row: Row, times_s: Samples) -> Samples:
         """Give what an input reads."""
         role, top = self.roles.get(row.name, Role()), float(_argument(found, "max_val"))
-        supply_rad: Samples = 2 * np.pi * (self.supply_hz * times_s - role.place / 3)
-        shaft_rad: Samples = 2 * np.pi * self.speed_rpm / 60 * times_s
-        noise: Samples = np.random.default_rng().normal(0, NOISE * top, len(times_s))
+        supply_rad = 2 * np.pi * (self.supply_hz * times_s - role.place / 3)
+        shaft_rad = 2 * np.pi * self.speed_rpm / 60 * times_s
+        noise = np.random.default_rng().normal(0, NOISE * top, len(times_s))
         if role.setting == "currents":
             return 0.5 * top * np.cos(supply_rad - LAG_RAD) + noise
         if role.setting in ("voltages", "supply"):
             peak = min(top, self.phase_peak_v / abs(row.scale)) if self.phase_peak_v else 0.5 * top
             return peak * np.cos(supply_rad) + noise
         if role.setting in ("probes", "pulses"):
-            return 0.25 * top * (1 + np.tanh(3 * np.sin(role.pulses_per_rev * shaft_rad))) + noise
+            stripes: Samples = np.tanh(3 * np.sin(role.pulses_per_rev * shaft_rad))
+            return 0.25 * top * (1 + stripes) + noise
         if role.setting in ("excitation", "sine", "cosine"):
             coupling = {"sine": np.sin(shaft_rad) / 2, "cosine": np.cos(shaft_rad) / 2}.get(role.setting, 1.0)
             return 0.5 * top * coupling * np.sin(2 * np.pi * CARRIER_HZ * times_s) + noise

@@ -289,5 +289,5 @@ def test_a_backlog_is_worked_off_in_long_reads(daq, server, monkeypatch):
     (task,) = server.tasks.values()
     task.start_s -= 3  # as when a slow network has held up every call
     blocks = [driver.read().samples[0] for _ in range(3)]
-    assert [len(block) for block in blocks] == [250, 5000, 5000]
-    assert np.array_equal(np.concatenate(blocks), np.arange(10_250))
+    assert [len(block) for block in blocks] == [250, 1250, 1250]
+    assert np.array_equal(np.concatenate(blocks), np.arange(2750))
