@@ -62,9 +62,9 @@ class Learner:
             raise ValueError("its settings have changed")
         self.history.restore(state["history"])
         for watch in self.watches if len(self.history) else ():
-            watch.trend.learn(self.trusted_s)
-            if watch.trend.normal and (rise := state["rises"].get(_key(watch))):
+            if len(watch.trend.course().rows) and (rise := state["rises"].get(_key(watch))):
                 watch.rise = Rise.model_validate(rise)
+            watch.learn(self.trusted_s)
 
     def _watch_afresh(self) -> None:
         """Put the broad level first, since the others are judged against it."""

@@ -44,9 +44,10 @@ class Normal:
         window_s: float,
         load_width: float | None,
         trusted_s: float,
+        onset_s: float,
     ) -> "Normal":
         """Learn from rows that may hold running-in or a slow fault. Those up to `trusted_s` hold no fault."""
-        effect = LoadEffect(points, levels, load_width)
+        effect = LoadEffect(points, levels, load_width, int(np.searchsorted(times_s, onset_s)))
         corrected = levels - effect.at(points)[0]
         starts = occasions(times_s, window_s)
         count = len(starts)

@@ -1,7 +1,7 @@
 """How a symptom depends on speed and load: a power law in each, and an offset for each bin.
 
-It is fitted to the differences between nearby rows. A slow fault hardly shows in those and a sudden one is a single
-outlier, so neither is learned as an effect of load. The fit is Bayesian: a bin that has seldom been seen leans on the
+It is fitted to the differences between nearby rows. A slow fault hardly shows in those and a sudden one gives a few
+outliers, so neither is learned as an effect of load. The fit is Bayesian: a bin that has seldom been seen leans on the
 power law, and says how uncertain that is.
 """
 
@@ -17,6 +17,7 @@ SPEED_STEP = 0.08  # the width of a speed bin, as a logarithm
 LOAD_STEP = 0.3  # the same for a load whose scale is not known
 MOST_BINS = 24
 LAGS = (1, 3, 9)
+MOST_PASSES, SETTLED = 12, 0.01  # the fit ends when no residual moves by more
 # Standard deviations before any data: of each power law's exponent, and of a bin's offset from it.
 EXPONENTS, OFFSETS = (2.0, 1.0), (0.15, 0.25)
 PRIOR_SCATTER, PRIOR_COUNT = 0.2, 3
@@ -55,7 +56,8 @@ class _Axis:
 
 
 class LoadEffect:
-    def __init__(self, points: Samples, levels: Samples, load_width: float | None) -> None:
+    def __init__(self, points: Samples, levels: Samples, load_width: float | None, onset: int) -> None:
+        """`onset` is the row at which a known fault began, or 0. No difference across it is taken."""
         self._load_width = load_width
         self._axes: list[_Axis] = []
         self.varies = False
@@ -74,7 +76,7 @@ class LoadEffect:
             return
         terms = self._terms(points)
         self._mean = np.nanmean(terms, axis=0)
-        self._fit(terms - self._mean, levels, np.array(priors))
+        self._fit(terms - self._mean, levels, np.array(priors), onset)
         self._spread = float(np.var(np.nan_to_num(terms - self._mean) @ self._weights))
 
     def at(self, points: Samples) -> tuple[Samples, Samples]:
@@ -96,20 +98,24 @@ class LoadEffect:
             blocks += [logs[:, axis.column, None] - axis.centre, shares, beyond]
         return np.concatenate(blocks, axis=1)
 
-    def _fit(self, terms: Samples, levels: Samples, priors: Samples) -> None:
-        steps = np.concatenate([terms[lag:] - terms[:-lag] for lag in LAGS])
-        changes = np.concatenate([levels[lag:] - levels[:-lag] for lag in LAGS])
+    def _fit(self, terms: Samples, levels: Samples, priors: Samples, onset: int) -> None:
+        later = np.concatenate([np.arange(lag, len(levels)) for lag in LAGS])
+        earlier = np.concatenate([np.arange(len(levels) - lag) for lag in LAGS])
+        is_alike = (earlier < onset) == (later < onset)
+        steps, changes = (terms[later] - terms[earlier])[is_alike], (levels[later] - levels[earlier])[is_alike]
         steps[np.isnan(steps)] = 0
         prior = np.diag(priors**-2.0)
         count, residuals, trust = len(levels) - 1, changes, np.ones(len(changes))
         # The first pass trusts every change. Otherwise the few steps into a rare bin would all pass for outliers.
-        for is_robust in (False, True, True, True):
-            scatter = 1.48 * median(np.abs(residuals)) if count else 0.0
+        for is_robust in (False, *[True] * MOST_PASSES):
+            scatter = 1.48 * median(np.abs(residuals)) if len(changes) else 0.0
             variance = (count * scatter**2 + 2 * PRIOR_COUNT * PRIOR_SCATTER**2) / (count + PRIOR_COUNT)
             if is_robust:
                 trust = 1 / (1 + residuals**2 / (6 * variance))
             weighted = steps.T * (trust / (variance * len(LAGS)))  # each row serves in several differences
             self._covariance = np.linalg.inv(weighted @ steps + prior)
             self._weights = self._covariance @ (weighted @ changes)
-            residuals = changes - steps @ self._weights
+            before, residuals = residuals, changes - steps @ self._weights
+            if is_robust and np.abs(residuals - before).max(initial=0.0) < SETTLED:
+                break
         self.freedom = float(len(priors) - np.trace(self._covariance @ prior))

@@ -73,7 +73,7 @@ class Trend:
         rows = np.flatnonzero(~np.isnan(levels))
         return Course(rows, history.times_s[rows], history.points[rows], levels[rows])
 
-    def learn(self, trusted_s: float) -> None:
+    def learn(self, trusted_s: float, onset_s: float) -> None:
         """Learn again when the history has grown by enough, from the rows before those that are on trial."""
         first_s, now_s = self._history.times_s[[0, -1]]
         if self.normal and 0 <= now_s - self._learned_s < min(RELEARN_SHARE * (now_s - first_s), RELEARN_S):
@@ -90,6 +90,7 @@ class Trend:
             window_s=subject.window_s,
             load_width=subject.load_width,
             trusted_s=trusted_s,
+            onset_s=onset_s,
         )
         self._learned_s = now_s
 

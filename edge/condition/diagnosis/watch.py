@@ -81,9 +81,12 @@ class Watch:
         line = self.fault.line
         return median(to_level(line, self.history[line.indicator][-3:])) if line else math.nan
 
+    def learn(self, trusted_s: float) -> None:
+        self.trend.learn(trusted_s, self.rise.since_s if self.rise else -math.inf)
+
     def update(self, trusted_s: float, *, is_snapshot: bool) -> None:
         """Judge the newest row. A snapshot is the median of a whole recording, and so may be believed alone."""
-        self.trend.learn(trusted_s)
+        self.learn(trusted_s)
         self.excess = self.trend.latest()
         if math.isnan(self.excess) or self.history.times_s[-1] <= trusted_s:
             return

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from edge.config.errors import InputError
 from edge.engine.clock import stamp
 from edge.engine.reading import Reading
 from edge.offline.diagnosis.order import Entry, in_order
-from edge.offline.diagnosis.snapshots import Analysed, analyse
+from edge.offline.diagnosis.snapshots import Analysed, Packed, analyse
 from edge.offline.workers import Progress, Workers, each
 
 Warn = Callable[[str], None]
@@ -31,10 +32,13 @@ def analyse_all(
 
     With `stow`, the readings keep their spectra, and it takes them out of memory as each recording arrives.
     """
-    entries = []
+    entries, subjects = [], list[Subject]()
     for results in each(partial(analyse, document, wants_spectra=stow is not None), recordings, workers, show):
-        analysed = [stow(one) if stow else one for one in results]
-        entries.append(Entry(results.name, analysed[0] if analysed else None, results.faults))
+        kept = None
+        for one in results:
+            subjects = subjects if one.subjects == subjects else one.subjects  # one copy serves all that are alike
+            kept = replace(stow(one) if stow else replace(one, snapshots=Packed(one.snapshots)), subjects=subjects)
+        entries.append(Entry(results.name, kept, results.faults))
     return entries
 
 

@@ -1,7 +1,9 @@
 """The work on one recording: running the pipelines, and boiling their readings down to snapshots."""
 
 import math
+import pickle
 import statistics
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,11 +28,21 @@ class Snapshot:
     readings: list[Reading]  # the median of each pipeline
 
 
+class Packed(Iterable[Snapshot]):
+    """Snapshots in a quarter of the memory, for an archive that waits to be put in order."""
+
+    def __init__(self, snapshots: Iterable[Snapshot]) -> None:
+        self._data = zlib.compress(pickle.dumps(list(snapshots)))
+
+    def __iter__(self) -> Iterator[Snapshot]:
+        return iter(pickle.loads(zlib.decompress(self._data)))
+
+
 @dataclass(frozen=True)
 class Analysed:
     start_utc_s: float | None
     subjects: list[Subject]
-    snapshots: list[Snapshot]
+    snapshots: Iterable[Snapshot]
     shortened: dict[str, float]  # the windows that were cut to the recording's length, by pipeline
     left_out: tuple[str, ...]
     is_simulated: bool

@@ -67,6 +67,15 @@ def test_a_fault_is_found_though_load_hides_it():
     assert 60 <= day <= 63
 
 
+def test_a_fault_that_comes_with_a_change_of_load_is_not_learned_as_its_effect():
+    diagnosis, sizes = Diagnosis([subject(load_name="power", load_width=250.0)]), []
+    for second in range(60):
+        load = 1600 if second < 15 else 900 + 200 * math.sin(second / 3)
+        diagnosis.take(reading(outer=40 * (second >= 15), bin_by=load), START_S + second)
+        sizes += [found["evidence"][0]["value"] for found in diagnosis.findings("bearing")]
+    assert sizes == pytest.approx([40 * NOISE_G] * max(30, len(sizes)), rel=0.05)
+
+
 def test_a_load_never_seen_before_is_no_fault():
     diagnosis = Diagnosis([subject(load_name="power", load_width=250.0)])
     loads = [*np.random.default_rng(0).uniform(300, 400, 30), *[1900] * 30]
