@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,15 +47,11 @@ class Lock(NamedTuple):
 
 
 class _Frames(NamedTuple):
-    """A line's band, with the line at 0 Hz, in overlapping pieces under Hann windows."""
+    """Each line's band, with the line at 0 Hz, in overlapping pieces under Hann windows."""
 
-    pieces: Bins
+    pieces: Bins  # by line, by frame and by instant
     times_s: Samples
     bin_hz: float
-
-    def powers(self, padding: int) -> Samples:
-        bins = scipy.fft.fft(self.pieces, padding * self.pieces.shape[1])
-        return np.asarray(np.abs(scipy.fft.fftshift(bins, axes=1)) ** 2)
 
 
 def frame_s(lines: Sequence[Line], rotation: Rotation, acceleration: float) -> float:
@@ -65,19 +62,22 @@ def frame_s(lines: Sequence[Line], rotation: Rotation, acceleration: float) -> f
     return min(max(min(max(gust_s, FRAME_TURNS / rotation.mean_hz), rotation.span_s / 3), least_s), rotation.span_s)
 
 
-def _frames(line: Line, rotation: Rotation, frame_s: float, reach: float) -> _Frames:
-    signal, (slowest_hz, fastest_hz) = line.signal, rotation.range_hz
-    hops = max(HOPS, round(HOPS * signal.span_s / frame_s))
-    centre = round(line.order * (slowest_hz + fastest_hz) / 2 * signal.span_s)
-    half_hz = line.order * (fastest_hz - slowest_hz + reach * fastest_hz) + (FLOOR_BINS + 2) / frame_s
-    half = math.ceil(half_hz * signal.span_s)
-    hop = scipy.fft.next_fast_len(math.ceil((2 * half + 1) / hops))
-    times_s = signal.times_s(hops * hop)
-    band = scipy.fft.ifft(signal.band(centre, (len(times_s) - 1) // 2, len(times_s)), norm="forward")
-    band *= turned(centre / len(times_s) * np.arange(len(times_s)) - line.order * rotation.at(times_s))
+def _frames(lines: Sequence[Line], rotation: Rotation, frame_s: float, reach: float) -> _Frames:
+    """The lines' signals span the same time."""
+    signal, (slowest_hz, fastest_hz) = lines[0].signal, rotation.range_hz
+    hops, orders = max(HOPS, round(HOPS * signal.span_s / frame_s)), np.array([line.order for line in lines])
+    centres = np.rint(orders * ((slowest_hz + fastest_hz) / 2 * signal.span_s))
+    half_hz = orders.max() * (fastest_hz - slowest_hz + reach * fastest_hz) + (FLOOR_BINS + 2) / frame_s
+    hop = scipy.fft.next_fast_len(math.ceil((2 * math.ceil(half_hz * signal.span_s) + 1) / hops))
+    size, steps = hops * hop, np.arange(hops * hop)
+    times_s = signal.times_s(size)
+    laid = [line.signal.band(int(centre), (size - 1) // 2, size) for line, centre in zip(lines, centres, strict=True)]
+    bands = scipy.fft.ifft(np.array(laid), norm="forward", overwrite_x=True)
+    bands *= turned(centres[:, None] / size * steps - orders[:, None] * rotation.at(times_s))
     # The transform may be padded beyond the window.
     count = max(1, math.floor(hops * rotation.span_s / signal.span_s + 0.25) - HOPS + 1)
-    pieces = sliding_window_view(band, HOPS * hop)[::hop][:count] * hann(HOPS * hop).astype(np.float32)
+    pieces = bands.take(steps[: hop * count : hop, None] + steps[: HOPS * hop], axis=1)
+    pieces *= hann(HOPS * hop).astype(np.float32)
     return _Frames(pieces, times_s[HOPS * hop // 2 :: hop][:count], hops / (HOPS * signal.span_s))
 
 
@@ -91,8 +91,8 @@ def ridges(lines: Sequence[Line], rotation: Rotation, reach: float, acceleration
     shares = np.linspace(-reach, reach, 2 * math.ceil(reach / step) + 1)
     heights = []
     for line in lines:
-        frames = _frames(line, rotation, length_s, reach)
-        powers = frames.powers(padding=2)
+        frames = _frames([line], rotation, length_s, reach)
+        powers = np.abs(scipy.fft.fftshift(scipy.fft.fft(frames.pieces[0], 2 * frames.pieces.shape[2]), axes=1)) ** 2
         rates_hz = np.interp(frames.times_s, rotation.times_s[1:], np.diff(rotation.turns)) / rotation.times_s[1]
         places = np.outer(rates_hz, shares) * (2 * line.order / frames.bin_hz) + powers.shape[1] // 2
         places = np.clip(np.rint(places).astype(np.intp), 0, powers.shape[1] - 1)
@@ -143,27 +143,31 @@ def lock(lines: Sequence[Line], rotation: Rotation, acceleration: float = GUSTY)
 
     Only what changes more slowly than a third of the shaft's own frequency is followed, so sidebands stay sidebands.
     """
-    length_s = frame_s(lines, rotation, acceleration)
-    (heights, strengths, coherent, weights), gains = np.zeros((4, len(lines))), []
-    for k, line in enumerate(lines):
-        frames = _frames(line, rotation, length_s, 0.0)
-        phasors = frames.pieces.sum(axis=1)
-        sizes, powers = np.abs(phasors), frames.powers(padding=1)
-        beside = powers[:, powers.shape[1] // 2 :][:, : FLOOR_BINS + 1]
-        if line.order * rotation.mean_hz > FLOOR_BINS * frames.bin_hz:
-            beside = powers[:, powers.shape[1] // 2 - FLOOR_BINS :][:, : 2 * FLOOR_BINS + 1]
-        strengths[k] = median(sizes) ** 2
-        noise = median(beside.ravel()) / math.log(2) + FAINTEST**2
-        heights[k] = strengths[k] / noise
-        coherent[k] = abs(phasors @ hann(len(phasors) + 1)[1:]) ** 2 / noise * max(1, len(phasors) / HOPS)
-        if heights[k] >= CLEAR:
-            # A stranger beside the line shakes its size just as much as its phase.
-            weights[k] = line.order**2 / (0.5 / heights[k] + sizes.var() / sizes.mean() ** 2 / 2)
-        gains.append(np.angle(phasors[1:] * phasors[:-1].conj()) / (2 * np.pi * line.order))
-    if not weights.any() or len(frames.times_s) < 2:
+    frames = _frames(lines, rotation, frame_s(lines, rotation, acceleration), 0.0)
+    orders = np.array([line.order for line in lines])
+    bins = frames.pieces @ _beside(frames.pieces.shape[2])
+    phasors, powers = bins[..., FLOOR_BINS], np.square(np.abs(bins))
+    is_low = orders * rotation.mean_hz <= FLOOR_BINS * frames.bin_hz  # so that its lower side runs past 0 Hz
+    powers[is_low, :, :FLOOR_BINS] = powers[is_low, :, FLOOR_BINS + 1 :]
+    noise = median(powers.reshape(len(lines), -1)).astype(np.float64) / math.log(2) + FAINTEST**2
+    sizes, count = np.abs(phasors).astype(np.float64), len(frames.times_s)
+    strengths = median(sizes) ** 2
+    heights = strengths / noise
+    coherent = np.abs(phasors @ hann(count + 1)[1:]) ** 2 / noise * max(1, count / HOPS)
+    if heights.max() < CLEAR or count < 2:
         return Lock(rotation, heights, coherent, strengths, math.inf)
-    turns = rotation.at(frames.times_s)
-    shares = weights @ np.array(gains) / weights.sum() / np.diff(turns)
-    error = math.sqrt(2 / weights.sum()) / (2 * np.pi * (turns[-1] - turns[0]))
+    # A stranger beside the line shakes its size just as much as its phase.
+    shaking = count * np.square(sizes).sum(axis=1) / (sizes.sum(axis=1) ** 2 + FAINTEST**4) - 1
+    weights = (heights >= CLEAR) * orders**2 / (1 / np.maximum(heights, CLEAR) + np.abs(shaking)) * 2
+    gains = np.angle(phasors[:, 1:] * phasors[:, :-1].conj())
+    turns, total = rotation.at(frames.times_s), float(weights.sum())
+    shares = (weights / orders) @ gains / (2 * np.pi * total * (turns[1:] - turns[:-1]))
+    error = math.sqrt(2 / total) / (2 * np.pi * (turns[-1] - turns[0]))
     corrected = rotation.corrected((frames.times_s[1:] + frames.times_s[:-1]) / 2, shares)
     return Lock(corrected, heights, coherent, strengths, error)
+
+
+@lru_cache(maxsize=16)
+def _beside(length: int) -> Bins:
+    """Give the columns of a Fourier transform for a line at 0 Hz and the floor on both sides of it."""
+    return turned(np.outer(np.arange(length), np.arange(FLOOR_BINS, -FLOOR_BINS - 1, -1)) / length)

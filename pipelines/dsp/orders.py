@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from pipelines.dsp.rotation import Rotation, spline, spline_gain
+from pipelines.dsp.rotation import Rotation, spline, spline_boost
 from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann
 from pipelines.dsp.transform import FAINTEST, Transform, turned
 from pipelines.window import Samples
@@ -21,6 +21,7 @@ LOBE_BINS = 2.0  # half the width of a line under the Hann window
 FLOOR_BINS = 24  # on each side of a place
 FLOOR_SAMPLES = np.linspace(-1, 1, 41)
 OVERSAMPLING = 2.0  # leaves the spline's images 38 dB down at the very edge of a band
+_AROUND = np.array([[-1], [0], [1]])
 
 
 class Peak(NamedTuple):
@@ -56,45 +57,48 @@ class OrderSpectra:
         vars(spectra).update(floors=self.floors, heights=self.heights)
         return spectra
 
-    def index(self, orders: Samples | float) -> NDArray[np.intp]:
-        points = np.rint((orders - self.start) / self.step).astype(np.intp)
-        return np.asarray(np.minimum(np.maximum(points, 0), self.powers.shape[1] - 1))
+    def index(self, orders: Samples) -> NDArray[np.intp]:
+        points = (orders * (1 / self.step) + (0.5 - self.start / self.step)).astype(np.intp)
+        return np.minimum(np.maximum(points, 0), self.powers.shape[1] - 1)
 
     @cached_property
     def floors(self) -> Powers:
         """The median beside each point. It slopes towards order 0, so it is taken evenly from both sides."""
-        count, zero, wide = self.powers.shape[1], -self.start / self.step, PADDING * FLOOR_BINS
-        near_zero = zero + PADDING * np.array([8, 12, 17])
-        centres = np.r_[near_zero[near_zero > 0], np.arange(max(0, zero + wide), count + wide, wide)]
-        reaches = np.minimum(wide + 0.02 * (centres - zero), centres - zero - PADDING * LOBE_BINS)
-        places = np.abs(np.rint(np.minimum(centres, count - 1)[:, None] + reaches[:, None] * FLOOR_SAMPLES))
-        places = np.abs(count - 1 - np.abs(count - 1 - places)).astype(np.intp)  # mirrored at both ends
-        medians = np.sort(self.powers.take(places, axis=1, mode="clip"))[..., len(FLOOR_SAMPLES) // 2]
-        floors = np.array([np.interp(np.arange(count), centres, row) for row in medians], np.float32)
-        return floors + self.least
+        places, lengths, shares = _floor_layout(self.powers.shape[1], round(-self.start / self.step))
+        medians = np.sort(self.powers.take(places, axis=1))[..., len(FLOOR_SAMPLES) // 2] + self.least
+        floors: Powers = medians[:, :-1].repeat(lengths, axis=1) * (1 - shares)
+        floors += medians[:, 1:].repeat(lengths, axis=1) * shares
+        return floors
 
     @cached_property
     def heights(self) -> Powers:
         return self.powers / self.floors
 
-    def peak(self, low: float, high: float) -> Peak:
-        """Find the highest line between two orders, in any row. A slope that runs out of the range is no line."""
-        first, last = self.index(np.array([low, high])).tolist()
-        first, last = max(first, 1), min(last, self.powers.shape[1] - 2)
-        near = self.powers[:, first - 1 : last + 2]
-        is_top = (near[:, 1:-1] > near[:, :-2]) & (near[:, 1:-1] >= near[:, 2:])
-        if not is_top.any():
-            return Peak((low + high) / 2, 0.0, math.inf)
-        row, place = np.unravel_index(np.argmax(self.heights[:, first : last + 1] * is_top), is_top.shape)
-        below, top, above = np.log(near[row, place : place + 3].astype(np.float64) + 1e-40).tolist()
-        point = first + place + (below - above) / (2 * (below - 2 * top + above) or 1)
-        height = float(self.heights[row, first + place])
-        return Peak(float(self.start + point * self.step), height, self.bin * (0.02 + 1 / math.sqrt(height + 1e-9)))
+    def peaks(self, low: float, high: float, least: float) -> list[Peak]:
+        """List the lines between two orders that are at least this high, in any row."""
+        first = max(1, round((low - self.start) / self.step))
+        stop = min(self.powers.shape[1] - 1, round((high - self.start) / self.step) + 1)
+        rows, points = np.nonzero(self.heights[:, first:stop] >= least)
+        points += first
+        around = np.log(self.powers[rows, points + _AROUND] + np.float32(1e-37)).T.tolist()
+        found = zip(points.tolist(), around, self.heights[rows, points].tolist(), strict=True)
+        return [
+            Peak(
+                self.start + self.step * (point + (below - above) / (2 * (below - 2 * top + above))),
+                height,
+                self.bin * (0.02 + height**-0.5),
+            )
+            for point, (below, top, above), height in found
+            if below < top >= above
+        ]
 
-    def best_scale(self, orders: Samples, tolerance: float) -> float:
+    def best_scale(self, orders: Samples, tolerance: float, row: int = 0) -> float:
         """Find where a comb fits best. The sum is of logarithms, so that one strong stranger cannot capture it."""
-        scales = 1 + np.linspace(-tolerance, tolerance, 2 * math.ceil(tolerance * orders.max() / self.step) + 1)
-        return float(scales[np.log1p(self.heights[0, self.index(np.outer(scales, orders))] / 4).sum(axis=1).argmax()])
+        steps = math.ceil(tolerance * orders[-1] / self.step)
+        scales = 1 + np.arange(-steps, steps + 1) * (tolerance / max(steps, 1))
+        return float(
+            scales[np.log(self.heights[row].take(self.index(orders[:, None] * scales)) + 4).sum(axis=0).argmax()]
+        )
 
     def line_powers(self, row: int, orders: Samples, wander: float) -> Samples:
         """Give each line's squared amplitude with what has spread `wander` orders off, and at least the noise."""
@@ -108,15 +112,32 @@ class OrderSpectra:
         return np.maximum(np.maximum(noise, peaks), np.minimum(spread, 2 * reach * np.maximum(peaks - 2 * noise, 0)))
 
 
+@lru_cache(maxsize=16)
+def _floor_layout(count: int, zero: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Powers]:
+    """Give the points of each median, how many points lie from it to the next, and how far along each point is."""
+    wide = PADDING * FLOOR_BINS
+    near_zero = [zero + PADDING * bins for bins in (8, 12, 17) if zero + PADDING * bins > 0]
+    centres = [*near_zero, *range(max(0, zero + wide), count + wide, wide)]
+    middles = np.array([centres[0], *centres])  # the first also serves whatever lies before it
+    reaches = np.minimum(wide + 0.02 * (middles - zero), middles - zero - PADDING * LOBE_BINS)
+    places = np.abs(np.rint(np.minimum(middles, count - 1)[:, None] + reaches[:, None] * FLOOR_SAMPLES).astype(np.intp))
+    places = np.minimum(np.abs(count - 1 - np.abs(count - 1 - places)), count - 1)  # mirrored at both ends
+    middles[0] = 0
+    ends = np.minimum(middles, count)
+    lengths = ends[1:] - ends[:-1]
+    shares = (np.arange(count) - middles[:-1].repeat(lengths)) / (middles[1:] - middles[:-1]).repeat(lengths)
+    return places, lengths, shares.astype(np.float32)
+
+
 def order_spectrum(signal: Transform, rotation: Rotation, low: float, high: float) -> OrderSpectra:
     """Give a signal's spectrum between two orders, over `signal.size`². Only that band is resampled."""
     first, last = low * rotation.range_hz[0] * signal.span_s, high * rotation.range_hz[1] * signal.span_s
     centre, reach = round((first + last) / 2), math.ceil((last - first) / 2) + 4
     count = scipy.fft.next_fast_len(math.ceil(2 * OVERSAMPLING * reach))
-    band = scipy.fft.ifft(signal.band(centre, reach, count) / spline_gain(scipy.fft.fftfreq(count)), norm="forward")
+    band = scipy.fft.ifft(signal.band(centre, reach, count) * spline_boost(count), norm="forward")
     times_s = rotation.even_times_s(count)
     cycles = (times_s - signal.start_s) / signal.span_s
     even = spline(band, cycles * count) * turned(centre * cycles - low * rotation.count / count * np.arange(count))
     bins = scipy.fft.fft(even * hann(count).astype(np.float32), PADDING * count)
     points = math.ceil((high - low) * rotation.count * PADDING) + 1
-    return OrderSpectra(np.abs(bins[None, :points]) ** 2, low, 1 / rotation.count)
+    return OrderSpectra(np.square(np.abs(bins[None, :points])), low, 1 / rotation.count)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -23,6 +23,7 @@ SMOOTH_TURNS = 3.0  # a tachometer's own once-a-turn error would become sideband
 SLOWEST_SHARE = 0.1  # of the mean speed: below it the shaft has stopped within the window
 HELD_S = 0.02  # a speed that changes less often than this is a staircase
 B_SPLINE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6  # weights, as cubics
+_TAPS = np.arange(-1, 3)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +55,22 @@ class Rotation:
         return np.interp(times_s, self.times_s, self.turns)
 
     def scaled(self, scale: float) -> "Rotation":
-        return Rotation(self.times_s, scale * self.turns)
+        rotation = Rotation(self.times_s, scale * self.turns)
+        vars(rotation)["range_hz"] = scale * self.range_hz[0], scale * self.range_hz[1]
+        return rotation
 
     def corrected(self, times_s: Samples, shares: Samples) -> "Rotation":
         """Speed the shaft up by these shares at these evenly spaced instants, and smoothly between and beyond them."""
         if len(times_s) == 1:
             return self.scaled(1 + shares[0])
         ends_s = np.array([0, self.span_s])
-        trends = np.array([np.diff(shares[:6]).mean(), np.diff(shares[-6:]).mean()]) / (times_s[1] - times_s[0])
-        first, last = shares[[0, -1]] + trends * (ends_s - times_s[[0, -1]])
+        few = min(5, len(shares) - 1)
+        slopes = np.array([shares[few] - shares[0], shares[-1] - shares[-1 - few]]) / (few * (times_s[1] - times_s[0]))
+        first, last = shares[[0, -1]] + slopes * (ends_s - times_s[[0, -1]])
         middles_s = self.times_s[1:] - self.times_s[1] / 2
-        gains = np.interp(middles_s, np.r_[0, times_s, self.span_s], np.r_[first, shares, last])
+        gains = np.interp(middles_s, [0, *times_s.tolist(), self.span_s], [first, *shares.tolist(), last])
         gains = smoothed(gains, 2 * (times_s[1] - times_s[0]) / self.times_s[1])
-        return Rotation(self.times_s, np.r_[0, np.cumsum(np.diff(self.turns) * (1 + gains))])
+        return Rotation(self.times_s, _summed((self.turns[1:] - self.turns[:-1]) * (1 + gains)))
 
     def even_times_s(self, count: int) -> Samples:
         """Give the instants that part the window into equal angles."""
@@ -79,7 +83,8 @@ def given_rotation(speed: Trace | float, ratio: float, span_s: float) -> Rotatio
     mean_hz = abs(float(speed.samples.mean()) if isinstance(speed, Trace) else speed) / 60
     require_turning(max(1.0, ratio) * mean_hz)
     count = ratio * mean_hz * span_s
-    times_s = np.linspace(0, span_s, min(max(math.ceil(KNOTS_PER_TURN * count), KNOTS[0]), KNOTS[1]), dtype=np.float64)
+    knots = min(max(math.ceil(KNOTS_PER_TURN * count), KNOTS[0]), KNOTS[1])
+    times_s = np.arange(knots, dtype=np.float64) * (span_s / (knots - 1))
     if not isinstance(speed, Trace):
         return Rotation(times_s, ratio * mean_hz * times_s)
     steps = ratio * _steps(speed, times_s)
@@ -87,7 +92,13 @@ def given_rotation(speed: Trace | float, ratio: float, span_s: float) -> Rotatio
         raise UnusableError("the shaft starts or stops within the window")
     # Noise in the speed can run the angle backwards for an instant, which interpolation cannot invert.
     steps = np.maximum(smoothed(steps, len(steps) * min(SMOOTH_TURNS / count, 0.125)), 0)
-    return Rotation(times_s, np.r_[0, steps.cumsum()])
+    return Rotation(times_s, _summed(steps))
+
+
+def _summed(steps: Samples) -> Samples:
+    turns = np.zeros(len(steps) + 1)
+    steps.cumsum(out=turns[1:])
+    return turns
 
 
 def _steps(speed: Trace, times_s: Samples) -> Samples:
@@ -102,15 +113,19 @@ def _steps(speed: Trace, times_s: Samples) -> Samples:
     return np.asarray(glide * np.sign(glide.sum()) * times_s[1] / 60)
 
 
-def spline_gain(cycles_per_sample: Samples) -> NDArray[np.float32]:
-    """Give what `spline` multiplies each frequency by. Dividing a spectrum by it first makes the spline exact."""
-    return np.square(np.square(np.sinc(cycles_per_sample.astype(np.float32))))
+@lru_cache(maxsize=16)
+def spline_boost(count: int) -> NDArray[np.float32]:
+    """Give what makes `spline` exact, as a factor for each bin of an FFT of `count` points."""
+    return np.asarray(np.sinc(np.fft.fftfreq(count)) ** -4, np.float32)
 
 
 def spline(rows: NDArray[Single], positions: Samples) -> NDArray[Single]:
     """Read periodic rows between their samples, with a cubic B-spline."""
-    whole = np.floor(positions).astype(np.intp)
-    part = (positions - whole).astype(np.float32)
-    weights = B_SPLINE @ np.array([np.ones_like(part), part, part * part, part * part * part])
-    values: NDArray[Single] = sum(rows.take(whole + k - 1, axis=-1, mode="wrap") * weights[k] for k in range(4))
-    return values
+    whole = np.floor(positions)
+    powers = np.ones((4, len(positions)), np.float32)
+    powers[1] = positions - whole
+    np.multiply(powers[1], powers[1], out=powers[2])
+    np.multiply(powers[2], powers[1], out=powers[3])
+    nearest = rows.take(whole.astype(np.intp) + _TAPS, axis=-1, mode="wrap")
+    nearest *= B_SPLINE @ powers
+    return np.asarray(nearest.sum(axis=-2))

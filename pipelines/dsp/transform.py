@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
@@ -24,6 +25,10 @@ class Transform:
     start_s: float
     size: float  # taken out so that single precision holds any unit
 
+    @cached_property
+    def rms(self) -> float:
+        return self.size * math.sqrt(np.vdot(self.bins, self.bins).real / 2)
+
     @property
     def highest_hz(self) -> float:
         return (len(self.bins) - 1) / self.span_s
@@ -32,7 +37,9 @@ class Transform:
         """Give the bins within `reach` of bin `centre`, laid out for an inverse FFT of `count` points."""
         first, stop = max(1, centre - reach), min(len(self.bins), centre + reach + 1)
         laid = np.zeros(count, np.complex64)
-        laid[np.arange(first - centre, stop - centre)] = self.bins[first:stop]
+        middle = min(max(centre, first), max(stop, first))
+        laid[count + first - centre :][: middle - first] = self.bins[first:middle]
+        laid[max(0, middle - centre) :][: max(0, stop - middle)] = self.bins[middle:stop]
         return laid
 
     def times_s(self, count: int) -> Samples:
@@ -47,14 +54,21 @@ def transform(trace: Trace) -> Transform:
     x, mean = padded[: len(trace.samples)], trace.samples.mean()
     size = float(max(trace.samples.max() - mean, mean - trace.samples.min())) or 1.0
     np.multiply(trace.samples - mean, 2 / (length * size), out=x, casting="same_kind")
-    x *= tapered(len(x), FADE_SHARE)
+    ramp = _ramp(math.ceil(FADE_SHARE * len(x)))
+    x[: len(ramp)] *= ramp
+    x[-len(ramp) :] *= ramp[::-1]
     return Transform(low_bins(padded, length // 2 + 1), length / trace.rate_hz, trace.start_s, size)
+
+
+@lru_cache(maxsize=32)
+def _ramp(length: int) -> NDArray[np.float32]:
+    return np.asarray(np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32)) ** 2)
 
 
 def tapered(length: int, share: float) -> NDArray[np.float32]:
     """Give weights of 1 that fall to 0 over this share of the length at each end: Tukey's window."""
     weights = np.ones(length, np.float32)
-    ramp = np.sin(np.linspace(0, np.pi / 2, math.ceil(share * length), dtype=np.float32)) ** 2
+    ramp = _ramp(math.ceil(share * length))
     weights[: len(ramp)] = ramp
     weights[-len(ramp) :] *= ramp[::-1]
     return weights

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from pipelines.base import Indicator, Input, Machine, Pipeline, PipelineSettings, Result, SettingError, Signal, Withheld
-from pipelines.vibration.accelerometer import UNITS_G, require_sound
+from pipelines.vibration.accelerometer import UNITS_G, require_working
 from pipelines.vibration.faults import LEAST_VIBRATION_RATE_HZ, broad_faults, is_vibration
 from pipelines.vibration.hum import supplies_hz
 from pipelines.window import Samples, Trace, Window
@@ -72,7 +72,7 @@ class Statistics(Pipeline[StatisticsSettings]):
     def process(self, window: Window) -> Result:
         trace = window[self.settings.signal]
         if self._is_accelerometer:
-            require_sound(trace, self._unit, supplies_hz(self.machine))
+            require_working(trace, self._unit, supplies_hz(self.machine))
         x = self._filtered(trace, *self._band_hz) if self._band_hz else trace.samples
         mean, low, high = x.mean(), x.min(), x.max()
         squares = (x - mean) ** 2

@@ -25,13 +25,15 @@ BRISK_HZ = 5.0  # a slower shaft may truly be almost silent
 FEW_CODES = 24  # of the converter, from the lowest sample to the highest
 SHAPE_BANDS = 16
 SLOW_RATE_HZ = 500.0
+SLOPE_HZ = 8.0  # below this lies the ski slope,
+LEAST_DWELL_S = 0.004  # with at least the energy that the jump would have if it stayed so long
 RISE_S = 0.016  # within which a jump is over
 RETURN_S = 0.06  # within which a knock or a ringing swings back
 JUMP_CLEAR = 8.0  # standard deviations of the usual rise
 JUMP_SHARE = 0.3  # of the signal's rms; smaller jumps change no value
 
 
-def require_sound(trace: Trace, unit: str, supplies_hz: Sequence[float], *, shaft_hz: float = 0.0) -> None:
+def require_working(trace: Trace, unit: str, supplies_hz: Sequence[float], *, shaft_hz: float = 0.0) -> None:
     """Raise `SensorError` for an accelerometer that is dead or overloaded."""
     quiet = (DEAD_TURNING_G if shaft_hz >= BRISK_HZ else DEAD_G) / UNITS_G[unit] if unit in UNITS_G else None
     if _is_dead(trace, quiet, supplies_hz):
@@ -49,8 +51,7 @@ def _is_dead(trace: Trace, quiet: float | None, supplies_hz: Sequence[float]) ->
     """Look for noise without a line or a resonance. An open cable may still pick up the supply."""
     signal = transform(trace)
     if quiet is None:
-        codes = np.unique(trace.samples[:512])
-        if not 2 < len(codes) <= FEW_CODES:
+        if not 2 < len(set(trace.samples[:256].tolist())) <= FEW_CODES:
             return False
     elif signal.size > 100 * quiet:
         return False
@@ -71,6 +72,12 @@ def _is_dead(trace: Trace, quiet: float | None, supplies_hz: Sequence[float]) ->
 @shared
 def _bias_jump(trace: Trace) -> float:
     """Give the size of a step in the signal's mean, or 0. No machine that stays in its place keeps accelerating."""
+    signal = transform(trace)
+    slowest = signal.bins[1 : math.ceil(SLOPE_HZ * signal.span_s) + 1]
+    # The largest step that the lowest frequencies have room for. Lines alone can look like a step at the window's ends.
+    largest = signal.size * math.sqrt(np.vdot(slowest, slowest).real / 2 * signal.span_s / LEAST_DWELL_S)
+    if largest < (least := JUMP_SHARE * signal.rms):
+        return 0.0
     group = max(1, round(trace.rate_hz / SLOW_RATE_HZ))
     rate_hz, x = trace.rate_hz / group, trace.samples
     slow = x[: len(x) - len(x) % group].reshape(-1, group) @ np.full(group, 1 / group)
@@ -91,4 +98,4 @@ def _bias_jump(trace: Trace) -> float:
         return 0.0
     swing = -(np.sign(rises[top]) * rises[max(0, top - back) : top + back]).min()
     stays = np.sign(rises[top]) * (median(slow[top:][: 2 * back // 3]) - median(slow[: top + 1][-2 * back // 3 :]))
-    return jump if swing < 0.6 * jump and stays > 0.3 * jump and jump > JUMP_SHARE * x.std() else 0.0
+    return jump if swing < 0.6 * jump and stays > 0.3 * jump and least < jump < largest else 0.0

@@ -11,18 +11,19 @@ import numpy as np
 from pydantic import Field
 
 from pipelines.base import Indicator, Line, Machine, Pipeline, Result, SettingError, Signal, Withheld
-from pipelines.dsp.orders import LOBE_BINS, order_spectrum
+from pipelines.dsp.orders import OrderSpectra, order_spectrum
 from pipelines.dsp.rotation import Rotation
 from pipelines.dsp.transform import Transform, transform
 from pipelines.evidence import Cursor, Evidence
-from pipelines.vibration.accelerometer import require_sound
+from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.defects import Defects, find_defects, top_order
 from pipelines.vibration.envelope import HIGHEST_SHARE, Envelopes, envelopes
-from pipelines.vibration.families import CLEAR_DB, HARMONICS, NAMED_DB, SIDEBANDS, WANDER, Sought
+from pipelines.vibration.families import SIDEBANDS, WANDER
 from pipelines.vibration.faults import bearing_faults
 from pipelines.vibration.geometry import Geometry, Orders
 from pipelines.vibration.hum import supplies_hz
 from pipelines.vibration.rotating import FAR, INPUTS, SPEED_ERROR, RotatingSettings, level_indicators, levels, squared
+from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Sought
 from pipelines.window import Window
 
 Values = dict[str, float | Withheld]
@@ -32,6 +33,7 @@ AMPLITUDE_HARMONICS = 3
 LEAST_CYCLES = 8  # of a line in the window
 LINE_WIDTH = 1.2  # a band shows a defect's line if it is this many times as wide as the line's frequency,
 FAMILY_WIDTH = 2.5  # and its harmonics from this width
+HIDDEN_BINS = 8.0  # a line that the speed moves by less may be taken for hum
 PARTS = {"outer": "outer race", "inner": "inner race", "ball": "rolling element", "cage": "cage"}
 
 
@@ -102,7 +104,7 @@ class Bearing(Pipeline[BearingSettings]):
     def process(self, window: Window) -> Result:
         settings, supplies = self.settings, supplies_hz(self.machine)
         trace, rotation, reach = window[settings.signal], settings.rotation(window), settings.reach(window)
-        require_sound(trace, self._unit, supplies, shaft_hz=rotation.mean_hz)
+        require_working(trace, self._unit, supplies, shaft_hz=rotation.mean_hz)
         signal = transform(trace)
         given = levels(trace) | {name: Withheld(i.unavailable) for name, i in self.indicators.items() if i.unavailable}
 
@@ -112,21 +114,20 @@ class Bearing(Pipeline[BearingSettings]):
             return Result(dict.fromkeys(self.indicators, _too_few_turns(rotation, self._highest)) | given)
         if (width_hz := high_hz - low_hz) < LINE_WIDTH * fault_hz:
             narrow = Withheld(f"a band {width_hz:.4g} Hz wide cannot show a line at {fault_hz:.4g} Hz")
-            hpf = self._hpf(signal, rotation, SPEED_ERROR)[0]
+            plain = order_spectrum(signal, rotation, 0, self._hpf_top(SPEED_ERROR))
+            hpf = self._hpf(signal, rotation, plain, SPEED_ERROR)[0]
             return Result(dict.fromkeys(self.indicators, narrow) | hpf | given)
 
         top = top_order(self._highest, self._slip + min(reach, FAR), rotation.count)
         bands = envelopes(signal, settings.band_hz, fault_hz, top * rotation.range_hz[1], supplies)
         parts = self._sought(rotation, width_hz)
-        defects = find_defects(bands, rotation, parts, top, reach, supplies)
-        hpf, spectra = self._hpf(signal, defects.rotation, defects.speed_error)
+        defects = find_defects(bands, rotation, parts, top, self._hpf_top(SPEED_ERROR), reach, supplies)
+        hpf, spectra = self._hpf(signal, defects.rotation, defects.scene.plain, defects.speed_error)
         band = max(defects.families.values(), key=lambda family: family.db).band
         values: Values = dict(zip(("band_low_hz", "band_high_hz"), bands.bands_hz[band], strict=True))
         for part in self._orders:
             values |= self._part_values(part, bands, defects)
-        spectra["envelope"] = self._envelope_evidence(bands, defects, band)
-        if band:
-            spectra["wide_envelope"] = self._envelope_evidence(bands, defects, 0)
+        spectra = self._envelope_evidence(bands, defects, band) | spectra
         return Result(values | hpf | given, doubt=defects.doubt, spectra=spectra)
 
     def _sought(self, rotation: Rotation, width_hz: float) -> dict[str, Sought]:
@@ -148,7 +149,12 @@ class Bearing(Pipeline[BearingSettings]):
         if family.db < NAMED_DB and (spike_hz := self._spikes_hiding(part, bands, defects)):
             reason = f"spikes at {spike_hz:.4g} Hz keep time with the supply, and would hide a damaged {PARTS[part]}"
             return dict.fromkeys(names, Withheld(reason))
-        spectra, orders = defects.spectra, family.order * HARMONICS[:AMPLITUDE_HARMONICS]
+        # An inner race that is struck a whole number of times a turn makes the same comb as a knock does.
+        order, tolerance = self._orders[part][0], self._slip + defects.speed_error
+        if part == "inner" and defects.clearest[1].db < NAMED_DB and defects.scene.comb.knocks_near(order, tolerance):
+            reason = f"something knocks in time with the shaft, as a damaged inner race at order {order:.3g} would too"
+            return dict.fromkeys(names, Withheld(reason))
+        spectra, orders = defects.wide, family.order * HARMONICS[:AMPLITUDE_HARMONICS]
         noise = spectra.floors[0, spectra.index(orders)] / math.log(2)
         powers = spectra.line_powers(0, orders, WANDER * orders[-1] * (family.db >= CLEAR_DB))
         power = np.where(family.is_own[:AMPLITUDE_HARMONICS], powers, noise).sum()
@@ -160,11 +166,11 @@ class Bearing(Pipeline[BearingSettings]):
         for spike_hz in np.array(bands.hum.spike_bins) / span_s:
             for order in self._orders[part]:
                 is_near = abs(spike_hz / (order * rotation.mean_hz) - 1) <= self._slip + defects.speed_error
-                if is_near and order * np.ptp(rotation.range_hz) * span_s < LOBE_BINS:
+                if is_near and order * np.ptp(rotation.range_hz) * span_s < HIDDEN_BINS:
                     return float(spike_hz)
         return None
 
-    def _envelope_evidence(self, bands: Envelopes, defects: Defects, band: int) -> Evidence:
+    def _envelope_evidence(self, bands: Envelopes, defects: Defects, band: int) -> dict[str, Evidence]:
         cursors = []
         for part, family in defects.families.items():
             fault = self._fault_names[part]
@@ -177,27 +183,37 @@ class Bearing(Pipeline[BearingSettings]):
                     Cursor(f"{part} {k:+g} × {by}", family.order + k * spacing, fault, "sideband")
                     for k in SIDEBANDS.tolist()
                 ]
-        spectra, (low_hz, high_hz) = defects.spectra, bands.bands_hz[band]
-        amplitudes = np.sqrt(spectra.powers[band]) * np.float32(bands.amplitude_gain(band))
-        inside = tuple(cursor for cursor in cursors if 0 < cursor.position <= spectra.top)
-        title = f"Envelope of {low_hz:.0f} to {high_hz:.0f} Hz"
-        return Evidence(title, "order", 0.0, spectra.step, amplitudes, self._unit, inside)
+        top, shaft_hz = defects.wide.top, defects.rotation.mean_hz
+        inside = tuple(cursor for cursor in cursors if 0 < cursor.position <= top)
 
-    def _hpf(self, signal: Transform, rotation: Rotation, speed_error: float) -> tuple[Values, dict[str, Evidence]]:
+        def evidence(title: str, spectra: OrderSpectra, band: int) -> Evidence:
+            amplitudes = np.sqrt(spectra.powers[band]) * np.float32(bands.amplitude_gain(band))
+            title = "{}, {:.0f} to {:.0f} Hz".format(title, *bands.bands_hz[band])
+            return Evidence(title, "order", 0.0, spectra.step, amplitudes, self._unit, inside, shaft_hz)
+
+        return {
+            "envelope": evidence("Envelope", defects.scene.spectra, band),
+            "wide_envelope": evidence("Wide envelope", defects.wide, 0),
+        }
+
+    def _hpf_top(self, speed_error: float) -> float:
+        return (self._outer or 1.0) * (float(HPF_HARMONICS[-1]) * (1 + self._slip + speed_error) + 0.5)
+
+    def _hpf(
+        self, signal: Transform, rotation: Rotation, spectrum: OrderSpectra, speed_error: float
+    ) -> tuple[Values, dict[str, Evidence]]:
         if not (outer := self._outer):
             return {}, {}
         if outer * rotation.count < LEAST_CYCLES:
             return {"hpf": _too_few_turns(rotation, outer)}, {}
-        tolerance = self._slip + speed_error
-        high = outer * (HPF_HARMONICS[-1] * (1 + tolerance) + 0.5)
+        high = self._hpf_top(speed_error)
         if (high_hz := high * rotation.range_hz[1]) >= signal.highest_hz:
             return {"hpf": Withheld(f"the sample rate of '{self.settings.signal}' is too low for {high_hz:.4g} Hz")}, {}
-        spectrum = order_spectrum(signal, rotation, 0, high)
         orders = outer * HPF_HARMONICS
-        orders *= spectrum.best_scale(orders, tolerance)
-        cursors = [Cursor(f"{n + 1} × outer", order, "outer_race") for n, order in enumerate(orders.tolist())]
-        amplitudes = np.sqrt(spectrum.powers[0]) * np.float32(signal.size)
-        evidence = Evidence("Vibration", "order", 0.0, spectrum.step, amplitudes, self._unit, tuple(cursors))
+        orders *= spectrum.best_scale(orders, self._slip + speed_error)
+        cursors = tuple(Cursor(f"{n + 1} × outer", order, "outer_race") for n, order in enumerate(orders.tolist()))
+        amplitudes = np.sqrt(spectrum.powers[0, : round(high / spectrum.step)]) * np.float32(signal.size)
+        evidence = Evidence("Vibration", "order", 0.0, spectrum.step, amplitudes, self._unit, cursors, rotation.mean_hz)
         return {"hpf": signal.size**2 * spectrum.line_powers(0, orders, 0.001 * high).sum()}, {"vibration": evidence}
 
 

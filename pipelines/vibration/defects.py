@@ -1,7 +1,7 @@
 """From one window of an accelerometer to the family of each part of a bearing, whatever is wrong with the speed."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,9 +11,11 @@ from pipelines.dsp import following
 from pipelines.dsp.orders import PADDING, OrderSpectra, order_spectrum
 from pipelines.dsp.rotation import Rotation
 from pipelines.vibration.envelope import Envelopes
-from pipelines.vibration.families import CLEAR_DB, HARMONICS, NAMED_DB, Family, Search, Sought
+from pipelines.vibration.families import Search
+from pipelines.vibration.hum import is_hum
 from pipelines.vibration.rotating import FAR, SPEED_ERROR
-from pipelines.vibration.shaft_comb import NEAR, WholeOrders, shaft_scale
+from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Family, Scene, Sought
+from pipelines.vibration.shaft_comb import NEAR, SWAY, Scale, WholeOrders, shaft_scale
 
 LEAST_SPEED_ERROR = 0.003
 BLUR = 0.01  # of a line's order, to each side: how far a gust that the speed has missed may spread it
@@ -23,7 +25,8 @@ LEAST_GAIN = 1.4  # in the height of the clearest lines, for which a corrected a
 @dataclass(frozen=True, eq=False)
 class Defects:
     rotation: Rotation  # as corrected
-    spectra: OrderSpectra
+    scene: Scene
+    wide: OrderSpectra  # with any knocks left in, so that its first row compares from one window to the next
     families: dict[str, Family]
     speed_error: float  # that was allowed for, as a share
     doubt: str | None = None
@@ -31,6 +34,10 @@ class Defects:
     @property
     def clearest(self) -> tuple[str, Family]:
         return max(self.families.items(), key=lambda item: (item[0] != "cage", item[1].db))
+
+
+# Looks for the parts as if the speed were so many times the given one, give or take a share.
+Searcher = Callable[[float, float], Defects]
 
 
 def top_order(highest: float, reach: float, turns: float) -> float:
@@ -43,6 +50,7 @@ def find_defects(
     rotation: Rotation,
     parts: Mapping[str, Sought],
     top: float,
+    plain_top: float,
     reach: float,
     supplies_hz: Sequence[float],
 ) -> Defects:
@@ -50,19 +58,35 @@ def find_defects(
     rotation, spectra = _sharpest(envelopes, rotation, top)
     hum_bins = np.rint(spectra.orders * rotation.mean_hz * envelopes.signal.span_s).astype(np.intp)
     is_blind = envelopes.hum.gains.take(hum_bins, mode="clip") == 0
-    scale = shaft_scale(
-        [order_spectrum(envelopes.signal, rotation, 0, 5), spectra], reach, rotation.mean_hz, supplies_hz
-    )
-    true = spectra.scaled(scale.value) if scale else spectra
-    comb = WholeOrders(true, scale.error if scale else 0)
+    plain = order_spectrum(envelopes.signal, rotation, 0, max(5, plain_top) * (1 + reach))
+    scale = shaft_scale([plain, spectra], reach, rotation.mean_hz, supplies_hz)
+    true, error = (scale.value, scale.error) if scale else (1.0, 0.0)
 
-    def search(by: float, error: float) -> Defects:
-        """Look for the parts as if the speed were `by` times the given one, give or take the share `error`."""
-        wider = {part: replace(sought, tolerance=sought.tolerance + error) for part, sought in parts.items()}
-        scaled = spectra.scaled(by)
-        families = Search(scaled, comb, is_blind, scale is not None).families(wider)
-        return Defects(rotation.scaled(by), scaled, families, error)
+    def searcher(shown: OrderSpectra) -> Searcher:
+        comb = WholeOrders(shown.scaled(true), error)
 
+        def search(by: float, error: float) -> Defects:
+            wider = {part: replace(sought, tolerance=sought.tolerance + error) for part, sought in parts.items()}
+            scene = Scene(shown.scaled(by), plain.scaled(by), comb, is_blind, scale is not None)
+            return Defects(rotation.scaled(by), scene, spectra.scaled(by), Search(scene).families(wider), error)
+
+        return search
+
+    found = _at_likeliest_speed(searcher(spectra), scale, reach)
+    if found.clearest[1].db < NAMED_DB and not found.doubt and found.scene.comb.knocks_near(5):
+        calmer = _at_likeliest_speed(searcher(envelopes.spectra(rotation, top, limited=True)), scale, reach)
+        return calmer if _stands_apart(calmer, supplies_hz) else found
+    return found
+
+
+def _stands_apart(found: Defects, supplies_hz: Sequence[float]) -> bool:
+    """Tell whether a part is named by lines that lie clear of the comb and of hum. Limiting distorts both."""
+    family = found.clearest[1]
+    is_humming = is_hum(family.order * found.rotation.mean_hz, 0, supplies_hz)
+    return family.db >= NAMED_DB and abs(family.order - round(family.order)) > SWAY and not is_humming
+
+
+def _at_likeliest_speed(search: Searcher, scale: Scale | None, reach: float) -> Defects:
     if not scale:
         found = search(1, SPEED_ERROR)
         if reach > 2 * SPEED_ERROR and (stray := search(1, reach).clearest[1]).db >= max(
@@ -71,11 +95,14 @@ def find_defects(
             doubt = f"impacts at {stray.order:.3g} a turn would be a defect's if the speed were a few percent out"
             return replace(found, doubt=f"{doubt}, and no line of the shaft confirms the speed: measure it")
         return found
-    found = search(scale.value, LEAST_SPEED_ERROR + 2 * scale.error)
+    error = LEAST_SPEED_ERROR + 2 * scale.error
     if scale.is_confirmed and abs(scale.value - 1) < NEAR:
-        return found
+        return search(scale.value, error)
     # The line may be a stranger's, and must not hide what the given speed would show.
     given = search(1, SPEED_ERROR)
+    if given.clearest[1].db < CLEAR_DB and abs(scale.value - 1) + error <= SPEED_ERROR:
+        return given
+    found = search(scale.value, error)
     (part, family), (given_part, given_family) = found.clearest, given.clearest
     if given_family.db > max(CLEAR_DB, family.db + 3):
         return given
@@ -103,17 +130,22 @@ def _sharpest(envelopes: Envelopes, rotation: Rotation, top: float) -> tuple[Rot
 
 def _blurred_line(spectra: OrderSpectra) -> tuple[int, float] | None:
     """Give the band and the order of the line with the most power over the noise, unless it is sharp."""
-    first = int(spectra.index(1.5))
+    first = round(1.5 / spectra.step)
     width = 2 * math.ceil(max(2 * PADDING, BLUR * spectra.top / 4 / spectra.step)) + 1
     heights = spectra.heights[:, first : int(0.8 * spectra.powers.shape[1])]
     if heights.shape[1] <= width or 1 / spectra.bin < 12:
         return None
-    excess = (scipy.ndimage.uniform_filter1d(heights, width) - 1 / math.log(2)) * width
-    band, place = np.unravel_index(excess.argmax(), excess.shape)
-    near = heights[band, max(0, place - width // 2) : place + width // 2 + 1]
-    is_clear = excess[band, place] > 40 + 14 * math.sqrt(width)
-    is_sharp = 1.5 * PADDING * near.max() > 0.8 * excess[band, place]
-    return (int(band), float((first + place) * spectra.step)) if is_clear and not is_sharp else None
+    excess = (scipy.ndimage.uniform_filter1d(heights, width) - np.float32(1 / math.log(2))) * width
+    # A gust that leaves the low lines sharp may still blur the high ones.
+    for start in (0, excess.shape[1] // 4):
+        band, place = divmod(int(excess[:, start:].argmax()), excess.shape[1] - start)
+        place += start
+        if excess[band, place] <= 40 + 14 * math.sqrt(width):
+            break
+        near = heights[band, max(0, place - width // 2) : place + width // 2 + 1]
+        if 1.5 * PADDING * near.max() <= 0.8 * excess[band, place]:
+            return band, (first + place) * spectra.step
+    return None
 
 
 def _sharpness(spectra: OrderSpectra, band: int, without: float) -> float:

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 import scipy.ndimage
 from numpy.typing import NDArray
 
+from pipelines.dsp.arrays import median
 from pipelines.dsp.fourier import Bins
 from pipelines.dsp.orders import OVERSAMPLING, PADDING, OrderSpectra, Powers
-from pipelines.dsp.rotation import Rotation, spline, spline_gain
-from pipelines.dsp.transform import FAINTEST, Transform
-from pipelines.vibration.hum import Hum, find_hum, without_comb
+from pipelines.dsp.rotation import Rotation, spline, spline_boost
+from pipelines.dsp.spectrum import hann
+from pipelines.dsp.transform import FAINTEST, Transform, turned
+from pipelines.vibration.hum import Hum, find_hum, left_by, without_comb
 
 Band = tuple[float, float]
 
@@ -23,7 +25,8 @@ WIDE_OCTAVES = 3.5  # of the band that never changes
 TONE_LIMIT = 1.5  # times the typical peak nearby
 TONE_BLOCKS = 15
 LEAST_DEPTH = 0.002  # of the mean squared envelope: the floor, where a band holds no noise
-MOST_TURNS = 100  # slip blurs a defect's lines over more, so a finer spectrum would lift only a sound machine's
+KNOCK_LIMIT = 2.0  # times the usual swing of an envelope
+MOST_TURNS = 100  # slip blurs a defect's lines over more, so a finer spectrum would lift only a healthy machine's
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +47,14 @@ class Envelopes:
         """Give what turns a line of the squared envelope into one of the envelope: (a + b)² swings by 2·a·b."""
         return self.signal.size / (2 * math.sqrt(self.means[band]))
 
-    def spectra(self, rotation: Rotation, top_order: float) -> OrderSpectra:
+    def spectra(self, rotation: Rotation, top_order: float, *, limited: bool = False) -> OrderSpectra:
+        """Resample to even angles. `limited` cuts knocks down, since their uneven strength raises the whole floor."""
         width = self.windowed.shape[1]
         count = scipy.fft.next_fast_len(math.ceil(2 * OVERSAMPLING * width), real=True)
-        series = scipy.fft.irfft(self.windowed / spline_gain(np.arange(width) / count), count, norm="forward")
+        series = scipy.fft.irfft(self.windowed * spline_boost(count)[:width], count, norm="forward")
+        if limited:
+            limits = KNOCK_LIMIT * median(np.abs(series[:, count // 4 : -count // 4]))[:, None] * count * hann(count)
+            series = np.clip(series, -limits, limits).astype(np.float32)
         points = math.ceil(top_order * rotation.count * PADDING)
         steps = scipy.fft.next_fast_len(math.ceil(2.2 * width * rotation.mean_hz / rotation.range_hz[0]), real=True)
         even = spline(series, (rotation.even_times_s(steps) - self.signal.start_s) * (count / self.signal.span_s))
@@ -66,17 +73,20 @@ def envelopes(
     signal: Transform, band_hz: Band | None, fault_hz: float, top_hz: float, supplies_hz: Sequence[float]
 ) -> Envelopes:
     """Take the envelopes up to `top_hz`: of the given band, or else of a wide one and of octaves and half octaves."""
-    found = _envelopes(signal, signal.bins, band_hz, fault_hz, top_hz, supplies_hz)
-    if not found.hum.loud_bins:
-        return found
-    calmer = _envelopes(signal, without_comb(signal.bins, found.hum.loud_bins), band_hz, fault_hz, top_hz, supplies_hz)
-    return replace(calmer, hum=replace(calmer.hum, spike_bins=found.hum.spike_bins))
+    found = _envelopes(signal, band_hz, fault_hz, top_hz, supplies_hz)
+    return _envelopes(signal, band_hz, fault_hz, top_hz, supplies_hz, found.hum) if found.hum.loud_bins else found
 
 
 def _envelopes(
-    signal: Transform, bins: Bins, band_hz: Band | None, fault_hz: float, top_hz: float, supplies_hz: Sequence[float]
+    signal: Transform,
+    band_hz: Band | None,
+    fault_hz: float,
+    top_hz: float,
+    supplies_hz: Sequence[float],
+    loud: Hum | None = None,
 ) -> Envelopes:
     width = math.ceil(top_hz * signal.span_s)
+    bins = without_comb(signal.bins, loud.loud_bins) if loud else signal.bins
     bins = bins if band_hz else _without_tones(bins, math.ceil(1.1 * fault_hz * signal.span_s))
     highest_hz = HIGHEST_SHARE * signal.highest_hz
     low_hz, high_hz = band_hz or (highest_hz / 2**WIDE_OCTAVES, highest_hz)
@@ -92,9 +102,11 @@ def _envelopes(
     means = lags[:, 0].real + np.float32(FAINTEST**2)
     lags[:, 0] = 0
     lags *= 2
-    windowed = lags[:, :-1] - (lags[:, 1:] + np.roll(lags[:, :-1], 1, axis=1)) / 2
+    windowed = lags[:, :-1].copy()
+    windowed[:, 1:] -= np.float32(0.5) * (lags[:, 2:] + lags[:, :-2])
     windowed[:, :2] = 0
-    hum = find_hum(np.abs(windowed), [hz * signal.span_s for hz in supplies_hz])
+    sizes, supplies_bins = np.abs(windowed), [hz * signal.span_s for hz in supplies_hz]
+    hum = left_by(loud, sizes, supplies_bins) if loud else find_hum(sizes, supplies_bins)
     bands_hz = [(low, high) for low, high in (np.minimum(first + width * edges, stop - 1) / signal.span_s).tolist()]
     return Envelopes(
         [band_hz] if band_hz else bands_hz, signal, lags[:, :-1] * hum.gains, windowed * hum.gains, means, hum
@@ -122,8 +134,9 @@ def _autocorrelations(blocks: Bins, lows: NDArray[np.intp], highs: NDArray[np.in
     has_next = is_inside[:, :-1] & is_inside[:, 1:]
     own = is_inside.astype(np.float32) @ np.abs(waves) ** 2
     across = (has_next.astype(np.float32) @ (waves[:-1].conj() * waves[1:]).view(np.float32)).view(np.complex64)
-    delay = np.exp(-2j * np.pi * width / length * np.arange(length)).astype(np.complex64)
-    return np.asarray(scipy.fft.ifft(own + across * delay)[:, : width + 1])
+    across *= turned(-width / length * np.arange(length))
+    across.real += own
+    return np.asarray(scipy.fft.ifft(across, overwrite_x=True)[:, : width + 1])
 
 
 def _without_tones(bins: Bins, width: int) -> Bins:
@@ -134,4 +147,6 @@ def _without_tones(bins: Bins, width: int) -> Bins:
     sizes = np.abs(bins)
     peaks = np.maximum.reduceat(sizes, np.arange(0, len(bins), width))
     limits = TONE_LIMIT * scipy.ndimage.median_filter(peaks, TONE_BLOCKS, mode="mirror")
-    return np.asarray(bins * np.minimum(1, np.repeat(limits, width)[: len(bins)] / (sizes + np.float32(1e-30))))
+    # A tone that a gust spreads over many bins would still beat if each were left at the limit.
+    shares = np.minimum(1, np.repeat(limits, width)[: len(bins)] / (sizes + np.float32(1e-30)))
+    return np.asarray(bins * np.square(shares))

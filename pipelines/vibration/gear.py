@@ -15,7 +15,7 @@ from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation
 from pipelines.dsp.transform import Transform, transform
 from pipelines.evidence import Cursor, Evidence
-from pipelines.vibration.accelerometer import require_sound
+from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.faults import gear_faults
 from pipelines.vibration.hum import supplies_hz
 from pipelines.vibration.mesh import mesh_angle
@@ -88,7 +88,7 @@ class Gear(Pipeline[GearSettings]):
     def process(self, window: Window) -> Result:
         settings = self.settings
         trace, given = window[settings.signal], settings.rotation(window)
-        require_sound(trace, self._unit, supplies_hz(self.machine), shaft_hz=given.mean_hz)
+        require_working(trace, self._unit, supplies_hz(self.machine), shaft_hz=given.mean_hz)
         signal = transform(trace)
 
         def withheld(reason: str) -> Result:
@@ -127,9 +127,8 @@ class Gear(Pipeline[GearSettings]):
         # Lines too faint to follow may still add up over the whole window.
         low, high = self._band[0] * (1 - SPEED_ERROR), self._band[1] * (1 + SPEED_ERROR)
         spectrum = order_spectrum(signal, given, low, high)
-        peak = spectrum.peak(self._centre * (1 - SPEED_ERROR), self._centre * (1 + SPEED_ERROR))
-        if peak.height >= CLEAR:
-            return given.scaled(peak.order / self._centre), None
+        if peaks := spectrum.peaks(self._centre * (1 - SPEED_ERROR), self._centre * (1 + SPEED_ERROR), CLEAR):
+            return given.scaled(max(peaks, key=lambda peak: peak.height).order / self._centre), None
         return given, "no mesh line confirms the constant speed" if reach > SIGNAL_REACH else None
 
     def _evidence(self, signal: Transform, rotation: Rotation) -> Evidence:
@@ -142,4 +141,6 @@ class Gear(Pipeline[GearSettings]):
         )
         amplitudes = np.sqrt(spectrum.powers[0]) * np.float32(signal.size)
         title = f"Vibration round mesh harmonic {self.settings.harmonic}"
-        return Evidence(title, "order", spectrum.start, spectrum.step, amplitudes, self._unit, cursors)
+        return Evidence(
+            title, "order", spectrum.start, spectrum.step, amplitudes, self._unit, cursors, rotation.mean_hz
+        )

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.ndimage
 from numpy.typing import NDArray
 
 from pipelines.base import Machine
+from pipelines.dsp.arrays import median
 from pipelines.dsp.fourier import Bins
 from pipelines.dsp.orders import LOBE_BINS
 
@@ -17,6 +19,8 @@ CLEAR = 4.5  # a line's amplitude over the median beside it
 LOUD = 15.0
 BESIDE_BINS = 20
 MOST_MULTIPLES = 60
+FAST_MULTIPLE = 4.0  # of the supply frequency: a converter strikes faster, and magnetic forces more slowly
+IMAGE_SLACK = 3.0  # by which a line may be higher than its image
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +66,22 @@ def without_comb(bins: Bins, spacing: float) -> Bins:
     return quieter
 
 
+def left_by(loud: Hum, sizes: NDArray[np.float32], supplies_bins: Sequence[float]) -> Hum:
+    """Find what loud hum has left in the envelopes after `without_comb`.
+
+    Spikes of uneven height leave sidebands round their rate and round 0 Hz alike. A defect's line has no such image.
+    """
+    gains = find_hum(sizes, supplies_bins).gains
+    if loud.spike_bins:
+        gains *= loud.gains
+    if loud.loud_bins > FAST_MULTIPLE * max(supplies_bins):
+        heights = (sizes / (median(sizes)[:, None] + np.float32(1e-20))).max(axis=0)
+        places = np.abs(np.rint(loud.loud_bins - np.arange(len(gains)))).astype(np.intp)
+        images = scipy.ndimage.maximum_filter1d(heights, 5).take(places, mode="clip")
+        gains[(images > CLEAR) & (IMAGE_SLACK * images > scipy.ndimage.maximum_filter1d(heights, 5))] = 0
+    return replace(loud, gains=gains)
+
+
 def _lines(sizes: NDArray[np.float32], supply_bins: float) -> dict[int, tuple[float, float]]:
     """Give the place and the height of each line of hum, by its multiple."""
     multiples = np.arange(1, min(int((sizes.shape[1] - 4) / supply_bins), MOST_MULTIPLES) + 1)
@@ -100,5 +120,5 @@ def _hum_place(sizes: NDArray[np.float32], peak: int, height: float, multiple: i
         return None
     if min(far_below, far_above) > top * max(0.2, 2.5 / height):
         return None
-    parents = [round(place / n) for n in (2, 3, 4) if multiple % n]
-    return None if parents and sizes[parents].max() > top else place
+    parents = [round(place / n) for n in range(2, 7) if multiple % n]
+    return None if parents and sizes[parents].max() > top / 2 else place

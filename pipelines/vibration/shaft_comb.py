@@ -17,9 +17,16 @@ CLEAR = 32.0  # a line's power over the floor, from which it is believed alone
 FAINT = 12.0  # the same, where another line has said exactly where to look
 NEAR = 0.035  # of the given speed: a line further off than this needs more to speak for it
 HARMONICS = (2, 3, 4)
-NEIGHBOURS = np.array([-2, -1, 1, 2])
+NEIGHBOURS = np.array([[-2], [-1], [1], [2]])
+ACROSS = np.linspace(-1, 1, 5)[:, None]
 PRESENT = 5.0  # the height of two neighbours, from which there is a comb
+LOUD = 16.0
 SPREAD = 0.0005  # of a line's order: the least by which an angle that was not measured blurs it
+SKIRT_BINS = 6.0  # beyond this even the strongest line leaks less than noise
+SWAY = 0.12  # orders: blades pass about thirty times as slowly as the fast shaft turns
+SWAY_SLACK = 4.0  # by which what it puts beside two lines may differ in power
+LEAD = 6.0  # in power, from which a family towers over the comb
+NO_PEAK = Peak(0.0, 0.0, math.inf)
 
 
 class Scale(NamedTuple):
@@ -37,26 +44,27 @@ def shaft_scale(
     if 1 / spectra[0].bin < LEAST_TURNS:
         return None
 
+    top = (HARMONICS[-1] + 0.2) * (1 + reach)
+    all_peaks = [each.peaks(0.5 * (1 - reach), top, FAINT) for each in spectra]
+
     def peaks(order: float, half: float) -> list[Peak]:
-        found = [each.peak(order - half, order + half) for each in spectra if order + half < each.top]
-        return [p for p in found if p.height >= FAINT and not is_hum(p.order * shaft_hz, 0, supplies_hz)]
+        found = [_highest(each, order - half, order + half) for each in all_peaks]
+        return [p for p in found if p.height and not is_hum(p.order * shaft_hz, 0, supplies_hz)]
 
     scales = []
-    edges = np.unique(np.clip([-1, -0.25, -0.12, -NEAR, NEAR, 0.12, 0.25, 1], -reach, reach)).tolist()
+    edges = sorted({min(max(edge, -reach), reach) for edge in (-1, -0.25, -0.12, -NEAR, NEAR, 0.12, 0.25, 1)})
     for first in [peak for low, high in pairwise(edges) for peak in peaks(1 + (low + high) / 2, (high - low) / 2)]:
-        slack = 3 * first.error + spectra[0].bin / 4
+        slack = 3 * first.error + spectra[0].bin / 2
         lines = [(n, peak) for n in (1, *HARMONICS) for peak in peaks(n * first.order, n * slack)]
         lines = [(n, p) for n, p in lines if abs(p.order / n - first.order) < 3 * (first.error + p.error / n)]
         heights = sorted(peak.height for _, peak in lines)
         if not heights or heights[-1] < CLEAR:
             continue
         weights = [(n / peak.error) ** 2 for n, peak in lines]
-        value = float(np.average([peak.order / n for n, peak in lines], weights=weights))
+        value = sum(weight * peak.order / n for weight, (n, peak) in zip(weights, lines, strict=True)) / sum(weights)
         # A belt or a slower shaft makes a row of lines, any of which has harmonics.
-        beside = [
-            spectra[0].peak(*sorted((value + side * 3 * spectra[0].bin, value * (1 + side * 0.4)))) for side in (-1, 1)
-        ]
-        is_crowded = min(peak.height for peak in beside) > max(FAINT, heights[-1] / 10)
+        ranges = [sorted((value + side * 3 * spectra[0].bin, value * (1 + side * 0.4))) for side in (-1, 1)]
+        is_crowded = min(_highest(all_peaks[0], *each).height for each in ranges) > heights[-1] / 10
         is_confirmed = not is_crowded and (len(heights) > 2 or (len(heights) == 2 and heights[0] >= CLEAR))
         if is_confirmed or abs(value - 1) < NEAR or (heights[-1] > 10 * CLEAR and not is_crowded):
             evidence = sum(map(math.log, heights)) * (2 if abs(value - 1) < NEAR else 1)
@@ -64,30 +72,52 @@ def shaft_scale(
     return max(scales)[1] if scales else None
 
 
+def _highest(peaks: Sequence[Peak], low: float, high: float) -> Peak:
+    return max((peak for peak in peaks if low <= peak.order <= high), key=lambda peak: peak.height, default=NO_PEAK)
+
+
 class WholeOrders:
     """The comb that a damaged tooth, unbalance or a loose mount puts in envelope spectra."""
 
     def __init__(self, spectra: OrderSpectra, error: float) -> None:
-        self._bin, self._error = spectra.bin, max(error, SPREAD)
-        whole = np.arange(math.ceil(spectra.top) + 3, dtype=np.float64)
-        reaches = spectra.bin / 2 + self._error * whole
-        places = spectra.index(whole[:, None] + reaches[:, None] * np.linspace(-1, 1, 5))
-        self._heights = spectra.heights[:, places].max(axis=2)
-        self._heights[:, 0] = 1
-        beside = self._heights.take(np.abs(np.arange(len(whole))[:, None] + NEIGHBOURS), axis=1, mode="clip")
-        self._is_present = np.sort(beside)[..., -2] > PRESENT
-        logs = np.log(beside + 1)
-        self._beside = np.maximum(logs[..., 0] + logs[..., 3], logs[..., 1] + logs[..., 2]) / 2
+        self._spectra, self._error = spectra, max(error, SPREAD)
+        whole = np.arange(math.ceil(spectra.top) + 3)
+        places = spectra.index(whole + ACROSS * (spectra.bin / 2 + self._error * whole))
+        heights = spectra.heights.take(places, axis=1).max(axis=1)
+        heights[:, 0] = 1
+        beside = heights.take(np.abs(whole + NEIGHBOURS), axis=1, mode="clip")
+        self._is_present = (beside > PRESENT).sum(axis=1) >= 2
+        self._is_present[:, 0] = False
+        # One of its lines may have gone with the hum.
+        self._heights = np.maximum(heights, np.minimum(beside[:, 1], beside[:, 2]))
+        beside += 1
+        self._beside = np.sqrt(np.maximum(beside[:, 0] * beside[:, 3], beside[:, 1] * beside[:, 2]))
+
+    def knocks_near(self, order: float, tolerance: float = math.inf) -> bool:
+        """Tell whether the comb is loud, and has a line within a share `tolerance` of this order."""
+        return abs(round(order) / order - 1) <= tolerance and bool(self._beside[:, round(order)].max() > LOUD)
 
     def explain(self, bins: Samples, heights: Powers) -> NDArray[np.bool_]:
-        """Tell which points are the comb's lines or their skirts. `bins` holds a family of harmonics in each row.
+        """Tell which points are the comb's lines or their skirts. `bins` holds a family of harmonics in each column.
 
         A family that towers over the whole orders between its lines is its own, however near to whole orders it lies.
         """
-        orders = bins * self._bin
+        spectra, is_comb = self._spectra, np.zeros(heights.shape, bool)
+        orders = bins * spectra.bin
         whole = np.minimum(np.rint(orders).astype(np.intp), self._heights.shape[1] - 1)
-        off_bins = np.maximum(np.abs(orders - whole) - self._error * whole, 0) / self._bin
-        skirts = (1.2 * np.minimum(1, (0.75 * LOBE_BINS / (off_bins + 1e-9)) ** 6)).astype(np.float32)
-        is_comb = self._is_present[:, whole] & (whole > 0) & (heights <= self._heights[:, whole] * skirts)
-        lead = (np.log(heights + 1) - self._beside[:, whole])[..., :3].mean(axis=-1, keepdims=True)
-        return np.asarray(is_comb & (lead < math.log(6)))
+        off_bins = np.maximum(np.abs(orders - whole) - self._error * whole, 0) / spectra.bin
+        is_near = off_bins < max(SKIRT_BINS, SWAY / spectra.bin)
+        harmonics, places = np.nonzero(is_near & (self._is_present & (self._heights > PRESENT)).any(axis=0)[whole])
+        if not len(places):
+            return is_comb
+        lines, near = whole[harmonics, places], heights[:, harmonics, places]
+        skirts = 1.2 * (0.75 * LOBE_BINS / np.maximum(off_bins[harmonics, places], 0.75 * LOBE_BINS)) ** 6
+        # Blades and gusts sway the comb, which puts the same beside each of its lines, and often on both sides.
+        at = orders[harmonics, places]
+        alike = spectra.heights[:, spectra.index(np.array([2 * lines - at, at - 1, at + 1]))]
+        swayed = np.maximum(alike[:, 0], np.minimum(alike[:, 1], alike[:, 2]))
+        own = self._heights[:, lines]
+        most = np.maximum(own * skirts.astype(np.float32), np.minimum(SWAY_SLACK * swayed, own / 2))
+        lead = ((heights[:, :3, places] + 1) / self._beside[:, whole[:3, places]]).prod(axis=1)
+        is_comb[:, harmonics, places] = self._is_present[:, lines] & (near <= most) & (lead < LEAD**3)
+        return is_comb

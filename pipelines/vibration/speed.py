@@ -15,7 +15,7 @@ from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation, given_rotation
 from pipelines.dsp.transform import Transform, transform
 from pipelines.evidence import Cursor, Evidence
-from pipelines.vibration.accelerometer import require_sound
+from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
 from pipelines.window import Window
@@ -54,6 +54,7 @@ class _Course(NamedTuple):
     score: float
     found: Lock
     lines: list[Line]
+    witness: float = 0.0  # the part of the score that the once-a-turn line gave, unasked
 
     @property
     def rpm(self) -> float:
@@ -86,7 +87,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
 
     def process(self, window: Window) -> Result:
         trace, (low_rpm, high_rpm) = window[self.settings.signal], self.settings.range_rpm
-        require_sound(trace, self._unit, self._supplies_hz)
+        require_working(trace, self._unit, self._supplies_hz)
         signal = transform(trace)
         lines = [Line(signal, order) for order in self._orders]
         if not self.settings.orders:
@@ -111,13 +112,14 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         if is_assumed or best.score < LEAST_SCORE or not 0.99 * low_rpm <= best.rpm <= 1.01 * high_rpm:
             raise base.UnusableError(f"no line of the shaft stands clear of the noise: it is at rest, or else {advice}")
         clear = set(best.clear_orders)
-        lead = LEAST_LEAD * (1 + max(0, min(3, len(self._orders)) - max(1, len(clear))) / 2)
+        wanting = min(3, len(self._orders)) - max(1, len(clear) + (best.witness > math.log(2)))
+        lead = LEAST_LEAD * (1 + max(0, wanting) / 2)
         for other in others:
             if abs(other.rpm / best.rpm - 1) > SAME + 3 * best.found.error and other.score > best.score - lead:
                 raise base.UnusableError(f"the lines fit {best.rpm:.0f} and {other.rpm:.0f} rpm alike: {advice}")
         if best.found.error > MOST_ERROR:
             raise base.UnusableError(f"the lines near {best.rpm:.0f} rpm are too faint to give the speed: {advice}")
-        if len(clear) < min(3, len(self._orders)):
+        if wanting > 0:
             # So few lines may be others of a shaft that is outside the range.
             ranges_rpm = (low_rpm / 2, low_rpm), (high_rpm, 1.5 * high_rpm)
             outside = [self._courses(lines, *range_rpm, acceleration)[0] for range_rpm in ranges_rpm]
@@ -137,8 +139,19 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         for ridge in islice(ridges(lines, middle, reach, acceleration), RIVALS):
             kept = [line for line in lines if self._is_apart(line, ridge.rotation, length_s)] or lines
             found = lock(kept, lock(kept, ridge.rotation, acceleration).rotation, acceleration)
-            courses.append(_Course(float(np.log(np.maximum(found.coherent / NOISE_HEIGHT, 1)).sum()), found, kept))
+            course = _Course(float(np.log(np.maximum(found.coherent / NOISE_HEIGHT, 1)).sum()), found, kept)
+            witness = self._witness(course)
+            courses.append(course._replace(score=course.score + witness, witness=witness))
         return sorted(courses, key=lambda course: -course.score)
+
+    def _witness(self, course: _Course) -> float:
+        """Score the line that any shaft makes once a turn. It is too coarse to give a speed, but tells rivals apart."""
+        line, rotation = Line(course.lines[0].signal, 1.0), course.found.rotation
+        if 1 in self._orders or len(course.clear_orders) < 2 or not self._is_apart(line, rotation, rotation.span_s):
+            return 0.0
+        spectrum = order_spectrum(line.signal, rotation, 0, 3)
+        height = spectrum.heights[0, spectrum.index(np.ones(1))].item()
+        return min(math.log(max(height / NOISE_HEIGHT, 1)), LEAST_LEAD)
 
     def _is_apart(self, line: Line, rotation: Rotation, frame_s: float) -> bool:
         """Tell whether a line lies clear of hum, which would pull an induction machine towards synchronous speed."""
@@ -150,4 +163,4 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         spectrum = order_spectrum(signal, rotation, 0, math.ceil(1.05 * self._orders[-1]))
         cursors = tuple(Cursor(f"{order:g} × shaft", order, kind="carrier") for order in self._orders)
         amplitudes = np.sqrt(spectrum.powers[0]) * np.float32(signal.size)
-        return Evidence("Vibration", "order", 0.0, spectrum.step, amplitudes, self._unit, cursors)
+        return Evidence("Vibration", "order", 0.0, spectrum.step, amplitudes, self._unit, cursors, rotation.mean_hz)
