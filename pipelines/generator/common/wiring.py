@@ -60,7 +60,7 @@ def pairing_fault(lines: dict[int, tuple[Phasors, Phasors]], settings: PhaseSett
             return advice
         # Behind a capacitor bank a harmonic may lead as well as lag, but still by nearly a right angle.
         is_squared = _resistive_share(trial) < RESISTIVE_SHARES[0] and _resistive_share(found) > RESISTIVE_SHARES[1]
-        if is_enough and is_squared and 7 in found and not needs_both:
+        if is_enough and is_squared and not needs_both:
             return advice
     return None
 
