@@ -17,6 +17,7 @@ from pipelines.evidence import Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.rotor_lines import RotorLineSettings, by_formula, slot, watched
 from pipelines.generator.common.state import motion_of, require_working_slip
+from pipelines.generator.common.swing import LOAD_RIPPLE, is_blade_pass
 from pipelines.generator.faults import rotor_line_faults
 from pipelines.window import Trace, Window
 
@@ -128,7 +129,9 @@ class RotorFusion(Pipeline[FusionSettings]):
     def _found(self, role: Role, trace: Trace, motion: Motion) -> list[Amplitude | Withheld]:
         if np.ptp(trace.samples) == 0:
             return [Withheld(f"'{trace.name}' is constant, so it cannot show a ripple")]
-        return list(line_amplitudes(trace, motion, self._lines[role], _carriers(role)).values())
+        found = list(line_amplitudes(trace, motion, self._lines[role], _carriers(role)).values())
+        is_ripple = role == "current" and isinstance(found[0], Amplitude) and is_blade_pass(found[0].band)
+        return [LOAD_RIPPLE] if is_ripple else found
 
     def _detectability(self, level: float | Withheld, healthy: Healthy | None) -> float | Withheld:
         if isinstance(level, Withheld):

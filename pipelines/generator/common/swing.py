@@ -10,12 +10,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipelines.base import Withheld
+from pipelines.dsp.amplitudes import Neighbourhood
+from pipelines.dsp.arrays import median
 from pipelines.dsp.spectrum import hann
 from pipelines.window import Phasors
 
 LOAD_ANGLE_RAD = math.radians(25)  # between a loaded machine's current and the way that more load moves it
 RIPPLE_SHARE = 0.55  # across that way, of what lies along it. A fault gives 1 or more.
 ONE_SIDED = 2.5  # the rotor's lag alone leaves a ripple's two sidebands closer than this
+FASTEST_RIPPLE_HZ = 3.0  # even a small turbine's blades pass no more often
+FAINT = 10 ** (-50 / 20)  # of the fundamental: a healthy rotor's own sideband
+CLEAR_RIPPLE = 5.0  # times the gusts a few bins from it
+LOAD_RIPPLE = Withheld(
+    "the load ripples at twice the slip frequency, as from passing blades: only `severity` allows for that"
+)
 
 
 @dataclass(frozen=True)
@@ -44,3 +53,16 @@ def swings(currents: Phasors, beats: Phasors, slip: float) -> list[Swing]:
         Swing(2 * abs(along), 2 * abs(across), abs(along + 1j * across), abs(along - 1j * across))
         for along, across in (beats.conj() @ moves.view(np.float64).reshape(-1, 2)).tolist()
     ]
+
+
+def is_blade_pass(near: Neighbourhood) -> bool:
+    """Tell whether a stator current's (1-2s)f line is one side of a steady ripple, which the speed shares."""
+    motion = near.motion
+    if 2 * abs(motion.mean_slip) * motion.supply_hz > FASTEST_RIPPLE_HZ:
+        return False
+    steady = near.envelope * np.exp(1j * (2 * np.pi * near.centre_hz * motion.times_s - motion.supply_rad))
+    offsets_rad = np.outer([0, -5, -4, -3, 3, 4, 5], 2 * np.pi / motion.span_s * motion.times_s)
+    beats = np.exp(1j * (2 * (motion.rotor_rad - motion.supply_rad) + offsets_rad))
+    own, *beside = swings(steady[None], beats, motion.mean_slip)
+    is_clear = own.along > max(2 * FAINT, CLEAR_RIPPLE * float(median(np.array([each.along for each in beside]))))
+    return bool(is_clear and own.is_load_ripple and np.ptp(motion.slip) > own.along * abs(motion.mean_slip))

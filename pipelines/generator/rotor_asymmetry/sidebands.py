@@ -12,15 +12,13 @@ from pipelines.dsp.strays import TELLING, astray
 from pipelines.evidence import Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.rotor_lines import SIDEBAND, SUPPLY
-from pipelines.generator.common.swing import swings
+from pipelines.generator.common.swing import FAINT, FASTEST_RIPPLE_HZ, LOAD_RIPPLE, swings
 from pipelines.generator.rotor_asymmetry.severity import Severity, too_close
 from pipelines.window import Phasors, Trace
 
 LEAST_CYCLES = 2.5  # against the fundamental; a slower line looks like a change of load
 SIZES = ("sideband_db", "sbpf")
 OPPOSITE = {"(1+2s)f": Order(supply=1, slip=2)}
-FASTEST_RIPPLE_HZ = 3.0  # even a small turbine's blades pass no more often
-FAINT = 10 ** (-50 / 20)  # of the fundamental: a sound rotor's own sideband
 
 
 def measure(currents: list[Trace], band: Baseband, pass_share: float, found: Severity) -> dict[str, float | Withheld]:
@@ -41,8 +39,7 @@ def measure(currents: list[Trace], band: Baseband, pass_share: float, found: Sev
     beat *= np.exp(2j * np.pi * main.offset_hz * motion.times_s)
     is_line = main.amplitude > FAINT * fundamental and main.gain > CREDIBLE_ERRORS / 2 * main.gain_error
     if is_line and not _is_the_rotors(main.amplitude, fundamental, envelopes, band.centre_hz, beat, found):
-        reason = "the load ripples at twice the slip frequency, as from passing blades: only `severity` allows for that"
-        return values | dict.fromkeys(SIZES, Withheld(reason))
+        return values | dict.fromkeys(SIZES, LOAD_RIPPLE)
     values |= {
         "sideband_hz": line_hz + main.offset_hz,
         "sideband_db": 20 * np.log10(max(main.amplitude / fundamental, 1e-10)),

@@ -27,7 +27,9 @@ from pipelines.dsp.past import Past
 from pipelines.dsp.strays import BLADE_PASS_HZ, astray
 from pipelines.evidence import Cursor, Evidence
 from pipelines.generator.common import evidence, supply
+from pipelines.generator.common.rotor_lines import SIDEBAND
 from pipelines.generator.common.state import TolerancePercent, motion_of, require_working_slip
+from pipelines.generator.common.swing import LOAD_RIPPLE, is_blade_pass
 from pipelines.generator.faults import tracked_faults
 from pipelines.generator.tracker import transforms
 from pipelines.generator.tracker.ekf import ekf, wanted_span_s
@@ -127,6 +129,9 @@ class Tracker(Pipeline[TrackerSettings]):
         else:
             transform = transforms.idft if settings.method == "idft" else transforms.cwt
             found |= {name: transform(band) for name, band in usable.items()}
+        if roles.is_phase:
+            sidebands = (name for name in usable if settings.lines[name] == SIDEBAND)
+            found |= {name: LOAD_RIPPLE for name in sidebands if is_blade_pass(usable[name])}
         found |= self._strays(window[settings.signal], motion)
 
         values: dict[str, float | Withheld] = {}
