@@ -25,7 +25,7 @@ FAULTY = {
         "harmonic_unbalance_percent": 3,
     },
 }
-# Sarma and others (2019): a sound machine under control.
+# Sarma and others (2019): a healthy machine under control.
 CONTROLLED = {"speed_rpm": 1620, "grid": {"wander_hz": 0}}
 
 

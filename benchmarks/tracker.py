@@ -68,4 +68,17 @@ def measure() -> list[Figure]:
             figures.append(Figure(f"{wind}, {name}: worst error", given.max(initial=0), "%", at_most=target))
             if not is_near or name == "ekf":  # the others are meant to withhold there
                 figures.append(Figure(f"{wind}, {name}: withheld", withheld, "%", at_most=20 if is_near else 5))
+        if is_near:
+            figures += _hinted(signals)
+    return figures
+
+
+def _hinted(signals: dict[str, Samples]) -> list[Figure]:
+    """Give the filter's error near synchronous speed when the speed is only a hint."""
+    rpm, figures = signals["speed"], []
+    hints = {"1 % high": 1.01 * rpm, "0.5 s late": np.append(rpm[: RATE_HZ // 2], rpm[: -RATE_HZ // 2])}
+    for name, hint in hints.items():
+        errors = np.abs(errors_percent(signals | {"speed": hint}, supply="va"))
+        figures.append(Figure(f"near synchronous, ekf, speed {name}: withheld", 100 * np.isnan(errors).mean(), "%"))
+        figures.append(Figure("the same, over 25 % out", 100 * np.mean(errors > 25), "%", at_most=10))
     return figures

@@ -11,7 +11,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pipelines.dsp.arrays import drifts, median, unwrapped_turns
-from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann
+from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann, power
 from pipelines.window import Phasors, Samples
 
 CELLS_PER_BIN = 2
@@ -19,6 +19,7 @@ CREDIBLE_POWER = 16.0  # over the noise, which passes it in one bin of ten milli
 FOLLOWABLE_POWER = 10.0  # in a frame: with less, the phase slips by whole turns
 CLEAR_POWER = 30.0  # in a frame: beyond this, noise is no longer what limits a line's accuracy
 STEADY_SHARE, PARTLY_STEADY_SHARE = 0.93, 0.6  # of a line's power, in its peak
+LEAST_GAIN = 1.1  # in the lines' power
 NEARBY_HZ = 2.5
 JUMP_CELLS = 5  # from one frame to the next
 JUMP_COST = 0.15  # for each cell squared, in units of the logarithm of a power
@@ -62,7 +63,12 @@ def find_ridge(envelopes: Phasors, rate_hz: float, reach_hz: float, frame_s: flo
         return steady if share > PARTLY_STEADY_SHARE else None
     noise = noise * length / frame
     moving = _locked(envelopes, _rough_rad(envelopes, noise, frame, rate_hz, reach_hz), noise, frame)
-    return moving or (steady if share > PARTLY_STEADY_SHARE else None)
+    ridges = [ridge for ridge in (steady if share > PARTLY_STEADY_SHARE else None, moving) if ridge]
+    if len(ridges) < 2:
+        return next(iter(ridges), None)
+    # A moving phase also follows the lines' own sidebands, so it must do clearly better.
+    plain, followed = (power(envelopes @ (hann(length) * np.exp(-1j * ridge.phase_rad))) for ridge in ridges)
+    return moving if followed > LEAST_GAIN * plain else steady
 
 
 def _powers(x: Phasors, rate_hz: float, reach_hz: float) -> tuple[Samples, float]:

@@ -1,6 +1,6 @@
 """Telling whether a line lies elsewhere than a speed puts it, where nothing bears that speed out.
 
-A fit at the expected place would then find only noise, and call a faulty machine sound.
+A fit at the expected place would then find only noise, and call a faulty machine healthy.
 """
 
 import math

@@ -1,7 +1,7 @@
 """Lines in the rotor-current errors of a doubly-fed generator's controller.
 
 The controller keeps a rotor fault out of the currents, so the fault shows best in what it has to correct (Zaggout and
-others, 2014). The interharmonics are a sound machine's own (Sarma and others, 2019).
+others, 2014). The interharmonics are a healthy machine's own (Sarma and others, 2019).
 """
 
 from collections.abc import Mapping

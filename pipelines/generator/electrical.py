@@ -92,7 +92,7 @@ class Electrical(Pipeline[PhaseSettings]):
         shared = min(map(len, waves))
         power_w = np.einsum("pn,pn->n", *(wave[:shared] for wave in waves))
         apparent_va = complex(np.vdot(*(line[:shared] for line in lines))) / 2
-        doubt = MISMATCH if len(orders) > 1 else _failed_transformer(values, self.machine)
+        doubt = MISMATCH if len(orders) > 1 else _failed_transformer(values, sets, self.machine)
         if not doubt and (fault := self._miswiring(sets["current"], sets["voltage"], apparent_va)):
             return Result(values | dict.fromkeys(POWERS, Withheld(fault)))
         values["active_power"], values["reactive_power"] = power_w[whole_cycles].mean(), apparent_va.imag
@@ -111,12 +111,18 @@ class Electrical(Pipeline[PhaseSettings]):
         return None if self.machine.rotor == "doubly_fed" else wiring.reactive_fault(apparent_va)
 
 
-def _failed_transformer(values: Mapping[str, float | Withheld], machine: Machine) -> str | None:
+def _failed_transformer(
+    values: Mapping[str, float | Withheld], sets: Mapping[str, PhaseSpectra], machine: Machine
+) -> str | None:
     """Doubt a gross unbalance of the voltages that the currents do not feel. A machine's would be several times it."""
     voltage, current = values.get("voltage_unbalance"), values.get("current_unbalance")
     if not (isinstance(voltage, float) and isinstance(current, float) and voltage > FAILED_PERCENT):
         return None
-    return wiring.FAILED_TRANSFORMER if current < (2.5 if machine.rotor else 0.5) * voltage else None
+    least_ratio = 0.5
+    if machine.rotor:  # the negative sequence meets the same leakage as the harmonics do
+        admittances = impedance.admittances_s(impedance.harmonic_lines(sets["current"], sets["voltage"]))
+        least_ratio = max(2.5, *(0.4 * order * abs(each / admittances[1]) for order, each in admittances.items()))
+    return wiring.FAILED_TRANSFORMER if current < least_ratio * voltage else None
 
 
 def _thd_percent(phases: PhaseSpectra, frequency_hz: float) -> float | Withheld:

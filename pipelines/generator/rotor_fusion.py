@@ -50,7 +50,7 @@ LINES: dict[Role, dict[str, Order]] = {
         *_sidebands(UPPER, 2), *_sidebands(LOWER, 8), slot(0, 1, LOWER), slot(0, 1, UPPER), slot(2, 1, LOWER)
     ),
 }
-# A sound machine has these lines too. They are fitted so that they do not leak into their sidebands.
+# A healthy machine has these lines too. They are fitted so that they do not leak into their sidebands.
 CURRENT_CARRIERS, OTHER_CARRIERS = by_formula(slot(-1), slot(1)), by_formula(slot(-2), slot(), slot(2))
 SLOTTED: tuple[Role, ...] = ("power", "torque")  # besides a current, these hold a slot line
 

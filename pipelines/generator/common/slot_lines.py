@@ -1,4 +1,4 @@
-"""Putting the shaft's angle right from the lines that the rotor's slots make in every machine, sound or not.
+"""Putting the shaft's angle right from the lines that the rotor's slots make in every machine, healthy or not.
 
 For n slots or winding belts they lie at n·f_shaft ± f in a stator current, and at n·f_shaft in power, torque and a
 controller's signals. The pair at f ± f_shaft, which a little eccentricity makes, serves in the same way with n = 1.
@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from pipelines.base import Machine
-from pipelines.dsp.arrays import drifts
+from pipelines.dsp.arrays import changes, drifts
 from pipelines.dsp.baseband import demodulate, filter_span_s
 from pipelines.dsp.motion import Motion, cycles, extended
 from pipelines.dsp.ridge import find_ridge
@@ -25,8 +25,10 @@ SKIRT_HZ = 30.0  # of the band filter
 FAINTEST = 1e-4  # of the signal's rms; anything less may have leaked through the band filter
 FRAME_S = 0.5  # for twelve slots, in which a gust must not move the lines far
 NOTCH_HZ = 0.3  # a supply harmonic's size and phase drift no faster
+GREATEST_TRIM = 0.12  # of each end
 GREATEST_DEGREE = 40
 LEAST_BINS = 3.0  # from a supply harmonic
+AGREEING_RAD = 0.6  # between the slots' angle as given and as found
 ONE_SIDED = 2.0  # a line's amplitude over that at the same distance on the nearest harmonic's other side
 TELLING_SWAY_RAD = 4.0  # rms. A fault's sidebands sway a third less or more, which then passes a radian.
 PLAIN_FAULT = 0.007  # of the fundamental
@@ -76,9 +78,12 @@ def _refined(motion: Motion, witnesses: Sequence[Trace], count: int, sides: Sequ
         if (rotor_rad := _vetted(rows, slow, found, gearing, first, sides[-1])) is None:
             return None
         ahead_rad = rotor_rad - slow.rotor_rad
+        if _may_be_a_remnant(slow, rotor_rad, gearing):
+            return _roughly(motion, slow.mean_hz(ahead_rad), count)
+    inner = _unspoilt(slow, slow.mean_hz(slot_rad + ridge.phase_rad))
     return replace(
         motion,
-        rotor_rad=motion.rotor_rad + extended(ahead_rad, times_s, motion.times_s),
+        rotor_rad=motion.rotor_rad + extended(ahead_rad[inner], times_s[inner], motion.times_s),
         shaft_tolerance_hz=(ridge.error_rad if count > 1 else 0.5) / (count * slow.span_s),
         shaft_doubt_hz=0.0,
         follows_gusts=count > 1,
@@ -103,9 +108,37 @@ def _without_harmonics(rows: Phasors, motion: Motion, low_hz: float, high_hz: fl
     return rows
 
 
+def _unspoilt(motion: Motion, line_hz: float) -> slice:
+    """Leave out the window's ends, where the notch's polynomials swing fast enough to reach the line."""
+    beat_hz = abs(math.remainder(line_hz, motion.supply_hz))
+    count = int(len(motion.times_s) * min(GREATEST_TRIM, (NOTCH_HZ / (beat_hz + 1e-9)) ** 2 * 2))
+    return slice(count, len(motion.times_s) - count)
+
+
 @lru_cache(maxsize=16)
 def _orthonormal_drifts(length: int, degree: int) -> Samples:
     return np.asarray(np.linalg.qr(drifts(length, degree).T)[0].T.copy())
+
+
+def _may_be_a_remnant(motion: Motion, rotor_rad: Samples, gearing: float) -> bool:
+    """Tell whether the line may have dipped into the notch round a harmonic. What is left there tells a false speed."""
+    slot_rad, ahead_rad = gearing * rotor_rad, gearing * (rotor_rad - motion.rotor_rad)
+    beat_rad = slot_rad - round(motion.mean_hz(slot_rad) / motion.supply_hz) * motion.supply_rad
+    if np.ptp(ahead_rad) < AGREEING_RAD:
+        return False
+    # The path that was found shuns the notch, so the given speed's gusts are asked too.
+    given_rad = beat_rad - ahead_rad + 2 * np.pi * motion.mean_hz(ahead_rad) * motion.times_s
+    beats_hz = changes(np.array([beat_rad, given_rad]), 16) / (2 * np.pi * changes(motion.times_s, 16))
+    return bool(np.abs(beats_hz).min() < NOTCH_HZ + max(NOTCH_HZ, LEAST_BINS / motion.span_s))
+
+
+def _roughly(motion: Motion, ahead_hz: float, count: int) -> Motion | None:
+    """Put the mean speed right by a remnant, unless the given one is as near as a remnant can tell."""
+    error_hz = 2 * NOTCH_HZ / count
+    if abs(ahead_hz) < error_hz * motion.pole_pairs:
+        return None
+    rotor_rad = motion.rotor_rad + 2 * np.pi * ahead_hz * motion.times_s
+    return replace(motion, rotor_rad=rotor_rad, shaft_tolerance_hz=error_hz, shaft_doubt_hz=2 * error_hz)
 
 
 def _vetted(rows: Phasors, given: Motion, found: Motion, gearing: float, trace: Trace, main: int) -> Samples | None:

@@ -13,8 +13,8 @@ from pipelines.generator.common.spectra import PhaseSpectra
 from pipelines.generator.stator import supply_unbalance, voltage_sensors
 from pipelines.window import Phasors, Samples
 
-SOUND_PERCENT = 2.0  # a current that is explained this well is no coincidence
-SHORTED_PERCENT = 5.0  # sound machines stay below this
+HEALTHY_PERCENT = 2.0  # a current that is explained this well is no coincidence
+SHORTED_PERCENT = 5.0  # healthy machines stay below this
 AGREEING_PERCENT = 0.5  # bounds this close are one value, which noise alone may lay across that limit
 LEAST_OWN_SHARE = 0.4  # of a value, that must be left whatever else may be to blame
 GREATEST_UNBALANCE = 0.05  # of a supply
@@ -43,7 +43,7 @@ class Slip:
 
 @dataclass(frozen=True)
 class _Admittances:
-    """What the sound machine's negative-sequence admittance may be."""
+    """What the healthy machine's negative-sequence admittance may be."""
 
     candidates_s: Phasors
     is_a_guess: bool = False
@@ -78,7 +78,7 @@ def own_share_percent(
     least, most = percents(known.candidates_s)
     best = (
         0
-        if least[0] < SOUND_PERCENT and not known.is_a_guess
+        if least[0] < HEALTHY_PERCENT and not known.is_a_guess
         else int(np.where(sensors.likely, least, np.inf).argmin())
     )
     unbalance_v, unbalance_a = (power(x) / power(y) for x, y in ((negative_v, positive_v), (negative_a, positive_a)))
@@ -86,7 +86,7 @@ def own_share_percent(
         GREATEST_UNBALANCE**2, unbalance_a
     ):
         return Withheld(wiring.FAILED_TRANSFORMER), Withheld(wiring.FAILED_TRANSFORMER)
-    if least[best] < SOUND_PERCENT and not known.is_a_guess:
+    if least[best] < HEALTHY_PERCENT and not known.is_a_guess:
         return least[best], most[best]
 
     doubt = MASKED if known.is_a_guess else None
@@ -100,12 +100,12 @@ def own_share_percent(
         least, most, doubt = np.maximum(least - errors, 0), most + errors, doubt or SLOT_LINES
     if doubt and least[best] < SHORTED_PERCENT < most[best] and most[best] - least[best] > AGREEING_PERCENT:
         return Withheld(doubt), most[best]
-    if least[best] > SOUND_PERCENT:
+    if least[best] > HEALTHY_PERCENT:
         if least[sensors.possible].min() < min(SHORTED_PERCENT, LEAST_OWN_SHARE * least[best]):
             return Withheld(SENSORS), most[best]
         if (
             known.may_hide_bank
-            and percents(np.outer(known.candidates_s, HIDDEN_BANKS).ravel())[0, best] < SOUND_PERCENT
+            and percents(np.outer(known.candidates_s, HIDDEN_BANKS).ravel())[0, best] < HEALTHY_PERCENT
         ):
             return Withheld(BANK), most[best]
     return least[best], most[best]

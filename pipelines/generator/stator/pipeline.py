@@ -39,7 +39,7 @@ class StatorSettings(PhaseSettings):
     speed_tolerance_percent: TolerancePercent = 0.3
     """How far from `speed` lines are sought where no slot line tells the true one. Setting it vouches for `speed`."""
     negative_impedance_ohm: tuple[float, float] | None = None
-    """The sound machine's negative-sequence resistance and reactance. Unset, they are found from the signals."""
+    """The healthy machine's negative-sequence resistance and reactance. Unset, they are found from the signals."""
 
 
 class Stator(Pipeline[StatorSettings]):

@@ -1,4 +1,4 @@
-"""How much negative-sequence current an unbalanced supply drives through a sound machine.
+"""How much negative-sequence current an unbalanced supply drives through a healthy machine.
 
 To the negative sequence an induction machine is little more than its leakage, so 1 % of unbalance in the voltage makes
 5 to 30 % in the current. The admittance is seldom known exactly, so each function here gives a set of candidates.

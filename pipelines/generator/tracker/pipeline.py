@@ -24,14 +24,14 @@ from pipelines.deferred import Deferred
 from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Found, Neighbourhood, carriers, neighbourhood
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.past import Past
-from pipelines.dsp.strays import BLADE_PASS_HZ, astray
+from pipelines.dsp.strays import astray
 from pipelines.evidence import Cursor, Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.rotor_lines import SIDEBAND
 from pipelines.generator.common.state import TolerancePercent, motion_of, require_working_slip
 from pipelines.generator.common.swing import LOAD_RIPPLE, is_blade_pass
 from pipelines.generator.faults import tracked_faults
-from pipelines.generator.tracker import transforms
+from pipelines.generator.tracker import synchronous, transforms
 from pipelines.generator.tracker.ekf import ekf, wanted_span_s
 from pipelines.tables import SignalOrNumber
 from pipelines.window import Trace, Window
@@ -40,7 +40,6 @@ LEAST_SUPPLY_CYCLES = 10
 FILTER_SHARE = 0.05  # of the window, which the band filter uses up and the mean therefore misses
 FILTER_S = 0.4  # a short window gives up more, since a shorter filter lets in a wide band
 OFF_NOMINAL = 0.02  # a line this near the nominal frequency is taken for the supply
-LEAST_BEAT_HZ = 0.75  # nearer to its carrier, the grid's wander and the gusts look like a line
 MOST_SPECTRA = 4
 SLOTTED_UNITS = ("W", "var", "Nm", "A")  # a vibration has too many other lines to tell a slot line by its place
 
@@ -159,7 +158,8 @@ class Tracker(Pipeline[TrackerSettings]):
 
     def _filter(self, bands: Mapping[str, Neighbourhood], window: Window, roles: _Roles) -> dict[str, Found]:
         self._past.add(window)
-        blurred = {name: doubt for name, band in bands.items() if (doubt := _blurred(band, roles))}
+        doubt_of = partial(synchronous.blurred, is_phase=roles.is_phase, has_voltage=bool(roles.voltage))
+        blurred = {name: doubt for name, band in bands.items() if (doubt := doubt_of(band))}
         bands = {name: band for name, band in bands.items() if name not in blurred}
         wanted_s = {name: wanted_span_s(band) for name, band in bands.items()}
         found = blurred | ekf({name: band for name, band in bands.items() if wanted_s[name] <= self.settings.window_s})
@@ -168,6 +168,10 @@ class Tracker(Pipeline[TrackerSettings]):
             longer, from_s = self._past.before(window, 2 ** math.ceil(math.log2(max(wanted_s.values()))))
             usable, withheld = self._bands(longer, self._follow(longer, roles), crowded)
             found |= withheld | ekf(usable, from_s)
+        if "speed_tolerance_percent" not in self.settings.model_fields_set:
+            for name, band in bands.items():
+                if isinstance(line := found[name], tuple) and synchronous.misses_gusts(band, line[0]):
+                    found[name] = synchronous.STALE
         return found
 
     def _bands(
@@ -218,14 +222,3 @@ class Tracker(Pipeline[TrackerSettings]):
         if abs(found_hz / machine.supply_hz - 1) < OFF_NOMINAL:
             return True
         return bool(unit.endswith("A") and abs(trace.samples.mean()) < trace.samples.std())
-
-
-def _blurred(near: Neighbourhood, roles: _Roles) -> Withheld | None:
-    """Withhold a `slip` line near synchronous speed, unless it is in a phase current and a voltage is followed."""
-    if not near.is_apart_from_speed or (roles.is_phase and roles.voltage):
-        return None
-    least_hz = LEAST_BEAT_HZ if roles.is_phase else BLADE_PASS_HZ
-    if all(near.bins_from(other) > least_hz * near.span_s for other in near.neighbours if other.is_carrier):
-        return None
-    remedy = "name a voltage as `supply`" if roles.is_phase else "track a stator current, with a voltage as `supply`"
-    return Withheld(f"near synchronous speed the gusts and the grid's wander look like this line: {remedy}")

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES, analyse, configure
 from edge.engine import offline
 from pipelines.generator.common import slot_lines
-from tests.support.induction import RATE_HZ, SPEEDS, Generator
+from tests.support.induction import PEAK_A, RATE_HZ, SPEEDS, Generator
 from tests.support.signals import noise
 
 UNITS = {"ia": "A", "va": "V", "power": "W"}
@@ -174,16 +174,16 @@ def test_the_winding_is_judged_through_unequal_transformers_and_capacitors(facto
 )
 @pytest.mark.parametrize("capacitor", [0, 0.1, 0.3])
 @pytest.mark.parametrize("count", [2, 3])
-def test_a_sound_winding_is_never_accused(count, capacitor, supply):
+def test_a_healthy_winding_is_never_accused(count, capacitor, supply):
     stator = STATOR | {"voltages": VOLTAGES[:count]}
     reading = run(Generator(supply=supply, capacitor=capacitor), stator, 2, change=gains(0.99, 1.01, 1))
     assert reading.quality == "good"
     assert (reading.values["negative_sequence"] or 0) < 3
 
 
-@pytest.mark.parametrize("short", [0, SHORT])
-def test_a_blown_transformer_fuse_is_named(short):
-    generator, blown = Generator(short=short), gains(1, 0.7, 1)
+@pytest.mark.parametrize(("short", "load"), [(0, 0.7), (SHORT, 0.7), (3 * SHORT, 0.2)])
+def test_a_blown_transformer_fuse_is_named(short, load):
+    generator, blown = Generator(short=short, load=load), gains(1, 0.7, 1)
     assert "transformers" in run(generator, STATOR, 1, change=blown).missing["negative_sequence"]
     assert "transformers" in run(generator, ELECTRICAL, 1, change=blown, rotor="shorted").reason
 
@@ -226,7 +226,7 @@ def test_voltages_to_neutral_that_are_said_to_be_line_to_line():
         ("doubly_fed", DOUBLY_FED["overexcited"]),
     ],
 )
-def test_sound_wiring_keeps_its_power(rotor, kind):
+def test_right_wiring_keeps_its_power(rotor, kind):
     declared = run(Generator(**kind), ELECTRICAL, 1, rotor=rotor, rated_voltage_v=690)
     assert (declared.quality, declared.missing) == ("good", {})
 
@@ -275,3 +275,24 @@ def test_gusts_that_the_speed_confirms_do_not_make_a_faults_sidebands_slot_lines
     signals = {"ia": current + noise(1, 8, 0, RATE_HZ), "speed": 30 * (50 - slip_hz)}
     (reading,) = analyse(signals, ONE_CURRENT | {"window_s": 8}, rate_hz=RATE_HZ)
     assert reading.values["slip"] == pytest.approx(slip_hz.mean() / 50, rel=0.02)
+
+
+@pytest.mark.parametrize("pipeline", [TRACKER | {"supply": "va"}, FUSION], ids=["tracker", "fusion"])
+def test_blade_pass_ripple_is_no_tracked_line(pipeline):
+    assert "load ripples" in "".join(run(Generator(ripple=0.08), pipeline, 10).missing.values())
+    assert "load ripples" not in "".join(run(Generator(asymmetry_percent=20), pipeline, 10).missing.values())
+
+
+@pytest.mark.parametrize("speed", ["right", "3 % high", "late", "nominal"])
+@pytest.mark.parametrize("slip", [-0.0018, -0.004])
+def test_near_synchronous_speed_a_hint_gives_the_true_line_or_none(slip, speed):
+    generator = Generator(slip=slip, load=0.3, gust=0.2, asymmetry_percent=15, slot_line=0.01)
+    true_a = 0.3 * PEAK_A * 15 / 315 / (1 + 15 / 300)
+    value = run(generator, TRACKER | {"supply": "va"}, 20, speed).values["f1"]
+    assert value == pytest.approx(true_a, rel=0.3) or (value is None and (speed, slip) != ("right", -0.004))
+
+
+def test_slot_lines_in_the_harmonics_notch_do_not_spoil_a_right_speed():
+    generator = Generator(slip=-0.0013, load=0.15, gust=0, asymmetry_percent=40, slot_line=0.01)
+    values = run(generator, ROTOR, 7).values
+    assert (values["slip"], values["severity"]) == pytest.approx((-0.0013, 40), rel=0.05)
