@@ -1,22 +1,25 @@
-"""The daemon starts with 100,000 messages in its outbox, and must send them without holding up its live readings."""
+"""The daemon starts with a long backlog, which must neither hold up live readings nor leave an old alarm state."""
 
 import contextlib
+import itertools
 import math
 import time
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.processes import QUICK_RIG, Daemon, connected, wait_for, watched_broker, without_pauses
+from edge.condition.alarms.states import Alarm, Condition, Moment
 from edge.config.tables import History
 from edge.engine.reading import Reading
 from edge.storage.layout import FILE_NAME
 from edge.storage.store import Store
 
-MESSAGES = 100_000
+MESSAGES = sized(100_000, quick=8000)
+EVENT_EVERY = 500  # messages
 PATIENCE_S = 160.0
-QUIET_S = 20.0
+QUIET_S = sized(20.0, quick=2.0)
 
 
 def measure() -> list[Figure]:
@@ -38,6 +41,7 @@ def measure() -> list[Figure]:
         Figure("drain", len(set(numbers)) / drain_s, "messages/s", at_least=1000),
         Figure("lost", len(scada.holes(MESSAGES)), "messages", at_most=0),
         Figure("out of order", int(np.sum(np.diff(numbers) < 0)), "messages", at_most=0),
+        Figure("longest that an old event was an alarm's last message", scada.longest_stale_s(), "s", at_most=1),
         Figure("live delay while it drains, median", np.median(during_ms), "ms"),
         Figure("live delay while it drains, 99th percentile", np.percentile(during_ms, 99), "ms", at_most=100),
         Figure("live delay afterwards, median", np.median(after_ms), "ms"),
@@ -46,7 +50,7 @@ def measure() -> list[Figure]:
 
 
 def _fill(folder: Path) -> None:
-    """Leave the store as an outage would, at ten readings a second."""
+    """Leave the store as an outage would, at ten messages a second, with an alarm that came and went."""
     folder.mkdir()
     now_s, values = time.time(), np.random.default_rng(0).normal(size=(MESSAGES, 6)).tolist()
     names = ("mean", "rms", "min", "max", "crest", "kurtosis")
@@ -54,5 +58,10 @@ def _fill(folder: Path) -> None:
         Reading("old", index / 10, 0.1, "good", None, dict(zip(names, row, strict=True)), {})
         for index, row in enumerate(values)
     )
+    bodies = [("indicators/old", reading.body(now_s - MESSAGES / 10)) for reading in readings]
+    alarm = Alarm("high", "machine", "level.rms", None, has_operator=False)
+    for index, level in zip(range(0, MESSAGES, EVENT_EVERY), itertools.cycle(["normal", "alarm"])):
+        event = alarm.update(Condition(level, "old", limit=1), Moment(index / 10, now_s + (index - MESSAGES) / 10))
+        bodies[index] = ("alarms/high", event or {})
     with contextlib.closing(Store(folder / FILE_NAME, math.inf, math.inf, History())) as store:
-        store.append([("indicators/old", reading.body(now_s - MESSAGES / 10)) for reading in readings], 0.0, {})
+        store.append(bodies, 0.0, {})

@@ -4,10 +4,10 @@ import contextlib
 import random
 import time
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.processes import QUICK_RIG, Daemon, connected, wait_for, watched_broker
 
-KILLS = 50
+KILLS = sized(50, quick=5)
 EARLY_EVERY = 5  # one kill in this many comes during start-up, when the store recovers from the last
 LONGEST_RUN_S = 1.0
 BUSY_RIG = QUICK_RIG.replace("window_s = 0.1", "window_s = 0.1\nhop_s = 0.005")  # so that kills land in writes

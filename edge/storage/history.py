@@ -92,15 +92,15 @@ class HistoryReader:
             first_id = min((summary.first_id for _, summary in stored), default=book.summarised_id + 1)
             if not may_thin or (end_s - start_s <= FULL_TREND_S and first_id > book.thinned_id):
                 step_s = max(end_s - start_s, 1e-3) / TREND_POINTS
-                return gathered(self._fresh(pipeline, start_s, end_s, first_id - 1), step_s)
-            return gathered([*stored, *self._fresh(pipeline, start_s, end_s, book.summarised_id)], span_s)
+                return gathered(self._fresh(pipeline, name, start_s, end_s, first_id - 1), step_s)
+            return gathered(self._fresh(pipeline, name, start_s, end_s, book.summarised_id), span_s, stored)
 
     def summaries(self, span_s: int, start: datetime | None, end: datetime | None) -> dict[Key, Summary]:
         """Give one tier of the summaries, of every pipeline."""
         start_s, end_s = start.timestamp() if start else -1e18, end.timestamp() if end else 1e18
         with self._explained(), self._snapshot():
-            fresh = self._fresh(None, start_s, end_s, (Ledger.load(self._db) or Ledger()).summarised_id)
-            return gathered([*self._stored(span_s, start_s, end_s, None, None), *fresh], span_s)
+            fresh = self._fresh(None, None, start_s, end_s, (Ledger.load(self._db) or Ledger()).summarised_id)
+            return gathered(fresh, span_s, self._stored(span_s, start_s, end_s, None, None))
 
     def spectrum_names(self, pipeline: str) -> list[str]:
         return [name for (name,) in self._rows("SELECT DISTINCT name FROM spectra WHERE pipeline = ?", pipeline)]
@@ -139,8 +139,10 @@ class HistoryReader:
                     after = message.id
                     yield message
 
-    def _fresh(self, pipeline: str | None, start_s: float, end_s: float, after: int) -> Iterator[tuple[Key, Summary]]:
-        readings = of_readings(self._messages(f"indicators/{pipeline or ''}", start_s, end_s, after))
+    def _fresh(
+        self, pipeline: str | None, name: str | None, start_s: float, end_s: float, after: int
+    ) -> Iterator[tuple[Key, Summary]]:
+        readings = of_readings(self._messages(f"indicators/{pipeline or ''}", start_s, end_s, after), name)
         return (reading for reading in readings if pipeline in (None, reading[0].pipeline))
 
     def _stored(

@@ -1,5 +1,6 @@
 """The least, mean and greatest of every indicator, in intervals of three lengths and in each operating bin."""
 
+import functools
 import json
 import sqlite3
 import struct
@@ -47,20 +48,20 @@ class Summary:
     figures: dict[str, Figures] = field(default_factory=dict)
 
     @classmethod
-    def of_reading(cls, id_: int, reading: Mapping[str, Any]) -> Self:
+    def of_reading(cls, id_: int, reading: Mapping[str, Any], only: str | None = None) -> Self:
         quality = reading["quality"]
         summary = cls(id_, utc_s(reading["time"]), quality == "good", quality == "uncertain", quality == "bad")
         if summary.good:
-            summary.figures = {name: Figures(1, v, v, v) for name, v in reading["values"].items() if v is not None}
+            values = reading["values"] if only is None else {only: reading["values"].get(only)}
+            summary.figures = {name: Figures(1, v, v, v) for name, v in values.items() if v is not None}
         return summary
 
     @classmethod
     def of_row(cls, row: tuple[Any, ...], only: str | None = None) -> Self:
         """Take the `COLUMNS`, and all indicators or only one."""
         summary = cls(*row[:5])
-        for index, name in enumerate(json.loads(row[5])):
-            if only in (None, name):
-                summary.figures[name] = Figures(*_FIGURES.unpack_from(row[6], index * _FIGURES.size))
+        for name, offset in _offsets(row[5], only):
+            summary.figures[name] = Figures(*_FIGURES.unpack_from(row[6], offset))
         return summary
 
     def row(self) -> tuple[Any, ...]:
@@ -84,18 +85,25 @@ class Summary:
             self.figures[name] = figures.joined(self.figures.get(name))
 
 
-def of_readings(messages: Iterable[Message]) -> Iterator[tuple[Key, Summary]]:
-    """Make a summary of each reading."""
+@functools.lru_cache(256)
+def _offsets(names: str, only: str | None) -> list[tuple[str, int]]:
+    return [(name, index * _FIGURES.size) for index, name in enumerate(json.loads(names)) if only in (None, name)]
+
+
+def of_readings(messages: Iterable[Message], only: str | None = None) -> Iterator[tuple[Key, Summary]]:
+    """Make a summary of each reading, with all indicators or only one."""
     for message in messages:
         if message.topic.startswith("indicators/"):
             reading = json.loads(message.payload)
-            summary, edges = Summary.of_reading(message.id, reading), reading.get("bin", {})
+            summary, edges = Summary.of_reading(message.id, reading, only), reading.get("bin", {})
             yield Key(summary.time_s, reading["pipeline"], edges.get("low"), edges.get("high")), summary
 
 
-def gathered(summaries: Iterable[tuple[Key, Summary]], span_s: float) -> dict[Key, Summary]:
-    """Join those that begin in the same interval."""
-    joined: dict[Key, Summary] = {}
+def gathered(
+    summaries: Iterable[tuple[Key, Summary]], span_s: float, stored: Iterable[tuple[Key, Summary]] = ()
+) -> dict[Key, Summary]:
+    """Join those that begin in the same interval, and add them to any that are `stored` for intervals of this span."""
+    joined = dict(stored)
     for (start_s, pipeline, low, high), summary in summaries:
         if (key := Key(start_s // span_s * span_s, pipeline, low, high)) not in joined:
             joined[key] = Summary(summary.first_id)
