@@ -1,6 +1,6 @@
 """`windedge farm` with 1,000 nodes that send 2,000 messages a second through Mosquitto.
 
-Every node repeats the messages of one run of the demonstration, and every tenth has a finding.
+Every node repeats the messages of one run of the demonstration, and every other one has a finding.
 """
 
 import contextlib
@@ -76,12 +76,12 @@ def measure() -> Iterator[Figure]:
         farm = Farm(Path(folder), broker.port)
         stack.callback(farm.stop)
         process, start_s = psutil.Process(farm.process.pid), time.monotonic()
-        wait_for(lambda: _count_findings(farm) == NODES // 10)
+        wait_for(lambda: _count_findings(farm) == NODES // 2)
         yield Figure(f"from the start to every finding of {NODES} nodes", time.monotonic() - start_s, "s")
         wait_for(lambda: _is_quiet(farm))
 
         cpu_s, start_s, peak_mb = sum(process.cpu_times()[:2]), time.monotonic(), 0.0
-        answers_s, received = [], farm.get("nodes")["messages"]["received"]
+        answers_s = []
         with ThreadPoolExecutor(1) as pool:
             sending = pool.submit(_send, wire, traffic)
             while not sending.done():
@@ -90,15 +90,16 @@ def measure() -> Iterator[Figure]:
                 answers_s.append(time.perf_counter() - asked_s)
                 peak_mb = max(peak_mb, process.memory_info().rss / 1e6)
                 time.sleep(1)
-            sending.result()
         took_s, cpu_s = time.monotonic() - start_s, sum(process.cpu_times()[:2]) - cpu_s
-        received = farm.get("nodes")["messages"]["received"] - received
+        wait_for(lambda: _is_quiet(farm))
+        lost = DURATION_S * MESSAGES_PER_S - farm.get("nodes")["messages"]["live"]
         indicator = farm.get("indicators")["indicators"][0]
         asked_s = time.perf_counter()
         farm.get(f"compare?indicator={indicator}")
         compared_s = time.perf_counter() - asked_s
 
-    yield Figure("taken in, with those asked for again", received / DURATION_S, "messages/s", at_least=MESSAGES_PER_S)
+    yield Figure("lost", lost, "messages", at_most=0)
+    yield Figure("sent", DURATION_S * MESSAGES_PER_S / sending.result(), "messages/s", at_least=0.98 * MESSAGES_PER_S)
     yield Figure("nodes online", sum(node["online"] for node in answer["nodes"]), "", at_least=NODES)
     yield Figure("/nodes, median", sorted(answers_s)[len(answers_s) // 2], "s", at_most=0.2)
     yield Figure("/nodes, slowest", max(answers_s), "s", at_most=0.2)
@@ -121,7 +122,7 @@ def _demonstration_traffic() -> dict[str, Fields]:
 
 
 def _retained(traffic: dict[str, Fields], number: int) -> Iterable[tuple[str, Fields]]:
-    return (traffic | {"diagnoses/drive_end": {"findings": [] if number % 10 else [FINDING]}}).items()
+    return (traffic | {"diagnoses/drive_end": {"findings": [] if number % 2 else [FINDING]}}).items()
 
 
 def _count_findings(farm: Farm) -> int:
@@ -135,8 +136,8 @@ def _is_quiet(farm: Farm) -> bool:
     return bool(farm.get("nodes")["messages"] == before)
 
 
-def _send(wire: socket.socket, traffic: dict[str, Fields]) -> None:
-    """Each node in turn sends its `health` and three readings, and moves to another bin after each round of them."""
+def _send(wire: socket.socket, traffic: dict[str, Fields]) -> float:
+    """Give the time that it took. Each node in turn sends its `health` and three readings, and moves through bins."""
     readings = [(topic, fields) for topic, fields in traffic.items() if topic.startswith("indicators/")]
     binned = [(t, fields | {"bin": {"low": n, "high": n + 1}}) for n in range(BINS) for t, fields in readings]
     turns_per_s, start_s = MESSAGES_PER_S // 4, time.monotonic()
@@ -146,6 +147,7 @@ def _send(wire: socket.socket, traffic: dict[str, Fields]) -> None:
         due = itertools.islice(itertools.cycle(binned), first, first + 3)
         health = traffic["health"] | {"time": stamp(time.time())}
         wire.sendall(b"".join(_packets(turn % NODES, [("health", health), *due], is_retained=False)))
+    return time.monotonic() - start_s
 
 
 @contextlib.contextmanager

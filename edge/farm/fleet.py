@@ -30,7 +30,7 @@ class Fleet:
         self.nodes: dict[tuple[str, str], Node] = {}
         self.levels = RecentLevels(clock)
         self.problem: str | None = "not connected yet"  # with the broker
-        self._counts = {"received": 0, "unreadable": 0, "left_out": 0}
+        self._counts = {"live": 0, "retained": 0, "unreadable": 0, "left_out": 0}
         self._kept_bytes = 0
 
     def connected(self) -> None:
@@ -43,7 +43,7 @@ class Fleet:
         """Take any message. One that cannot be read is counted, and changes nothing else."""
         if not (found := TOPIC.fullmatch(topic)):
             return
-        self._counts["received"] += 1
+        self._counts["retained" if is_retained else "live"] += 1
         site, name, topic = found.groups()
         node = self.nodes.get((site, name))
         if not payload:

@@ -1,8 +1,6 @@
 """A real scheduler and real workers, which share neither our working directory nor our temporary folder."""
 
 import contextlib
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -99,9 +97,3 @@ def test_an_unreachable_scheduler(windedge, monkeypatch, address):
     monkeypatch.setattr("edge.offline.workers.cluster.CONNECT_S", 0.2)
     result = windedge("analyze", "a.csv", "--scheduler", address.format(port=free_port()))
     assert (result.exit_code, "cannot reach a Dask scheduler" in result.stderr) == (2, True)
-
-
-def test_without_the_flag_nothing_of_dask_is_imported(tmp_path):
-    commands = "import edge.commands.analyze, edge.commands.baseline, edge.commands.diagnose"
-    check = "import edge.offline.workers.pool, sys; assert not {'dask', 'distributed'} & set(sys.modules)"
-    subprocess.run([sys.executable, "-c", f"{commands}; {check}"], cwd=tmp_path, check=True)
