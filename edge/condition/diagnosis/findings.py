@@ -27,6 +27,8 @@ def finding(watches: Sequence[Watch], overheard_at: list[str], told_s: float) ->
     nearest = soonest[1] if soonest and not is_alarm else max(watches, key=_past_limit)
     evidence = {item["indicator"]: item for watch in watches for item in _evidence(watch)}
     component, fault = lead.subject.component, lead.fault
+    growth, was_seen_healthy = soonest[0] if soonest else None, since_s > lead.history.times_s[0]
+    words = summary(component, fault.name, since_s, now_s, growth, is_alarm=is_alarm, was_seen_healthy=was_seen_healthy)
     return {
         "component": component,
         "fault": fault.name,
@@ -35,11 +37,11 @@ def finding(watches: Sequence[Watch], overheard_at: list[str], told_s: float) ->
         "evidence": list(evidence.values()),
         "advice": fault.advice,
         "forecast": _forecast(*soonest) if soonest and not is_alarm else None,
-        "doubling_s": rounded(soonest[0].doubling_s) if soonest else None,
+        "doubling_s": rounded(growth.doubling_s) if growth else None,
         "limit": {"indicator": name_of(nearest), "value": _limit(nearest), "default": nearest.has_default_limit},
         "confirmed": any(rise.is_confirmed for rise in rises),
         "also_heard_at": overheard_at,
-        "summary": summary(component, fault.name, since_s, now_s, soonest[0] if soonest else None, is_alarm=is_alarm),
+        "summary": words,
     }
 
 

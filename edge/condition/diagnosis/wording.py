@@ -11,11 +11,19 @@ UNITS_S = {"year": 31_557_600, "month": 2_629_800, "week": 604_800, "day": 86_40
 
 
 def summary(
-    component: str, fault: str, since_s: float, now_s: float, forecast: Forecast | None, *, is_alarm: bool
+    component: str,
+    fault: str,
+    since_s: float,
+    now_s: float,
+    forecast: Forecast | None,
+    *,
+    is_alarm: bool,
+    was_seen_healthy: bool,
 ) -> str:
     since = EPOCH + timedelta(seconds=since_s)
     hour = f", {since:%H:%M} UTC" if now_s - since_s < 3 * DAY_S else ""
-    parts = [f"{component}: {in_words(fault)}, since {since.day} {since:%B %Y}{hour}"]
+    doubt = "" if was_seen_healthy else " or earlier"
+    parts = [f"{component}: {in_words(fault)}, since {since.day} {since:%B %Y}{hour}{doubt}"]
     if forecast:
         parts.append(f"doubling every {_span(forecast.doubling_s)}")
     if is_alarm:

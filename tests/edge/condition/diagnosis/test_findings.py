@@ -101,7 +101,9 @@ def test_an_uncertain_reading_raises_nothing():
 
 
 def test_a_plain_fault_needs_no_history_unless_the_user_calls_it_healthy():
-    assert daily([reading(outer=30)]) == [OUTER]
+    diagnosis = Diagnosis([subject()])
+    assert daily([reading(outer=30)], diagnosis) == [OUTER]
+    assert "since 14 November 2023, 22:13 UTC or earlier" in diagnosis.findings("bearing")[0]["summary"]
     assert not any(daily([reading(outer=30)] * 10, healthy=3))
 
 
