@@ -118,7 +118,13 @@ class Forecast(TypedDict, total=False):
     earliest: Maybe[Time | None]
     likely: Maybe[Time | None]
     latest: Maybe[Time | None]
-    doubling_s: Maybe[Number]
+    doubling_s: Maybe[Number | None]
+
+
+class Limit(TypedDict, total=False):
+    indicator: Maybe[Name]
+    value: Maybe[Number]
+    default: Maybe[StrictBool]
 
 
 class Finding(TypedDict, total=False):
@@ -129,7 +135,10 @@ class Finding(TypedDict, total=False):
     evidence: Maybe[list[Maybe[Evidence]]]
     advice: Maybe[Text]
     forecast: Maybe[Forecast | None]
+    doubling_s: Maybe[Number | None]
+    limit: Maybe[Limit]
     confirmed: Maybe[StrictBool]
+    also_heard_at: Maybe[list[Name]]
     summary: Maybe[Text]
 
 

@@ -88,7 +88,7 @@ function concernLine({ state, text, since, handling }, now, node) {
     text, notes.length > 0 && element("span.quiet", ` · ${notes.join(" · ")}`));
 }
 
-function finding({ level, component, fault, since, evidence, advice, forecast }, now, node) {
+function finding({ level, component, fault, since, evidence, advice, forecast, doubling_s: doublingS }, now, node) {
   const [lead] = evidence ?? [];
   const comparison = lead && linkTo({ view: "compare", indicator: lead.indicator, site: address().site });
   return element("div.finding",
@@ -99,12 +99,12 @@ function finding({ level, component, fault, since, evidence, advice, forecast },
       lead && element("p.quiet", `${lead.indicator} is ${quantity(lead.value, lead.unit)}; `,
         `healthy is ${quantity(lead.healthy, lead.unit)}. `, element("a", { href: comparison }, "Compare")),
       advice && element("p", advice)),
-    outlook(forecast, level, now));
+    outlook(level, forecast, doublingS, now));
 }
 
-function outlook(forecast, level, now) {
+function outlook(level, forecast, doublingS, now) {
   const lines = (lead, detail) => element("div.outlook", element("p", element("b", lead)), element("p.quiet", detail));
-  const growth = forecast?.doubling_s > 0 ? `Doubles every ${duration(forecast.doubling_s)}` : null;
+  const growth = doublingS > 0 && `Doubles every ${duration(doublingS)}`;
   if (level === "alarm") return lines("Limit reached", growth);
   if (!forecast?.likely) return element("div.outlook", element("p.quiet", "No date forecast"));
   const { earliest, likely, latest } = forecast, leftS = seconds(likely) - seconds(now);

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.histories import Life
 from edge.engine.clock import stamp
 from edge.farm.comparison import compare
 from tests.support.fleet import HEALTH, FedFleet, alarm, diagnosis, meta, reading
@@ -103,6 +104,13 @@ def test_what_is_withdrawn_goes(fleet):
     assert fleet.verdict("a") == NORMAL
     fleet.hear("a", {"status": b""})
     assert fleet.shown() == {}
+
+
+def test_a_real_finding_is_passed_on_whole(fleet):
+    days = Life(days=100, outer=lambda day: 2 ** (day / 15)).findings(0)
+    findings = next(found for _, seen in days if (found := seen.findings("bearing")) and found[0]["forecast"])
+    fleet.run("a", {"diagnoses/bearing": {"findings": findings}})
+    assert fleet.shown()["a"]["findings"] == findings
 
 
 def test_a_node_of_the_first_release_appears(fleet):
