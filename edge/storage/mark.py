@@ -52,6 +52,14 @@ class Mark:
             return "the store is a copy"
         return None if ledger.origin in (None, self.origin()) else "the data folder is a copy"
 
+    def catch_up(self, ledger: Ledger) -> None:
+        """Tell a ledger that is beyond doubt what was settled since it was saved, or a crash would repeat all that."""
+        ledger.settle(0, self._fields.get("settled_id", 0))
+        ledger.dropped = max(ledger.dropped, self._fields.get("dropped", 0))
+
+    def follow(self, ledger: Ledger, **more: object) -> None:
+        self.note(last_id=ledger.last_id, settled_id=ledger.settled_id, dropped=ledger.dropped, **more)
+
     def origin(self) -> int:
         with contextlib.suppress(OSError):
             if not self._origin_path.exists():

@@ -124,7 +124,7 @@ class Outbox:
                 self._leave(error)
         self.saved = {key: value for key, value in (self.saved | dict(states)).items() if value is not None}
         if self.store.path:
-            self._mark.note(last_id=self.store.last_id)
+            self._mark.follow(self.store.ledger)
         else:  # so that a kill cannot lose them uncounted
             self._unsaved |= states
             self._mark.note(in_memory=self._mark.lost + self.store.depth + self.store.ledger.dropped)
@@ -214,6 +214,8 @@ class Outbox:
         self._zero_s = self._zero_s or mark.zero_s(book)
         if doubt := mark.doubt(book):
             store.begin_stream()
+        else:
+            mark.catch_up(book)
         store.syncs_always = mark.boot is None  # nothing would tell a power cut from a crash
         book.boot, book.origin, book.dropped = mark.boot, mark.origin(), book.dropped + mark.lost
         if memory:
@@ -223,7 +225,7 @@ class Outbox:
             store.append([], self.now_s(), {})
             store.sync()
         mark.lost = 0
-        mark.note(stream=book.stream, last_id=book.last_id, in_memory=0, boot=mark.boot, zero_s=self._zero_s)
+        mark.follow(book, stream=book.stream, in_memory=0, boot=mark.boot, zero_s=self._zero_s)
         self.saved = saved_in(store.db)
         if doubt and book.last_id:
             log.warning("%s, so a new stream has begun", doubt)

@@ -153,6 +153,15 @@ def test_a_start_on_a_locked_store_has_its_totals_and_a_kill_is_counted(folder):
             assert outbox.health()["dropped"] == 7
 
 
+def test_a_crash_does_not_repeat_what_was_acknowledged(folder):
+    outbox = Outbox(folder, Mqtt(), History())
+    asyncio.run(outbox.append([READING] * 3, {}))
+    outbox.store.remove([1, 2])
+    asyncio.run(outbox.append([READING], {}))
+    kill(outbox)
+    assert [seq for _, seq in run(folder, [])] == [3, 4]
+
+
 @pytest.mark.parametrize("has_rebooted", [False, True])
 def test_a_crash_keeps_the_stream_and_a_power_cut_does_not(folder, monkeypatch, has_rebooted):
     outbox = Outbox(folder, Mqtt(), History())
