@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 from unittest.mock import patch
 
@@ -19,14 +20,18 @@ import pandas as pd
 import psutil
 from nptdms import ChannelObject, TdmsWriter
 
+from benchmarks import reference_rig
 from benchmarks.figures import Figure, sized
 from drivers.base import Layout, Row
 from drivers.recordings import open_recording
 from drivers.recordings.capture import CaptureWriter
+from edge.config.document import Document
+from edge.config.loading import load
 
 TEXT_BYTES = sized(10**8, quick=6 * 10**7)
 LARGE_BYTES = sized(2 * 10**9, quick=10**8)
 SMALL_BYTES = LARGE_BYTES // 8
+RIG_S = sized(40, quick=6)
 RATE_HZ = 10_000
 NAMES = ("ia", "ib", "ic", "speed")
 ONE_SECOND = np.random.default_rng(0).normal(size=(len(NAMES), RATE_HZ))
@@ -40,7 +45,7 @@ def measure() -> list[Figure]:
         "TDMS in one segment": _write_one_segment,
         "text": _write_text,
     }
-    figures = _text_speed()
+    figures = [_rig_speed(), *_text_speed()]
     large, small = f"{LARGE_BYTES / 1e6:g} MB", f"{SMALL_BYTES / 1e6:g} MB"
     for kind, write in writers.items():
         small_s, _ = _inspect(write, SMALL_BYTES)
@@ -52,6 +57,27 @@ def measure() -> list[Figure]:
             Figure(f"inspect {large} of {kind}: time per byte against {small}", growth, "×", at_most=1.5),
         ]
     return figures
+
+
+def _rig_speed() -> Figure:
+    samples = reference_rig.signals(RIG_S)
+    with tempfile.TemporaryDirectory() as folder:
+        sources = load(Document.find(reference_rig.write_rig(Path(folder), samples, RIG_S))).sources.values()
+
+        def read() -> None:
+            for source in sources:
+                source.driver.open()
+                while source.driver.read():
+                    pass
+
+        def transform() -> None:
+            for second in chain.from_iterable(x.reshape(RIG_S, -1) for x in samples.values()):
+                np.fft.rfft(second)
+
+        ratio = np.median([_busy_s(read) / _busy_s(transform) for _ in range(9)])
+        for source in sources:
+            source.driver.close()
+    return Figure("read the reference rig's TDMS files, against one real FFT of each second", ratio, "×", at_most=0.25)
 
 
 def _text_speed() -> list[Figure]:

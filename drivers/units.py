@@ -82,7 +82,7 @@ _SYMBOLS = {"mv": "mV", "ma": "mA", "Mhz": "MHz"} | {"u" + base: "µ" + base for
 # A wrong code page leaves "Â°", "?" or the replacement character for the degree sign, and NFKC a ring for "˚".
 _DEGREES = r"(?:Â?°|[\u030a\ufffd?'^]|(?-i:o(?=[CFK]))|deg(?:ree)?s?|gra?d)[-_]?"
 _TEMPERATURE = re.compile(
-    rf"{_DEGREES}(?P<letter>[cfk])|(?:{_DEGREES})?(?P<word>celsius|centigrade|fahrenheit|kelvins?|[cfk](?=°|deg))(?:°|deg(?:rees?)?)?",
+    rf"{_DEGREES}(?P<letter>[cfk])|(?:{_DEGREES})?(?P<word>celsius|centigrade|fah?renheit|kelvins?|[cfk](?=°|deg))(?:°|deg(?:rees?)?)?",
     re.IGNORECASE,
 )
 _TIDY = str.maketrans({"μ": "µ", "−": "-"} | dict.fromkeys(" ·⋅*."))

@@ -37,11 +37,11 @@ _PER_CHANNEL = re.compile(r"(?: per |/)ch(?:an|annel)?$")
 _PER_SECOND = re.compile(
     r"(?P<prefix>[kKMG]?) ?(?:(?:[Ss]a?|[Ss]amples?|1|)(?:/| ?per )s(?:ec|econd)?|[Ss][Pp][Ss])|(?P<bare>[kM])"
 )
-_TEMPERATURE_SCALE = re.compile(r"°|º|\bdeg(?:rees?)?[\W_]|kelv|fahr|rankine|celsius", re.IGNORECASE)
+_TEMPERATURE_SCALE = re.compile(r"°|º|\bdeg(?:rees?)?[\W_]|kelv|fah?ren|rankine|celsius", re.IGNORECASE)
 _LOOSE_TEMPERATURE = re.compile(
     r"(?:[°º]|(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))(?:deg(?:rees?)?|grad))"
     r"[\s_.-]*[cfk](?:elsius|ahrenheit|elvin)?(?![a-z])"
-    r"|fahrenheit|(?<=.)kelvin(?=\W*$)|[℃℉]",
+    r"|fah?renheit|(?<=.)kelvin(?=\W*$)|[℃℉]",
     re.IGNORECASE,
 )
 _RATE_TEXT = re.compile(r"\s*(\d+\.?\d*(?:[eE][-+]?\d+)?)\s*(\D*?)\s*")

@@ -12,6 +12,7 @@ from drivers.units import Conversion, base_unit, canonical, conversion
 Warn = Callable[[str], None]
 
 _LISTED_NAMES = 20
+_OTHER_TEMPERATURE = re.compile(r"(?<=[\s_(/])(?:[KFk]|mK|°R)(?=°?\)*$)|(?i:kelv|rankine)\w*")
 
 
 def find_trace(recording: Recording, name: str, channels: Mapping[str, Channel]) -> Trace:
@@ -57,9 +58,9 @@ def row_for(
     has_scale = not recording.is_capture and (scale != 1 or "scale" in channel.model_fields_set)
     mismatch = f"'{trace.name}' is in {trace.unit} but channel '{name}' is in {unit}"
 
-    letter = re.search(r"[\s_(/]([KFk])\)?$", trace.name) if is_temperature and not (own_unit or has_scale) else None
-    if letter and canonical(f"°{letter[1]}") != canonical(unit):
-        doubt = f"'{trace.name}' may be in {letter[1]} but channel '{name}' is in {unit}"
+    hint = _OTHER_TEMPERATURE.search(trace.name) if is_temperature and not (own_unit or has_scale) else None
+    if hint and canonical(f"°{hint[0]}") != canonical(unit):
+        doubt = f"'{trace.name}' may be in {hint[0]} but channel '{name}' is in {unit}"
         advice = "give the `scale` and `offset` between them, or `scale = 1` if there is none"
         raise SourceError(f"{recording.path.name}: {doubt}; {advice}", f"channels.{name}.unit")
     if channel.unit and not own_unit and not has_scale and (label := re.search(r"[(\[]([^\W\d]\S*)[)\]]$", trace.name)):

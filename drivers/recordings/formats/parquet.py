@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ except ImportError:
     raise SourceError(missing_extra("Parquet files", "parquet")) from None
 
 _BATCH_VALUES = 2**20
+_HEAD_ROWS, _KEY_COLUMNS = 100, 10
 _UNNAMED_INDEX = "__index_level_0__"  # of pandas
 
 
@@ -92,16 +94,17 @@ def _unpacked(spool: Spool, index: int, packing: Packing, start: int, stop: int)
 
 
 def _check_not_stacked(file: Any) -> None:
-    if not (head := next(file.iter_batches(100, use_threads=False), None)):
-        return
-    fields = [field for field in head.schema if not pa.types.is_nested(field.type)]
-    timed = [f.name for f in fields if pa.types.is_temporal(f.type) or labels.is_time(labels.split_unit(f.name)[0])]
-    clocks = [head.column(name).to_numpy(zero_copy_only=False) for name in timed]
-    times = [tuple(clock[row] for clock in clocks) for row in range(len(head))]
-    for field in fields:
-        if field.name not in timed:
-            keys = head.column(field.name).to_pylist()
-            check_not_stacked(field.name, keys, times, is_text=isinstance(keys[0], str))
+    types, fields = pa.types, file.schema_arrow
+    timed = [f.name for f in fields if types.is_temporal(f.type) or labels.is_time(labels.split_unit(f.name)[0])]
+    keyed = [f for f in fields if f.name not in timed and not (types.is_floating(f.type) or types.is_nested(f.type))]
+
+    def head(name: str) -> list[str]:
+        rows = islice(file.iter_batches(1, columns=[name], use_threads=False), _HEAD_ROWS)  # a cell may be huge
+        return [str(row.column(0)[0])[:100] for row in rows]
+
+    times = list(zip(*map(head, timed), strict=True)) or [()] * min(_HEAD_ROWS, file.metadata.num_rows)
+    for field in keyed[:_KEY_COLUMNS]:
+        check_not_stacked(field.name, head(field.name), times, is_text=not types.is_primitive(field.type))
 
 
 def _check_sizes(metadata: Any) -> None:

@@ -108,7 +108,7 @@ def first_samples(rows: list[Cells], lines: list[int], shape: Shape) -> int | No
         index = _next(rows, stop, shape, samples=True)
         if index == len(rows):
             return _with_spoilt_row(rows, start, shape)
-        is_set_off = lines[index] > lines[index - 1] + 1
+        is_set_off = lines[index] - lines[stop - 1] > index - stop + 1  # by a blank line
         if not _is_preamble(rows[:start], rows[start:stop], rows[stop:index], len(rows) - index, is_set_off, shape):
             return _with_spoilt_row(rows, start, shape)
     return None
@@ -169,7 +169,7 @@ def _is_preamble(
     if above and heads_table(above[-1]):
         return False
     is_among_settings = sum(shape.is_wide(row) and all(row[p] for p in shape.values) for row in above + between) >= 5
-    return (is_among_settings and (is_set_off or bool(words))) or (bool(words) and is_set_off and len(shape.values) > 1)
+    return (is_among_settings and (is_set_off or bool(words))) or (bool(words) and is_set_off and len(shape.kinds) > 1)
 
 
 def _with_spoilt_row(rows: list[Cells], start: int, shape: Shape) -> int:
