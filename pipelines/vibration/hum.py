@@ -17,9 +17,11 @@ SUPPLY_TOLERANCE = 0.0045  # a grid seldom strays half as far
 SUPPLY_WANDER = 0.0003  # within a long window
 CLEAR = 4.5  # a line's amplitude over the median beside it
 LOUD = 15.0
+ALONE = 3.0  # times the highest other line
 BESIDE_BINS = 20
 MOST_MULTIPLES = 60
 FAST_MULTIPLE = 4.0  # of the supply frequency: a converter strikes faster, and magnetic forces more slowly
+IMAGE_CLEAR = 7.0
 IMAGE_SLACK = 3.0  # by which a line may be higher than its image
 
 
@@ -28,6 +30,7 @@ class Hum:
     gains: NDArray[np.float32]  # for each bin: 0 where hum lies
     spike_bins: list[float]  # rates at which it strikes as sharply as a defect does
     loud_bins: float  # the rate of any that is loud enough to beat with the gears' lines, or 0
+    is_alone: bool  # it towers over every other line, so it is no harmonic of a defect or a shaft
 
 
 def supplies_hz(machine: Machine) -> tuple[float, ...]:
@@ -52,7 +55,8 @@ def find_hum(sizes: NDArray[np.float32], supplies_bins: Sequence[float]) -> Hum:
     loud = [k for k in lines if k <= 6 and lines[k][1] > LOUD]
     weights = [(k * height) ** 2 for k, (_, height) in lines.items()]
     supply_bins = np.average([place / k for k, (place, _) in lines.items()], weights=weights) if loud else 0
-    return Hum(gains, [lines[k][0] for k in spikes], float(supply_bins * math.gcd(*loud)))
+    is_alone = bool(loud) and bool(sizes[0].max() > ALONE * (sizes[0] * gains).max())
+    return Hum(gains, [lines[k][0] for k in spikes], float(supply_bins * math.gcd(*loud)), is_alone)
 
 
 def without_comb(bins: Bins, spacing: float) -> Bins:
@@ -74,11 +78,12 @@ def left_by(loud: Hum, sizes: NDArray[np.float32], supplies_bins: Sequence[float
     gains = find_hum(sizes, supplies_bins).gains
     if loud.spike_bins:
         gains *= loud.gains
-    if loud.loud_bins > FAST_MULTIPLE * max(supplies_bins):
+    if loud.is_alone and loud.loud_bins > FAST_MULTIPLE * max(supplies_bins):
         heights = (sizes / (median(sizes)[:, None] + np.float32(1e-20))).max(axis=0)
-        places = np.abs(np.rint(loud.loud_bins - np.arange(len(gains)))).astype(np.intp)
-        images = scipy.ndimage.maximum_filter1d(heights, 5).take(places, mode="clip")
-        gains[(images > CLEAR) & (IMAGE_SLACK * images > scipy.ndimage.maximum_filter1d(heights, 5))] = 0
+        tops = scipy.ndimage.maximum_filter1d(heights, 5)
+        images = tops.take(np.abs(np.rint(loud.loud_bins - np.arange(len(gains)))).astype(np.intp), mode="clip")
+        is_image = (np.minimum(images, tops) > IMAGE_CLEAR) & (IMAGE_SLACK * images > tops)
+        gains[is_image] *= CLEAR / 2 / tops[is_image]
     return replace(loud, gains=gains)
 
 

@@ -117,7 +117,7 @@ class WholeOrders:
         alike = spectra.heights[:, spectra.index(np.array([2 * lines - at, at - 1, at + 1]))]
         swayed = np.maximum(alike[:, 0], np.minimum(alike[:, 1], alike[:, 2]))
         own = self._heights[:, lines]
-        most = np.maximum(own * skirts.astype(np.float32), np.minimum(SWAY_SLACK * swayed, own / 2))
+        most = np.maximum(own * skirts.astype(np.float32), np.minimum(SWAY_SLACK * swayed, own / SWAY_SLACK))
         lead = ((heights[:, :3, places] + 1) / self._beside[:, whole[:3, places]]).prod(axis=1)
         is_comb[:, harmonics, places] = self._is_present[:, lines] & (near <= most) & (lead < LEAD**3)
         return is_comb
