@@ -8,6 +8,7 @@ import contextlib
 import random
 import signal
 import sqlite3
+import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -70,6 +71,7 @@ class Plant:
         """Do as a service manager would."""
         if self.daemon.process.poll() is not None:
             self.unforced_exits += 1
+            print(f"The daemon exited with {self.daemon.process.returncode}:", self.daemon.log[-2000:], file=sys.stderr)
             self._start()
 
     def _start(self) -> None:
@@ -133,7 +135,9 @@ def measure() -> list[Figure]:
         with contextlib.closing(LatestReader(plant.store)) as store:
             states = store.alarms()
             stored = [fields for kind in ("indicators/", "alarms/") for fields in store.between(kind, None, None)]
-        tracebacks = sum("Traceback" in log.read_text() for log in broker.folder.glob("daemon-*.log"))
+        logs = [log.read_text() for log in broker.folder.glob("daemon-*.log")]
+    tracebacks = [text[text.index("Traceback") :][:3000] for text in logs if "Traceback" in text]
+    print(*tracebacks, sep="\n", end="", file=sys.stderr)
 
     delivered = {(fields["stream"], fields["seq"]) for _, fields, _ in scada.messages if "seq" in fields}
     last_seqs: dict[str, int] = defaultdict(int)
@@ -151,7 +155,7 @@ def measure() -> list[Figure]:
         Figure("stored but never delivered", undelivered, "messages", at_most=0),
         Figure("reused", len(scada.reused()), "numbers", at_most=0),
         Figure("last message is not the daemon's state", wrong, f"of {len(states)} alarms", at_most=0),
-        Figure("exits and tracebacks of its own", plant.unforced_exits + tracebacks, "", at_most=0),
+        Figure("exits and tracebacks of its own", plant.unforced_exits + len(tracebacks), "", at_most=0),
     ]
 
 

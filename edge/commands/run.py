@@ -8,6 +8,7 @@ from edge.commands.quantities import SECONDS
 from edge.config.document import Document
 from edge.config.loading import load
 from edge.config.rig import Config
+from edge.daemon.memory import keep_small
 from edge.daemon.process import run_loop
 from edge.daemon.serving import serve
 from edge.storage.layout import UnavailableError
@@ -18,6 +19,7 @@ from edge.storage.layout import UnavailableError
 @click.option("--duration", type=SECONDS, metavar="SECONDS", help="Stop after this long.")
 def command(config_path: Path | None, duration: float | None) -> None:
     """Acquire, monitor and publish until Ctrl+C or SIGTERM."""
+    keep_small()
     document = Document.find(config_path)
     config = load(document)
     for warning in config.warnings():

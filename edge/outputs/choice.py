@@ -8,8 +8,6 @@ from edge.config.rig import Config
 from edge.outputs.base import Output
 from edge.outputs.mqtt.connection import BrokerError, probe
 from edge.outputs.mqtt.publisher import Publisher
-from edge.outputs.sparkplug.node import EdgeNode
-from edge.outputs.sparkplug.permission import Permission
 from edge.outputs.views.rig import RigView
 from edge.storage.outbox import Outbox
 
@@ -22,6 +20,8 @@ def outputs_for(rig: RigView, outbox: Outbox, operator: Operator) -> list[Output
 
     outputs: list[Output] = [Publisher(config.mqtt, config.node, outbox, commands_over("MQTT"))]
     if config.sparkplug:
+        from edge.outputs.sparkplug.node import EdgeNode
+
         outputs.append(EdgeNode(config, config.sparkplug, outbox, commands_over("Sparkplug")))
     if config.web.enabled:
         from edge.outputs.web.output import Page
@@ -34,6 +34,8 @@ async def probe_broker(config: Config) -> None:
     """Raise `BrokerError` unless the broker lets each output do its job."""
     await probe(config.mqtt, config.node, takes_commands=config.commands.mqtt)
     if config.sparkplug:
+        from edge.outputs.sparkplug.permission import Permission
+
         permission = Permission(config.mqtt.model_copy(update={"protocol": "3.1.1"}), config.node, config.sparkplug)
         if (verdict := await permission.probe()) != "allowed":
             raise BrokerError(f"Sparkplug: {permission.explain(verdict)}")

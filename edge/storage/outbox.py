@@ -27,6 +27,7 @@ T = TypeVar("T")
 MEMORY_MB = 10
 PACKING = 6  # about how many times smaller a message is in the store
 TEND_S = 5.0
+RETRY_S = 0.5
 LOCK_PATIENCE_S = 2.0
 
 
@@ -91,10 +92,14 @@ class Outbox:
         while True:
             store = self.store
             is_busy = await self.on(store, store.tend, self.now_s())
+            start_s = time.monotonic()
             await self._call(self._look_at_disk)
             if store is not self.store:
                 on_change()
-            await asyncio.sleep(0.2 if is_busy else TEND_S)
+            if self.store.path:
+                await asyncio.sleep(0.2 if is_busy else TEND_S)
+            else:  # soon, since a kill would lose what is in memory; but readings wait behind each attempt
+                await asyncio.sleep(max(RETRY_S, 10 * (time.monotonic() - start_s)))
 
     def health(self) -> dict[str, Any]:
         store = self.store
