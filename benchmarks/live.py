@@ -1,15 +1,18 @@
 """The real daemon on the reference rig, fed through nidaqmx by another process: delay, loss and memory.
 
-It runs for 30 minutes. The devices are behind gRPC, so the daemon starts no process for NI's library.
+It runs for 30 minutes, and then the demonstration runs for 5. The devices are behind gRPC, so the daemon
+starts no process for NI's library.
 """
 
 import contextlib
 import math
 import multiprocessing
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from multiprocessing.connection import Connection
+from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -23,10 +26,12 @@ from benchmarks.processes import Daemon, Fields, Subscriber, connected, free_por
 from benchmarks.reference_rig import MACHINE, PIPELINES, as_toml, signals
 from drivers.base import Samples
 from drivers.emulators.nidaq import Device, DeviceServer
+from edge.config.files import packaged
 
 LOOP_S = 30
 SETTLING_S = sized(30, quick=20)  # until every window and ring is full
 PERIODS, PERIOD_S = sized((30, 60), quick=(2, 15))
+DEMONSTRATION_S = sized(300, quick=20)
 BARE_TOPIC = "windedge/bare/process/tick"
 CALM_PERCENT = 1
 
@@ -119,6 +124,21 @@ def _run() -> tuple[list[Period], Fields]:
             daemon.stop()
 
 
+def _demonstration_mb() -> float:
+    rig = packaged("demonstration").partition("\n[mqtt]")[0]
+    config = connected(rig, free_port(), mqtt="embedded = true", web=f"port = {free_port()}")
+    with tempfile.TemporaryDirectory() as folder:
+        daemon, sizes_mb = Daemon(Path(folder), config), []
+        try:
+            daemon.wait_for_log("is running")
+            for _ in range(DEMONSTRATION_S):
+                time.sleep(1)
+                sizes_mb.append(_memory_mb(psutil.Process(daemon.process.pid)))
+        finally:
+            daemon.stop()
+    return max(sizes_mb)
+
+
 def _delay_ms(periods: list[Period], percentile: float) -> float:
     return float(np.percentile(np.concatenate([period.delays_ms for period in periods]), percentile))
 
@@ -140,6 +160,7 @@ def measure() -> list[Figure]:
         Figure("its growth from the first half to the second", late_mb - early_mb, "MB", at_most=5),
         Figure("the daemon's CPU", fmean(period.cpu_percent for period in periods), "% of a core"),
         Figure("CPU time that the host took away", fmean(period.stolen_percent for period in periods), "%"),
+        Figure("the demonstration's greatest memory, with its broker's", _demonstration_mb(), "MB", at_most=180),
     ]
     if 0 < len(calm) < len(periods):
         title = f"99th percentile in the {len(calm)} periods when it took under {CALM_PERCENT} %"

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.figures import Figure, sized
+from drivers.base import Samples
 from drivers.emulators.nidaq import Device, DeviceServer
 from edge.config.document import Document
 from edge.config.loading import load
@@ -20,8 +21,13 @@ from edge.engine.clock import RunClock
 DEVICES = {"Probes": (2, 125_000), "Stator": (7, 5000)}
 
 
+def _content(terminal: int, indices: Samples, times_s: Samples) -> Samples:
+    """Count the samples in few enough digits for single precision."""
+    return indices % 999_983 + terminal / 8
+
+
 def acquire(duration_s: float) -> list[Figure]:
-    with contextlib.closing(DeviceServer({name: Device() for name in DEVICES})) as server:
+    with contextlib.closing(DeviceServer({name: Device(_content) for name in DEVICES})) as server:
         sources = {
             name: {
                 **{"driver": "nidaq", "device": name, "rate_hz": rate_hz, "grpc": f"127.0.0.1:{server.port}"},
@@ -41,10 +47,9 @@ def acquire(duration_s: float) -> list[Figure]:
             time.sleep(0.1)
             for name, feed in feeds.items():
                 start, stop = checked[name], min(feed.ring.head, wanted[name])
+                indices = np.arange(start, stop, dtype=np.float64)
                 for row in range(DEVICES[name][0]):
-                    wrong += int(
-                        np.count_nonzero(feed.ring.read(row, start, stop) != np.arange(start, stop) + row / 100)
-                    )
+                    wrong += int(np.count_nonzero(feed.ring.read(row, start, stop) != _content(row, indices, indices)))
                 checked[name] = stop
         load_percent = 100 * (time.process_time() - cpu_s) / clock.now_s()
         for acquisition in acquisitions:
