@@ -45,7 +45,9 @@ def measure() -> list[Figure]:
         "TDMS in one segment": _write_one_segment,
         "text": _write_text,
     }
-    figures = [_rig_speed(), *_text_speed()]
+    figures = [_rig_speed(), *_text_speed("6 decimals", ".6f")]
+    if sized(True, quick=False):
+        figures += _text_speed("17 digits", ".17g")
     large, small = f"{LARGE_BYTES / 1e6:g} MB", f"{SMALL_BYTES / 1e6:g} MB"
     for kind, write in writers.items():
         small_s, _ = _inspect(write, SMALL_BYTES)
@@ -80,10 +82,10 @@ def _rig_speed() -> Figure:
     return Figure("read the reference rig's TDMS files, against one real FFT of each second", ratio, "×", at_most=0.25)
 
 
-def _text_speed() -> list[Figure]:
+def _text_speed(digits: str, style: str) -> list[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "recording.csv"
-        _write_text(path, TEXT_BYTES)
+        _write_text(path, TEXT_BYTES, style)
 
         def read() -> None:
             with open_recording(path) as recording:
@@ -102,9 +104,9 @@ def _text_speed() -> list[Figure]:
         )
         rounds = [[_busy_s(reader) for reader in readers] for _ in range(sized(5, quick=2))]
     with_arrow_s, pandas_s, without_arrow_s, loadtxt_s = np.min(rounds, axis=0)
-    what = f"read {TEXT_BYTES / 1e6:g} MB of CSV"
+    what = f"read {TEXT_BYTES / 1e6:g} MB of CSV with {digits}"
     return [
-        Figure(f"{what} with pyarrow, against pandas", with_arrow_s / pandas_s, "×", at_most=2),
+        Figure(f"{what} by pyarrow, against pandas", with_arrow_s / pandas_s, "×", at_most=2),
         Figure(f"{what} without it, against numpy.loadtxt", without_arrow_s / loadtxt_s, "×", at_most=1.15),
     ]
 
@@ -153,8 +155,8 @@ def _write_one_segment(path: Path, size_bytes: int) -> int:
     return len(values)
 
 
-def _write_text(path: Path, size_bytes: int) -> int:
-    rows = (",".join(f"{value:.6f}" for value in row) for row in ONE_SECOND.T)
+def _write_text(path: Path, size_bytes: int, style: str = ".6f") -> int:
+    rows = (",".join(format(value, style) for value in row) for row in ONE_SECOND.T)
     template = "".join(f"@.{index:04},{row}\n" for index, row in enumerate(rows))
     seconds = 0
     with path.open("wb") as file:

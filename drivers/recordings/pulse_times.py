@@ -80,8 +80,8 @@ def _whole_turns(pulses_s: Samples, per_rev: int) -> tuple[Samples, Samples]:
         # Such marks cannot be counted by their spacing, but a turn with a pulse too few or too many stands out.
         tolerance = min(0.05, 0.5 * float(np.quantile(steps, 0.5 / per_rev)) / per_rev)
         spoilt = np.pad(np.abs(turns_s / usual_turn_s(middles_s) - 1) > tolerance, 1)
-        sound = ~(spoilt[:-2] | spoilt[1:-1] | spoilt[2:])
-        return pulses_s[:-per_rev][sound], pulses_s[per_rev:][sound]
+        valid = ~(spoilt[:-2] | spoilt[1:-1] | spoilt[2:])
+        return pulses_s[:-per_rev][valid], pulses_s[per_rev:][valid]
 
     is_short = np.pad(steps < 0.6, 1)
     pulses_s = pulses_s[~(is_short[1:] | is_short[:-1])]  # either of two close pulses may be the false one

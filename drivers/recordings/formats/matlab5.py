@@ -119,10 +119,10 @@ def _check_matrix(parts: list[tuple[int, memoryview]], order: str) -> None:
         return
     size = math.prod(np.frombuffer(parts[1][1], order + "i4").tolist())
     if matrix_class in (_CELL, _STRUCT, _OBJECT):
-        is_sound = 0 <= size <= max(children, 1)
+        is_valid = 0 <= size <= max(children, 1)
     else:
-        is_sound = not children and len(parts) == (6 if matrix_class == _SPARSE else 4) + bool(flags & _COMPLEX)
-    if not is_sound:
+        is_valid = not children and len(parts) == (6 if matrix_class == _SPARSE else 4) + bool(flags & _COMPLEX)
+    if not is_valid:
         raise ValueError("bad matrix")
 
 

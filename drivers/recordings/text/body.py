@@ -40,7 +40,7 @@ class Body:
         }
         self._delimiter, self._decimal, self._opening = delimiter, decimal, opening
         self._filled_width = max(place for place, field in enumerate(fields) if field.kind in VALUE_KINDS) + 1
-        self._quick = QuickParser(fields, delimiter, self.stamps)
+        self._quick = QuickParser(fields, delimiter, self.stamps, opening.path.stat().st_size)
         self.has_ended = False  # at the head of another table
         # Empty and unreadable rows count only once more data follow: at the end they are a footer.
         self._waiting_gaps = 0

@@ -35,8 +35,8 @@ def _parse(data: bytes, mark: int, width: int) -> Samples | None:
     digits[1:] -= places[:-1] + 1
     has_digits = digits > 0
     follows_end = np.append(True, is_end[:-1])
-    is_sound = (is_sign & ~has_digits & follows_end) | ((is_point | is_end) & has_digits)
-    if not is_sound.all() or (is_point[1:] & is_point[:-1]).any():
+    is_valid = (is_sign & ~has_digits & follows_end) | ((is_point | is_end) & has_digits)
+    if not is_valid.all() or (is_point[1:] & is_point[:-1]).any():
         return None
 
     ends = np.flatnonzero(is_end)

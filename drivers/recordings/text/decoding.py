@@ -64,22 +64,22 @@ def _byte_chunks(opening: Opening, start: int) -> Iterator[bytes]:
     is_packed = file.read(2) == b"\x1f\x8b"
     file.seek(start)
     stream = opening.resources.enter_context(gzip.GzipFile(fileobj=file)) if is_packed else cast(BufferedIOBase, file)
-    chunk = bytearray()
+    pieces: list[bytes] = []
     try:
         while piece := stream.read1(CHUNK_BYTES):
-            chunk += piece
-            if len(chunk) >= CHUNK_BYTES:
-                yield bytes(chunk)
-                chunk.clear()
+            pieces.append(piece)
+            if sum(map(len, pieces)) >= CHUNK_BYTES:
+                yield b"".join(pieces)
+                pieces.clear()
                 opening.progress(file.tell() / size_bytes)
     except EOFError:
         opening.warn("the gzip stream is cut short; the part before the cut is read")
-        del chunk[chunk.rfind(b"\n") + 1 :]
+        pieces = list(b"".join(pieces).rpartition(b"\n")[:2])
     except (gzip.BadGzipFile, zlib.error) as error:
         # Damage shows only some way after it has begun to garble the numbers.
         raise SourceError(f"the gzip stream is damaged ({error}), so none of it can be trusted") from None
-    if chunk:
-        yield bytes(chunk)
+    if chunk := b"".join(pieces):
+        yield chunk
 
 
 def _encoding(head: bytes, opening: Opening) -> str:

@@ -21,12 +21,12 @@ _STAMP_SLACK = 12  # characters that a stamp may have beyond the first
 class QuickParser:
     """Gives a row for each column that is not text, or None for a chunk with anything out of the ordinary in it."""
 
-    def __init__(self, fields: list[Field], delimiter: str, stamps: dict[int, StampReader]) -> None:
+    def __init__(self, fields: list[Field], delimiter: str, stamps: dict[int, StampReader], size_bytes: int) -> None:
         self._fields, self._delimiter, self._stamps = fields, delimiter, stamps
         self._places = [place for place, field in enumerate(fields) if field.kind != "text"]
         self._filled_width = max(place for place, field in enumerate(fields) if field.kind in VALUE_KINDS) + 1
         self._is_plain = not any(field.kind == "quantity" or field.unit_follows for field in fields)
-        self._characters = 0
+        self._size_bytes, self._characters = size_bytes, 0  # a packed file shows only as it is read how large it is
         self._may_use_arrow = delimiter != SPACES
         self._are_decimals = not stamps
         self._has_blanks = False  # among its numbers, which numpy needs filled in
@@ -55,7 +55,7 @@ class QuickParser:
         return block
 
     def _by_arrow(self, text: str, width: int) -> dict[int, NDArray[Any]] | None:
-        if not self._may_use_arrow or self._characters < ARROW_FROM_CHARACTERS:
+        if not self._may_use_arrow or max(self._size_bytes, self._characters) < ARROW_FROM_CHARACTERS:
             return None
         try:
             import pyarrow as pa

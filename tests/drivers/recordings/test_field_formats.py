@@ -1,5 +1,6 @@
 """The formats of relays, analysers and simulators, written by another library or from their specifications."""
 
+import gzip
 import io
 import struct
 import sys
@@ -12,6 +13,7 @@ import pytest
 import pyuff
 from nptdms import ChannelObject, TdmsWriter
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import savemat
 
 from drivers.base import SourceError
 from drivers.recordings import columns
@@ -87,12 +89,29 @@ def test_a_comtrade_record_has_a_channel_for_each_rate(record):
     assert_allclose(recording.find("IA#2").read(), A[30:] + 2)
 
 
+@pytest.mark.parametrize("kind", ["ASCII", "BINARY"])
+def test_lost_comtrade_records_are_gaps(record, kind):
+    cfg, dat = comtrade(kind)
+    records = dat.splitlines(keepends=True) if kind == "ASCII" else [dat[n : n + 14] for n in range(0, 700, 14)]
+    current = record(cfg, b"".join(records[:10] + records[12:])).find("IA")
+    assert current.rate_hz == 1000
+    assert_allclose(current.read(), [*A[:10] + 2, np.nan, np.nan, *A[12:] + 2])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_comtrade_date_may_start_with_the_month(record, encoding):
+    cfg, dat = comtrade()
+    assert record(cfg.decode().replace("04/03", "03/14").encode(encoding), dat).start == START.replace(day=14)
+
+
 def test_comtrade_parts_that_do_not_fit_are_named(record, saved):
     cfg, dat = comtrade("BINARY")
     with pytest.raises(SourceError, match=r"put the \.dat"):
         saved(cfg, "alone.cfg")
     with pytest.raises(SourceError, match="not fit"):
         record(cfg, comtrade("BINARY32")[1])
+    with pytest.raises(SourceError, match="'1,IA' does not follow COMTRADE"):
+        record(cfg.replace(b"0.001", b"0,001"), dat)
     assert "cut short" in record(cfg, dat[:-20]).warnings[0]
 
 
@@ -155,6 +174,23 @@ def test_parquet_has_its_rate_and_its_nulls_are_gaps(saved, time):
     assert_array_equal(recording.channels[0].read(), [np.nan, *COUNTS[1:]])
 
 
+def test_parquet_metadata_gives_the_scale_and_the_rate(saved):
+    pa, writer = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    field = pa.field("a", pa.int16(), metadata={"unit": "A", "scale_factor": "0.001"})
+    schema = pa.schema([field], {"sample_rate": "25.6", "sample_rate_unit": "kHz"})
+    writer.write_table(pa.table([COUNTS], schema=schema), content := io.BytesIO())
+    (channel,) = saved(content.getvalue()).channels
+    assert (channel.unit, channel.rate_hz) == ("A", 25_600)
+    assert_allclose(channel.read(), A)
+
+
+def test_parquet_that_stacks_its_channels_is_refused(saved):
+    pa, writer = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    writer.write_table(pa.table({"at": STAMPS[:25].repeat(2), "of": ["a", "b"] * 25, "v": A}), content := io.BytesIO())
+    with pytest.raises(SourceError, match="take turns"):
+        saved(content.getvalue())
+
+
 def matlab_tables(path, version="v7"):
     matio, pd = pytest.importorskip("matio"), pytest.importorskip("pandas")
     timetable = pd.DataFrame({"a": A}, index=pd.DatetimeIndex(STAMPS, name="Time"))
@@ -186,7 +222,7 @@ def test_a_missing_extra_is_named(tmp_path, saved, opened, monkeypatch):
 
 def test_a_zip_gives_its_one_recording_and_its_date(saved):
     files = {"../run/20240304T101500.csv": CSV, "__MACOSX/run/._a.csv": "?", "run/.DS_Store": "?", "README.txt": "?"}
-    recording = saved(zipped(files), "run.zip")
+    recording = saved(zipped(files | {"run/rig.json": "{}"}), "run.zip")
     assert (recording.channels[0].rate_hz, recording.start) == (100, START)
     assert_array_equal(recording.channels[0].read(), A)
 
@@ -195,6 +231,7 @@ def test_a_zip_gives_its_one_recording_and_its_date(saved):
     ("files", "cause"),
     [
         ({"a.csv": CSV, "b.csv": CSV}, r"several files \(a.csv, b.csv\)"),
+        ({"a.npy": "?", "b.csv": CSV}, "several files"),
         ({}, "no recording"),
         ({"a.zip": zipped({"a.csv": CSV})}, "nesting"),
         ({"a.csv": CSV * 100}, "limit"),
@@ -207,11 +244,47 @@ def test_other_zips_are_refused(saved, monkeypatch, files, cause):
         saved(zipped(files), "run.zip")
 
 
-def hdf5(**attributes):
+def hdf5(data=COUNTS, around=(), **attributes):
     with h5py.File(content := io.BytesIO(), "w") as file:
-        file.create_dataset("a", data=COUNTS.astype("i2")).attrs.update(attributes)
-        file.attrs["sample_rate"] = 2000
+        file.create_dataset("a", data=data).attrs.update(attributes)
+        file.attrs.update(around or {"sample_rate": 2000})
     return content.getvalue()
+
+
+def test_a_gzip_of_any_format_is_unpacked_within_the_limit(saved, monkeypatch):
+    assert_array_equal(saved(gzip.compress(hdf5()), "run.h5.gz").find("a").read(), COUNTS)
+    monkeypatch.setattr(columns, "MAX_LOADED_BYTES", 1000)
+    with pytest.raises(SourceError, match="limit"):
+        saved(gzip.compress(hdf5()), "large.h5.gz")
+
+
+@pytest.mark.parametrize(
+    "rate", [{"fs": 25.6, "fs_unit": "kHz"}, {"fs": "25.6 kHz"}, {"dt": 39.0625, "dt_units": "us"}]
+)
+def test_a_rate_among_variables_is_read_with_its_unit(saved, rate):
+    assert saved(hdf5(around=rate)).find("a").rate_hz == 25_600
+    assert saved(hdf5(around={"rig": 3}, **rate), "own.h5").find("a").rate_hz == 25_600
+
+
+def test_a_rate_in_matlab_is_read_with_its_unit(tmp_path, opened):
+    savemat(tmp_path / "run.mat", {"a": A, "fs": 25.6, "fs_unit": "kHz"})
+    assert opened(tmp_path / "run.mat").find("a").rate_hz == 25_600
+
+
+def test_hdf5_columns_keep_their_own_names_and_units(saved):
+    matrix = saved(hdf5(np.column_stack([A, A]), units=["A", "V"]))
+    assert [c.unit for c in matrix.channels] == ["A", "V"]
+    (channel,) = saved(hdf5(np.rec.fromarrays([np.arange(50) / 2000, A], names="time,ia")), "table.h5").channels
+    assert (channel.name, channel.rate_hz) == ("a.ia", 2000)
+    assert_array_equal(channel.read(), A)
+
+
+def test_a_scale_does_not_hide_an_overload(saved):
+    marked = np.array([1000, 9.9e37, 3000])
+    with TdmsWriter(content := io.BytesIO()) as writer:
+        writer.write_segment([ChannelObject("g", "a", marked, LINEAR | {"NI_Scale[0]_Linear_Slope": 0.001})])
+    for name, data in (("run.h5", hdf5(marked, scale_factor=0.001)), ("run.tdms", content.getvalue())):
+        assert_allclose(saved(data, name).find("a").read(), [1, np.nan, 3])
 
 
 def test_hdf5_counts_are_scaled(saved):
@@ -220,8 +293,9 @@ def test_hdf5_counts_are_scaled(saved):
     assert_allclose(channel.read(), [np.nan, *A[1:] + 10])
 
 
-def test_an_unknown_hdf5_scale_leaves_counts(saved):
-    recording = saved(hdf5(Gain=0.001, units="A"))
+@pytest.mark.parametrize("scale", [{"Gain": 0.001}, {"Gain": "0.001"}, {"around": {"Gain": 0.001}}])
+def test_an_unknown_hdf5_scale_leaves_counts(saved, scale):
+    recording = saved(hdf5(**scale, units="A"))
     assert recording.channels[0].unit == "counts"
     assert "'gain' of 'a' is not understood" in recording.warnings[0]
 
@@ -235,18 +309,31 @@ LINEAR = {"NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "Linear", "NI_Scal
         ({"wf_increment": 0.001}, {"wf_increment": 0.0002}, "wf_increment changes from 0.001 to 0.0002"),
         (LINEAR | {"NI_Scale[0]_Linear_Slope": 1.0}, {"NI_Scale[0]_Linear_Slope": 2.0}, "Slope changes"),
         ({"NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "Spline"}, {}, "(Spline) is not understood"),
+        ({"NI_Number_Of_Scales": 1}, {}, "announces a scale"),
+        ({"wf_increment": 0.5, "wf_xunit_string": "Hz"}, {}, "a spectrum"),
     ],
 )
 def test_a_tdms_channel_that_would_be_wrong_is_left_out(saved, first, later, cause):
     with TdmsWriter(content := io.BytesIO()) as writer:
-        writer.write_segment([ChannelObject("g", "sound", A[:0], {"wf_increment": 1.0})])
+        writer.write_segment([ChannelObject("g", "intact", A[:0], {"wf_increment": 1.0})])
         for properties in (first, later):
             writer.write_segment(
-                [ChannelObject("g", "a", A, properties), ChannelObject("g", "sound", A, {"wf_increment": 0.5})]
+                [ChannelObject("g", "a", A, properties), ChannelObject("g", "intact", A, {"wf_increment": 0.5})]
             )
     recording = saved(content.getvalue())
-    assert [(c.name, c.rate_hz) for c in recording.channels] == [("sound", 2)]
+    assert [(c.name, c.rate_hz) for c in recording.channels] == [("intact", 2)]
     assert cause in recording.warnings[0]
+
+
+@pytest.mark.parametrize(("later_s", "warnings"), [(5, 0), (65, 1)])
+def test_tdms_segments_that_are_each_dated_start_with_the_first(saved, later_s, warnings):
+    with TdmsWriter(content := io.BytesIO()) as writer:
+        for start in (STAMPS[0], STAMPS[0] + np.timedelta64(later_s, "s")):
+            dated = {"wf_increment": 0.1, "wf_start_time": start.astype("datetime64[us]")}
+            writer.write_segment([ChannelObject("g", "a", A, dated)])
+    recording = saved(content.getvalue())
+    assert recording.start == START
+    assert ["a pause of 60 s" in warning for warning in recording.warnings] == [True] * warnings
 
 
 @pytest.mark.parametrize(

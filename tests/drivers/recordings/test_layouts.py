@@ -103,9 +103,26 @@ def channels_in_rows(times, a, b, rate):
     return list(zip(*plain(times, a, b, rate), strict=True))
 
 
+def keys_before_names(times, a, b, rate):
+    head = [["Comment", "run 7"], ["Vert units", "s", "A", "rpm"], ["Signal", "Time", "ia", "speed"], ["Data"]]
+    return [*head, *zip(times, a, b, strict=True)]
+
+
+def keys_for_each_channel(times, a, b, rate):
+    head = [["Model", "Scope"], ["Record Length", len(a), "", "Record Length", len(a)]]
+    head += [["Vertical Units", "A", "", "Vertical Units", "rpm"], ["Labels", "", ""], ["TIME", "ia", "speed"]]
+    return [*head, *zip(times, a, b, strict=True)]
+
+
+def short_margin_on_the_right(times, a, b, rate):
+    margin = [["", "Operator", "Ann"], ["", "Gain", 2], ["", "Load", 100]] + [[]] * len(a)
+    return [[*row, *more] for row, more in zip(plain(times, a, b, rate), margin, strict=False)]
+
+
 LAYOUTS = [plain, keyed_settings, keyed_settings_and_times, settings_beside, units_among_settings, settings_under_names]
 LAYOUTS += [events_above, table_below, keys_lead_rows, rate_unit_apart, interval_unit_apart, units_in_cells]
-LAYOUTS += [unit_columns, signs_apart, channels_in_rows]
+LAYOUTS += [unit_columns, signs_apart, channels_in_rows, keys_before_names, keys_for_each_channel]
+LAYOUTS += [short_margin_on_the_right]
 STAMPS = [
     "%Y-%m-%d %H:%M:%S.%f",
     "%a %b %d %H:%M:%S.%f %Y",
@@ -127,6 +144,19 @@ STAMPS = [
     "%Y-%m-%d %H:%M:%S.%f+00:00 GMT",
     "%a %b %d %Y %H:%M:%S.%f GMT+0000 (Greenwich Mean Time)",
     "%H:%M:%S.%f %d/%m/%Y",
+    "%Y-%m-%d %p %I:%M:%S.%f",
+    "%Y-%m-%d %H:%M:%S.%f utc",
+    "[%Y-%m-%d %H:%M:%S.%f]",
+    "%Y.%m.%d.%H.%M.%S.%f",
+    "%d. %m. %Y %H:%M:%S.%f Uhr",
+    "%Y-%jT%H:%M:%S.%f",
+    "%Y年%m月%d日 %H時%M分%S.%f秒",
+    "%d%m%Y %H%M%S.%f",
+    "%y%m%d_%H%M%S.%f",
+    {"Date": "%m/%d/%Y", "Time": "%I:%M:%S.%f", "AM/PM": "%p"},
+    {"Y": "%Y", "M": "%m", "D": "%d", "h": "%H", "m": "%M", "s": "%S.%f"},
+    {"Day": "%d", "Month": "%B", "Year": "%Y", "Time": "%H:%M:%S.%f"},
+    {"time_year": "%Y", "time_doy": "%j", "HHMM": "%H%M", "Second (UTC)": "%S", "Fraction": "0.%f"},
     {"Date": "%d.%m.%Y", "Time": "%H.%M.%S.%f"},
     {"Date": "%Y%m%d", "Time": "%H%M%S.%f"},
     {"Time": "%Y-%m-%d %H:%M:%S", "us": "%f"},
@@ -231,6 +261,18 @@ def test_either_quick_reader_gives_the_same(saved, monkeypatch, reader, layout):
         ("dt = 1.024 ms", 976.5625),
         ("# fs=1000 Hz N=3", 1000),
         ("Sample rate,25600\ndt,0.000039", 25_600),
+        ("Sample rate,,25.6,,kHz", 25_600),
+        ("Sample rate,25.6,Unit,kHz", 25_600),
+        ("Sample rate: 25.6, unit: kHz", 25_600),
+        ("Sample rate,25.6\nUnit,kHz", 25_600),
+        ("Sample rate in kHz: 25.6", 25_600),
+        ("Sample rate: 25.6 kS/s/ch", 25_600),
+        ("Sample rate: 1,000,000 Hz", 1e6),
+        ("Sample rate: 51.200,0 Hz", 51_200),
+        ("Sample rate: 10 ms", 100),
+        ("Interval,10,ms", 100),
+        ("Sample rate: 1k2", None),
+        ("Logging interval: 1 min 30 s", None),
         ("Sample rate,25.6,kilocycles", None),
         ("Sample rate (per turn),64", None),
         ("Sample rate,100\ndt,0.5", None),
@@ -280,6 +322,43 @@ def test_a_first_row_with_a_bad_cell_keeps_its_place(saved):
     assert_array_equal([c.read(0, 2) for c in recording.channels], [[np.nan, 3.5], [2.5, 4.5]])
 
 
+@pytest.mark.parametrize("head", ["", "a\n"])
+def test_a_spreadsheets_error_in_the_first_row_is_a_gap(saved, head):
+    assert_array_equal(saved(head + "#DIV/0!\n" + "3.5\n" * 5).channels[0].read(0, 2), [np.nan, 3.5])
+
+
+@pytest.mark.parametrize(("head", "first"), [(";Temp", "{}"), ("time_ms;Temp\n-;K", "{}0"), ("t;Temp", "{},5")])
+def test_a_setting_called_name_does_not_displace_the_header(saved, head, first):
+    recording = saved(f"Name;Test 4\nGain;2\n\n{head}\n" + "".join(f"{first.format(n)};1,5\n" for n in range(20)))
+    assert [(c.name, c.samples) for c in recording.channels] == [("Temp", 20)]
+
+
+def test_a_state_that_alternates_is_no_list_of_channels(saved):
+    text = "Time,Valve,a\n" + "".join(f"{n / 10},{['open', 'shut'][n % 2]},1.5\n" for n in range(30))
+    assert saved(text).find("a").rate_hz == 10
+
+
+@pytest.mark.parametrize("spelling", ["%H%M%S", "%y%m%d%H%M%S", "0 days %H:%M:%S"])
+def test_a_clock_in_bare_digits_does_not_jump_at_the_minute(saved, spelling):
+    stamps = ((datetime(2024, 3, 14, 11, 59, 50) + timedelta(seconds=n)).strftime(spelling) for n in range(30))
+    recording = saved("Time,a\n" + "".join(f"{stamp},1.5\n" for stamp in stamps))
+    assert (recording.find("a").rate_hz, recording.find("a").samples, recording.start) == (1, 30, None)
+
+
+def test_a_spectrum_does_not_take_the_rate_of_its_waveform(saved):
+    recording = saved("Sample rate,1000\nFrequency (Hz),a (g)\n" + "".join(f"{n / 2},1.5\n" for n in range(30)))
+    assert recording.find("a").rate_hz is None
+    assert "spectrum" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("label", "unit"),
+    [('"Oil, °F (S/N: 12)"', "°F"), ("oilDegF", "°F"), ("oil in Kelvin", "K"), ("C1 in V", "V"), ("upgrade_k", "")],
+)
+def test_a_unit_is_found_within_a_name(saved, label, unit):
+    assert saved(f"{label},b\n1.5,2.5\n").channels[0].unit == unit
+
+
 @pytest.mark.parametrize("layout", [plain, stamped(STAMPS[1])])
 def test_settings_under_the_table_are_not_samples(saved, layout):
     check(saved(written(layout, 30, 4) + "\nGain,10,20\nEnd of file\n"), 30, 4)
@@ -301,6 +380,13 @@ def test_an_overload_mark_is_a_gap(saved, mark):
         ("<run>\n" + "<v> 0.5 </v>\n" * 30 + "</run>\n", "XML"),
         ("\n\n<!DOCTYPE html>\n<p> 404 </p>\n", "web page"),
         ("rate: 100\ncurrent:\n" + "  - 0.5\n" * 30, "YAML"),
+        ("samples:\n" + "- t: 0.1\n  a: 2.5\n" * 30, "YAML"),
+        ("// run 7\n" + json.dumps({"a": [0.5] * 30}, indent=1), "JSON"),
+        (json.dumps({"a": [0.5] * 300_000}), "JSON"),
+        ("[rig]\nrate = 100\ncurrent = " + str([n / 7 for n in range(30)]), "list of settings"),
+        ("".join(f"rig ia={n}.5 {1_710_417_588 + n}\n" for n in range(30)), "free text"),
+        ("Time,Tag,Value\n" + "".join(f"{n / 10},{'ab'[n % 2]},1.5\n" for n in range(30)), "take turns"),
+        ("Plant,Time,Power\n" + "".join(f"{'ABBA'[n % 4]},10:{n // 2:02},1.5\n" for n in range(30)), "take turns"),
         ("version https://git-lfs.github.com/spec/v1\noid sha256:00ff\nsize 1234\n", "Git LFS"),
         ("[rig]\ngain = 2.5\npoles = 4\nrated = 1500\n", "list of settings"),
         (("The rig ran 3 hours\n" + "Nothing of note was seen.\n" * 4) * 9, "free text"),
