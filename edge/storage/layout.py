@@ -1,9 +1,9 @@
 """The format of the store."""
 
-import contextlib
 import errno
 import json
 import sqlite3
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -80,11 +80,13 @@ def connect_to_read(path: Path) -> sqlite3.Connection:
         db.execute("PRAGMA user_version")
     except sqlite3.Error as error:
         db.close()
-        with contextlib.suppress(FileNotFoundError):
-            if is_damage(error) or Path(f"{path}-wal").stat().st_size:
-                raise
-        # SQLite could not make the index of its write-ahead log, but that log is empty.
-        db = sqlite3.connect(f"{uri}&immutable=1", uri=True, check_same_thread=False)
+        if is_damage(error):
+            raise
+        # SQLite could not write the index of its write-ahead log. Without locks, it keeps that in memory.
+        has_log = (log := Path(f"{path}-wal")).exists() and log.stat().st_size > 0
+        way = f"vfs={'win32' if sys.platform == 'win32' else 'unix'}-none" if has_log else "immutable=1"
+        db = sqlite3.connect(f"{uri}&{way}", uri=True, check_same_thread=False)
+        db.execute("PRAGMA locking_mode=EXCLUSIVE")
     return db
 
 

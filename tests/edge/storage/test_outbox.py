@@ -3,6 +3,7 @@ import contextlib
 import json
 import math
 import random
+import resource
 import shutil
 import sqlite3
 
@@ -151,6 +152,21 @@ def test_a_start_on_a_locked_store_has_its_totals_and_a_kill_is_counted(folder):
     for _ in range(2):
         with contextlib.closing(Outbox(folder, Mqtt(), History())) as outbox:
             assert outbox.health()["dropped"] == 7
+
+
+def test_a_start_on_a_full_disk_after_a_crash_has_its_totals(folder, tmp_path):
+    with contextlib.closing(Outbox(folder, Mqtt(), History())) as outbox:
+        asyncio.run(outbox.append([event(0)], {"total": 1}))
+        crashed = shutil.copytree(folder, tmp_path / "crashed", ignore=shutil.ignore_patterns("*-shm"))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, limits[1]))
+    try:
+        outbox = Outbox(crashed, Mqtt(), History())
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    with contextlib.closing(outbox):
+        assert (outbox.health()["durable"], outbox.saved, list(outbox.alarm_events)) == (False, {"total": 1}, ["a"])
+    assert len(run(crashed, [])) == 1
 
 
 def test_a_crash_does_not_repeat_what_was_acknowledged(folder):
