@@ -37,9 +37,9 @@ def rotor_line_faults(indicators: Iterable[str], *, are_powers: bool = False) ->
 
 
 def stator_faults(*, allows_for_supply: bool = True) -> tuple[Fault, ...]:
-    """Declare the negative sequence. Without the voltages, each 1 % of the supply's unbalance adds about 6 % to it."""
-    floor, plain = (2.0, 10.0) if allows_for_supply else (5.0, 13.0)
-    return (Fault("stator_winding", _STATOR, Symptom("negative_sequence", floor=floor, plain=plain), limit=plain),)
+    # Without the voltages, the supply's unbalance is in it too. The 2 % that a grid may have give 25 % at light load.
+    floor, plain, limit = (2.0, 10.0, 10.0) if allows_for_supply else (4.0, 25.0, 15.0)
+    return (Fault("stator_winding", _STATOR, Symptom("negative_sequence", floor=floor, plain=plain), limit=limit),)
 
 
 def tracked_faults(lines: Mapping[str, Order]) -> tuple[Fault, ...]:
