@@ -80,5 +80,5 @@ def _hinted(signals: dict[str, Samples]) -> list[Figure]:
     for name, hint in hints.items():
         errors = np.abs(errors_percent(signals | {"speed": hint}, supply="va"))
         figures.append(Figure(f"near synchronous, ekf, speed {name}: withheld", 100 * np.isnan(errors).mean(), "%"))
-        figures.append(Figure("the same, over 25 % out", 100 * np.mean(errors > 25), "%", at_most=10))
+        figures.append(Figure("the same, over 25 % out", 100 * np.mean(errors > 25), "%", at_most=0))
     return figures

@@ -22,7 +22,7 @@ TOLERATED_POINTS = 2.0
 TOLERATED_FRACTION = 0.1
 RIVAL_MISFIT = 1.5  # another reading of the window is ruled out if it fits this much worse
 
-INSTEAD = "use the `controller` pipeline, or a `tracker` on a rotor current, with learned limits"
+INSTEAD = "use the `controller` pipeline, or a `tracker` on (1-2s)f in a stator current, with learned limits"
 DOUBLY_FED = f"the converter of a doubly-fed generator hides the asymmetry: {INSTEAD}"
 STATOR_LOSS = "stator loss masks so light a load: set machine.stator_resistance_ohm"
 UNCERTAIN = "the sideband is too uncertain: the slip is small, the signals noisy or the speed inexact"

@@ -17,7 +17,7 @@ LEAST_BEAT_HZ = 0.75  # nearer to its carrier, the grid's wander and the gusts l
 SLOWEST_BEAT_HZ = 0.35  # below it a gust can pass for a line many times its own size
 GUST_HZ = 1.0
 # Gusts that the speed does not explain spoil a value if they pass all of these.
-OF_ALL_GUSTS, OF_THE_CARRIER, OF_THE_LINE = 0.25, 4e-4, 0.25
+OF_ALL_GUSTS, OF_THE_CARRIER, OF_THE_LINE = 0.15, 2.5e-4, 0.25
 OF_THE_LOAD = 0.005  # of the active current: the line of 1.5 % of asymmetry
 STALE = Withheld(
     "near synchronous speed the speed must follow the gusts in the current, and it does not: "
