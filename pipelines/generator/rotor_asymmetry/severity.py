@@ -62,7 +62,7 @@ def severity(
 
     stator_loss_a = TYPICAL_RESISTANCE_RATIO * float(terminals.weights @ np.abs(current))
     bias = stator_loss_a / found.rotor.load_a if machine.stator_resistance_ohm is None else 0.0
-    if cycles(2 * (motion.supply_rad - motion.rotor_rad)) < LEAST_CYCLES:
+    if (beats := float(cycles(2 * (motion.supply_rad - motion.rotor_rad)))) < LEAST_CYCLES:
         return Severity(too_close(motion), motion)
     if bias > 1 / 3:
         return Severity(Withheld(STATOR_LOSS), motion)
@@ -72,7 +72,8 @@ def severity(
 
     ratio = found.ratio
     errors = {
-        UNCERTAIN: found.ratio_error if ratio < 1 else np.inf,
+        # With less than a cycle, slow drifts that the noise beside the line does not show can pass for it.
+        UNCERTAIN: found.ratio_error / min(beats, 1) ** 2 if ratio < 1 else np.inf,
         STATOR_LOSS: ratio * bias,
         RIPPLE: leakage_error,
         ASTRAY if motion.shaft_doubt_hz else DISTURBED: max(np.hypot(ratio, unexplained), rival) - ratio,
