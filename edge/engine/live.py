@@ -25,6 +25,7 @@ class _Worker:
         self.stage, self._turn, self._on_reading = stage, turn, on_reading
         self.waker = threading.Event()
         self.is_reported_stalled = False
+        self.cost_s = 0.0  # of its latest reading
         self._is_stopping = False
         self.thread = threading.Thread(target=self._work, name=f"pipeline {stage.plan.name}", daemon=True)
 
@@ -40,9 +41,11 @@ class _Worker:
         while not self._is_stopping:
             with self._in_turn():
                 self.waker.clear()
+                start_s = time.thread_time()
                 while not self._is_stopping and (reading := self.stage.step()):
                     self.is_reported_stalled = False
                     self._on_reading(reading)
+                    self.cost_s, start_s = time.thread_time() - start_s, time.thread_time()
             if not self._is_stopping:
                 self.waker.wait()
 
@@ -139,6 +142,7 @@ class LiveEngine:
             self._wake()  # for those that wait on its derived signals
 
     def _wake(self) -> None:
-        for worker in self._workers.values():
-            if worker.stage.may_be_ready:
-                worker.waker.set()
+        """They take their turns in about this order, so a quick reading does not wait for a slow one."""
+        ready = [worker for worker in self._workers.values() if worker.stage.may_be_ready]
+        for worker in sorted(ready, key=lambda worker: worker.cost_s):
+            worker.waker.set()

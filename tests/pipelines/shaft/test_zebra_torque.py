@@ -203,6 +203,15 @@ def test_a_shaft_that_sets_off_backwards_is_noticed_and_one_that_goes_on_is_not(
     assert [(r.quality, "turned round" in r.reason) for r in backwards[-2:]] == [("uncertain", True)] * 2
 
 
+@pytest.mark.parametrize("at_s", [1.0, 1.1])
+def test_a_backward_run_joined_to_a_forward_one_is_noticed_but_a_reversal_of_torque_is_not(at_s):
+    sign = np.where(times(2, RATE_HZ) < at_s, 1, -1)
+    backwards = measure(map(logic, phases(1703.0 * sign, 7, **FLAWS)))
+    reversed_torque = measure(map(logic, phases(1703.0 * abs(sign), 7 * sign, **FLAWS)))
+    assert [r.quality for r in backwards[-3:]] == ["uncertain"] * 3
+    assert values(reversed_torque[-3:], "torque") == pytest.approx(-7, abs=0.1)
+
+
 @both_methods
 def test_with_a_direction_the_torque_is_right_backwards(method):
     first, second = phases(-STEADY, 7, 0.2, **FLAWS)
