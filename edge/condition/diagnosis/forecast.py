@@ -20,8 +20,8 @@ PRIOR_COUNT = 1  # the weight, in rows, of the healthy scatter
 FURTHEST = 30.0  # times the span of the fit; a later date is no date
 DRAWS = 2000
 CURVE_POINTS = 24
-# A blend of laws errs on the wide side. Cut here, it holds the true date four times in five (benchmarks/forecast.py).
-PERCENTILES = (0.12, 0.5, 0.88)
+PERCENTILES = (0.1, 0.5, 0.9)
+WANDER = 0.08  # the standard deviation of the future's pace about that of the law, which no fit to the past can show
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class _Law:
 
 
 # Cracks and spalls mostly grow in proportion to their size, and wear grows evenly.
-LAWS = (_Law(0.4, 0, 0), _Law(0.25, 0, 2), _Law(0.13, 0, 1), _Law(0.22, 1, 0))
+LAWS = (_Law(0.3, 0, 0), _Law(0.2, 0, 2), _Law(0.25, 0, 1), _Law(0.25, 1, 0))
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,9 @@ class _Fit:
     ends: Samples
     covariance: Samples  # of the ends, for a scatter of 1
     residuals: Samples
+
+
+_Draws = tuple[_Law, Samples, Samples]  # curves of one law: their ends, and their pace from now on
 
 
 def forecast(times_s: Samples, sizes: Samples, loads: Samples, limit: float, scatter: float) -> Forecast | None:
@@ -92,12 +95,12 @@ def forecast(times_s: Samples, sizes: Samples, loads: Samples, limit: float, sca
         return None
     says = np.array([law.prior for law in LAWS]) * (squares / squares.min()) ** (-freedom * worth / 2)
     random = np.random.default_rng(0)  # the same history gives the same dates
-    draws = []
+    draws: list[_Draws] = []
     for fit, deviation, share in zip(fits, deviations, says / says.sum(), strict=True):
         number = round(DRAWS * share)
         spread = deviation / np.sqrt(random.chisquare(freedom, (number, 1)) / freedom)
         errors = random.standard_normal((number, 2)) @ np.linalg.cholesky(fit.covariance).T
-        draws.append((fit.law, fit.ends + spread * errors))
+        draws.append((fit.law, fit.ends + spread * errors, random.lognormal(0, WANDER, number)))
     return _summarise(draws, limit, float(times_s[-1]), span_s)
 
 
@@ -119,21 +122,20 @@ def _fit(law: _Law, shares: Samples, sizes: Samples, loads: Samples, scatter: fl
     return _Fit(law, ends, covariance[:2, :2], residuals)
 
 
-def _summarise(draws: list[tuple[_Law, Samples]], limit: float, now_s: float, span_s: float) -> Forecast | None:
-    """Take percentiles over curves, each given by its law and its ends."""
+def _summarise(draws: list[_Draws], limit: float, now_s: float, span_s: float) -> Forecast | None:
     to_go = []
-    for law, ends in draws:
+    for law, ends, paces in draws:
         first, last = law.straighten(ends).T
         left = np.maximum(0, law.straighten(np.array([limit])) - last)
-        to_go.append(np.where(last > first, left / np.maximum(last - first, 1e-12), 1e12))
+        to_go.append(np.where(last > first, left / paces / np.maximum(last - first, 1e-12), 1e12))
     earliest, likely, latest = np.quantile(np.concatenate(to_go), PERCENTILES).tolist()
     if likely > FURTHEST:
         return None
 
     ahead = np.linspace(0, max(0.05, min(latest, 2 * likely)), CURVE_POINTS)
-    few = [(law, ends[::8]) for law, ends in draws]
-    curves = np.concatenate([law.sizes(ends, 1 + ahead) for law, ends in few])
-    rates = np.concatenate([np.diff(law.sizes(ends, np.array([0.99, 1.0])))[:, 0] for law, ends in few]) / 0.01
+    few = [(law, ends[::8], paces[::8, None]) for law, ends, paces in draws]
+    curves = np.concatenate([law.sizes(ends, 1 + paces * ahead) for law, ends, paces in few])
+    rates = np.concatenate([np.diff(law.sizes(ends, np.array([0.99, 1.0])))[:, 0] for law, ends, _ in few]) / 0.01
     dates_s = now_s + earliest * span_s, now_s + likely * span_s, now_s + latest * span_s if latest < FURTHEST else None
     doubling_s = span_s * math.log(2) / max(median(rates), 1e-6)
     sizes = np.minimum(np.quantile(curves, PERCENTILES, axis=0), limit + math.log(3))
