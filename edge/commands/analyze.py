@@ -24,7 +24,7 @@ from edge.offline.analysis.signal_files import SignalFile, paths_for
 from edge.offline.analysis.spools import Spool, write_readings
 from edge.offline.replays import expanded, replayed
 from edge.offline.workers import Results, Workers, each
-from edge.outputs.reports.analysis import page
+from edge.outputs.reports.page import page
 from edge.storage.store import encode
 
 

@@ -8,9 +8,9 @@ from rich.text import Text
 from edge.commands.common import PATH, check_outputs, config_option, echo_rich, progress, warn, workers_options, writing
 from edge.config.document import Document
 from edge.offline.diagnosis.history import MachineHistory, analyse_all
+from edge.offline.diagnosis.report import Dossier
 from edge.offline.listing import recordings_in
 from edge.offline.workers import Workers
-from edge.outputs.reports.diagnosis import page, view
 from edge.storage.store import encode
 
 STYLES = {"normal": "", "warning": "bold yellow", "alarm": "bold red"}
@@ -23,7 +23,9 @@ STYLES = {"normal": "", "warning": "bold yellow", "alarm": "bold red"}
     "--healthy", type=click.IntRange(min=0), default=0, metavar="N", help="The first N are known to be healthy."
 )
 @click.option("--jsonl", is_flag=True, help="Print the findings after each recording, and nothing else.")
-@click.option("--report", type=PATH, metavar="FILE.html", help="Also draw the trends and forecasts, as one file.")
+@click.option(
+    "--report", type=PATH, metavar="FILE.html", help="Also write the findings and their evidence as one file."
+)
 @workers_options
 def command(
     recordings: tuple[Path, ...],
@@ -37,12 +39,13 @@ def command(
     """Say what is wrong with a machine, from its history as files, folders or patterns of recordings."""
     document, paths = Document.find(config_path), recordings_in(recordings)
     check_outputs([report] if report else [], paths)
+    dossier = click.get_current_context().with_resource(Dossier()) if report else None
     with progress("Diagnosing", len(paths)) as show:
-        entries = analyse_all(document, paths, Workers(jobs, scheduler), show)
+        entries = analyse_all(document, paths, Workers(jobs, scheduler), show, dossier.stow if dossier else None)
     if healthy >= len(paths):
         warn(f"--healthy {healthy} leaves none of the {len(paths)} recordings to judge")
     history = MachineHistory(entries, warn)
-    for line in history.lines(healthy):
+    for line in history.lines(healthy, dossier.witness(history) if dossier else None):
         if jsonl:
             print(encode(line))
     verdicts = history.verdicts()
@@ -53,9 +56,9 @@ def command(
             _print(verdict)
         elif verdict["status"] == "blind" and not verdict["findings"]:
             warn(verdict["summary"])
-    if report:
+    if report and dossier:
         with writing(report):
-            report.write_text(page(view(history.diagnosis, verdicts, is_dated=history.is_dated)), "utf-8")
+            dossier.write(report, document.node(), verdicts)
 
 
 def _print(verdict: dict[str, Any]) -> None:

@@ -1,10 +1,8 @@
 """Running the pipelines and alarms over one recording. The command line and Python both come through here."""
 
-import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from edge.condition.monitor import Monitor
@@ -17,7 +15,8 @@ from edge.offline.analysis.derived import Stretch, Tapping
 from edge.offline.analysis.summary import Summary
 from edge.offline.replays import duration_s, load_with_progress
 from edge.offline.workers import Progress, Task, no_progress
-from edge.outputs.reports.analysis import Snapshot
+from edge.outputs.reports.analysis import AnalysisReport
+from edge.outputs.reports.archive import Archive
 
 STREAM = "analyze"
 
@@ -67,15 +66,15 @@ def run(
     start = offline.start_of(config)
     start_utc_s, length_s = start.timestamp() if start else 0.0, duration_s(config)
     with ExitStack() as stack:
-        snapshot = None
+        report = None
         if wants_report:
-            scratch = stack.enter_context(tempfile.TemporaryDirectory())
-            snapshot = stack.enter_context(closing(Snapshot(Path(scratch, "report.db"))))
+            archive = stack.enter_context(Archive((start_utc_s, start_utc_s + length_s)))
+            report = AnalysisReport(engine, monitor, archive)
         for seq, reading in enumerate(offline.readings(config, show_s, engine), start=1):
             body, events = reading.body(start_utc_s), monitor.take(reading, start_utc_s)
             summary.add(reading, events)
-            if snapshot:
-                snapshot.add(body, events)
+            if report:
+                report.add(reading, events)
             yield envelope(STREAM, seq, body)
             yield from tapping.take() if tapping else ()
 
@@ -83,8 +82,7 @@ def run(
         if not summary.windows.total():
             raise InputError(*warnings)
         left_out = [f"{title}: has no signals for pipeline '{name}', which is left out" for name in config.left_out]
-        span_s = start_utc_s, start_utc_s + length_s
-        answers = snapshot.answers(config, engine, monitor, span_s) if snapshot else None
+        answers = report.answers(is_dated=start is not None) if report else None
     slow_alarms = _slow_alarms(config, summary)
     yield Outcome(summary, start_utc_s, config.is_simulated, left_out + warnings, slow_alarms, answers)
 

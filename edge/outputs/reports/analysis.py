@@ -1,73 +1,50 @@
-"""The live page as one file, with the answers that it would have asked the daemon for stored in it."""
+"""The report of one recording: the answers that the page would have had from a daemon at its end."""
 
-import contextlib
-import json
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from edge.condition.alarms.states import Event
+from edge.condition.diagnosis import Diagnosis
 from edge.condition.monitor import Monitor
-from edge.config.rig import Config
-from edge.config.tables import History
 from edge.engine import Engine
 from edge.engine.clock import stamp
+from edge.engine.reading import Reading
+from edge.outputs.reports.archive import Answers, Archive
 from edge.outputs.views.rig import RigView
 from edge.outputs.views.signals import signal_view
-from edge.outputs.web.files import STATIC, page_files
-from edge.storage.history import HistoryReader
-from edge.storage.store import Body, Store
 
-BATCH = 1000
 LOGGED_EVENTS = 1000
+VIEWS = ["overview", "signals", "log", "health"]
 
 
-class Snapshot:
-    """Gathers one recording's messages in a scratch store, so that the report's queries are the daemon's."""
+class AnalysisReport:
+    def __init__(self, engine: Engine, monitor: Monitor, archive: Archive) -> None:
+        self._engine, self._monitor, self._archive = engine, monitor, archive
+        self._diagnosis = Diagnosis(engine.config if engine.config.diagnosis.enabled else [])
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._store = Store(path, 0, 0, History(limit_mb=1e9))
-        self._bodies: list[Body] = []
+    def add(self, reading: Reading, events: list[Event]) -> None:
+        archive, start_s = self._archive, self._archive.span_s[0]
+        self._diagnosis.take(reading, start_s + reading.t)
+        archive.add(f"indicators/{reading.pipeline}", reading.body(start_s))
+        for event in events:
+            archive.add(f"alarms/{event['alarm']}", event)
+        is_clear = self._monitor.is_clear(reading.pipeline)
+        archive.add_spectra(reading, start_s + reading.t, self._diagnosis, is_clear=is_clear)
 
-    def close(self) -> None:
-        self._store.close()
-
-    def add(self, reading: dict[str, Any], events: list[Event]) -> None:
-        self._bodies += [(f"indicators/{reading['pipeline']}", reading), *((f"alarms/{e['alarm']}", e) for e in events)]
-        if len(self._bodies) >= BATCH:
-            self._flush()
-
-    def answers(self, config: Config, engine: Engine, monitor: Monitor, span_s: tuple[float, float]) -> dict[str, Any]:
-        self._flush()
-        health = {"time": stamp(span_s[1]), **engine.health("analysed")}
-        rig = RigView(engine, monitor, lambda: health, list)
-        with contextlib.closing(HistoryReader(self._path)) as history:
-            return {
-                "overview": rig.overview() | {"commands": False},
-                "events": history.latest_events(LOGGED_EVENTS),
-                **{
-                    f"trend{n}": history.trend(n, span_s[0], span_s[1] + 1, may_thin=False)
-                    for n in config.indicator_names
-                },
-                **{f"signal{name}": signal_view(rig, name) for name in engine.taps},
+    def answers(self, *, is_dated: bool) -> Answers:
+        archive, diagnosis, (start_s, end_s) = self._archive, self._diagnosis, self._archive.span_s
+        health: dict[str, Any] = {"time": stamp(end_s), "t": end_s - start_s, **self._engine.health("analysed")}
+        diagnoses = {name: diagnosis.message(name, end_s) for name in diagnosis.components}
+        rig = RigView(self._engine, self._monitor, lambda: health, list, diagnoses, diagnosis)
+        with archive.history() as history:
+            answers: Answers = {
+                "state": rig.state() | {"commands": False, "clock": "utc" if is_dated else "seconds", "views": VIEWS},
+                "overview": {"health": health, "signals": rig.signals},
+                "events": [event | {"stream": None} for event in history.latest_events(LOGGED_EVENTS)],  # it is random
+                **{f"signal {name}": signal_view(rig, name) for name in rig.signals},
             }
-
-    def _flush(self) -> None:
-        self._store.append(self._bodies, -1e12, {})  # a time before every reading, so that none ages
-        self._bodies = []
-
-
-def page(recordings: Iterable[dict[str, Any]]) -> Iterator[str]:
-    """Give the lines of the report. Each recording has a `title` and its `answers`."""
-    files = page_files()
-    for line in (STATIC / "index.html").read_text("utf-8").splitlines(keepends=True):
-        name = line.partition('"static/')[2].partition('"')[0]
-        if name == "page.js":
-            yield '<script id="report" type="application/json">['
-            for number, recording in enumerate(recordings):
-                # With no '<' in the data, no name can close the element.
-                yield "," * bool(number) + json.dumps(recording, separators=(",", ":")).replace("<", "\\u003c")
-            yield "]</script>\n"
-        tag = "style" if name.endswith(".css") else "script"
-        yield f"<{tag}>{files[name].read_text('utf-8')}</{tag}>\n" if name else line
+            for name, pipelines in rig.components.items():
+                fresh = [kept for one in pipelines for kept in archive.fresh.get(one) or rig.fresh_spectra(one)]
+                component = replace(rig.component(name), fresh=fresh)
+                answers |= archive.answers(history, component, lambda i: rig.against_load(i, archive.span_s)(history))
+        return answers

@@ -18,6 +18,7 @@ def describe(config: Config, simulated: list[str]) -> dict[str, Any]:
         },
         "pipelines": {
             name: {"kind": plan.kind, "inputs": plan.inputs, "window_s": plan.window_s, "hop_s": plan.hop_s}
+            | {"bin_by": plan.pipeline.settings.bin_by}
             for name, plan in config.plans.items()
         },
         "indicators": {

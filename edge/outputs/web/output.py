@@ -1,6 +1,8 @@
 """The web server as an output."""
 
 import contextlib
+import functools
+import socket
 from collections.abc import AsyncIterator
 from typing import Any
 
@@ -29,4 +31,12 @@ class Page(Output):
         pass
 
     def health(self) -> dict[str, Any]:
-        return {"url": self._url}
+        return {"url": self._url, "link": self._url and self._link}
+
+    @functools.cached_property
+    def _link(self) -> str:
+        """Give the address by which other machines open the page."""
+        web = self._rig.config.web
+        if web.host in ("0.0.0.0", "::"):
+            web = web.model_copy(update={"host": next(iter(web.allowed_hosts), socket.gethostname())})
+        return f"http://{web.address}/"

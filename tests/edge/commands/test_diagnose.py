@@ -69,7 +69,6 @@ def test_the_verdict_and_the_report(windedge, history):
     assert "To confirm" in result.stdout
     page = Path("out.html").read_text("utf-8")
     assert "Drive &lt;end&gt;" in page
-    assert 'class="band"' in page
     assert "<end>" not in page
 
 

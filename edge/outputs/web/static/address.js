@@ -7,3 +7,6 @@ export const linkTo = (fields) =>
 
 // Record a choice within the view, without a new step in the browser's history.
 export const amend = (fields) => history.replaceState(null, "", linkTo({ ...address(), ...fields }));
+
+// A link to another view. In a report of several recordings, it stays with this one.
+export const link = (fields) => linkTo({ part: address().part, ...fields });

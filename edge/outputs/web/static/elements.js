@@ -10,13 +10,14 @@ export const STATES = {
 
 export const byId = (id) => document.getElementById(id);
 
-// `kind` is a tag with its classes, such as "p.quiet". A plain object among the parts holds attributes and listeners,
+// `kind` is a tag with its classes and id, such as "p.quiet#note". A plain object among the parts holds attributes and listeners,
 // and arrays, null and false are allowed, so that a view reads like its markup.
 export function element(kind, ...parts) {
-  const [tag, ...classes] = kind.split(".");
+  const [classed, id] = kind.split("#"), [tag, ...classes] = classed.split(".");
   const isDrawn = ["svg", "path", "line"].includes(tag);
   const made = isDrawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
   made.classList.add(...classes.filter(Boolean));
+  if (id) made.id = id;
   const settings = parts[0]?.constructor === Object ? parts.shift() : {};
   for (const [name, value] of Object.entries(settings)) {
     if (typeof value === "function") made[name] = value;
@@ -39,7 +40,7 @@ export function refill(container, data, build) {
   const key = JSON.stringify(data);
   if (shown.get(container) === key) return;
   shown.set(container, key);
-  const controls = () => [...container.querySelectorAll("a, button, select, summary")];
+  const controls = () => [...container.querySelectorAll("a, button, input, select, summary, [tabindex]")];
   const place = controls().indexOf(document.activeElement);
   fill(container, build(data));
   controls()[place]?.focus({ preventScroll: true });
@@ -57,6 +58,12 @@ export function choice(label, options, chosen, onChoose) {
   const items = options.map(([value, text]) => element("option", { value, selected: value === chosen }, text));
   const select = element("select", { name: label.toLowerCase(), onchange: () => onChoose(select.value) }, items);
   return element("label.choice", element("span", label), select);
+}
+
+// A choice among a few, all in sight.
+export function switches(label, options, chosen, onChoose) {
+  return element("div.switches", { role: "group", "aria-label": label }, options.map(([value, text]) =>
+    element("button", { type: "button", "aria-pressed": String(value === chosen), onclick: () => onChoose(value) }, text)));
 }
 
 export function table(headings, rows, whenEmpty = "None.") {

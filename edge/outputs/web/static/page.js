@@ -1,148 +1,119 @@
-// Keeps the page current. A report is the same page, with its answers stored in it.
-"use strict";
+// The frame of a node's page: which view is open, and keeping it current. A report is the same page.
+// A view gives { node, show, refresh }. `show` is given each new state. `refresh` fetches what else the view needs.
+import { address, amend, link } from "./address.js";
+import { logView } from "./alarms.js";
+import { ask, isReport, partNumber, partTitles } from "./answers.js";
+import { capturesView, captureView } from "./captures.js";
+import { componentView } from "./component.js";
+import { button, byId, choice, element, fill, refill } from "./elements.js";
+import { clockTime } from "./format.js";
+import { healthView } from "./health.js";
+import { poll } from "./link.js";
+import { needsAttention, overviewView } from "./overview.js";
+import { signalsView } from "./signals.js";
+import { isDated, setClock } from "./times.js";
 
-const REPORT = JSON.parse(byId("report")?.textContent ?? "null");
-const PATIENCE_MS = 5000;
-let overview = null;
-let answeredAt = Date.now();
+const POLLING = { pauseMs: 2000, patienceMs: 6000, bytesPerS: 2000 };
+const REFRESH_MS = 5000;
+const VIEWS = {
+  overview: ["Overview", overviewView], signals: ["Signals", signalsView], captures: ["Captures", capturesView],
+  log: ["Alarm log", logView], health: ["Health", healthView],
+};
+let state = null, open = null;
 
-async function ask(route, name = "") {
-  if (REPORT) return REPORT[byId("recording").selectedIndex].answers[route + name];
-  const query = new URLSearchParams({ name, span_s: byId("span").value });
-  const response = await fetch(new URL(`api/${route}?${query}`, location.origin + location.pathname), { signal: AbortSignal.timeout(4 * PATIENCE_MS) });
-  if (!response.ok) throw new Error(await response.text());
-  return response.json();
-}
+// Set a view going. `record` is told the user's choices within it.
+function mount(build, choices, record = () => {}) {
+  const trouble = element("p.card.unknown.trouble", { role: "alert" });
+  let isBusy = false, isDue = false;
 
-async function command(action, alarm) {
-  const body = JSON.stringify({ id: `page-${Date.now()}`, action, alarm });
-  try {
-    const url = new URL("api/commands", location.origin + location.pathname);
-    const response = await fetch(url, { method: "POST", headers: { "Content-Type": "application/json" }, body });
-    const reply = await response.json();
-    byId("reply").textContent = `${reply.ok ? "Done" : "Refused"}: ${reply.text}`;
-    await showOverview();
-  } catch {
-    byId("reply").textContent = "The daemon did not take the command.";
+  // One at a time, so that a slow answer cannot draw over a later one.
+  async function refresh() {
+    for (isDue = true; isDue && !isBusy; isBusy = false) {
+      [isBusy, isDue] = [true, false];
+      try {
+        await view.refresh?.(state);
+        fill(trouble);
+      } catch (error) {
+        fill(trouble, `This view could not be brought up to date. ${error.message}`);
+      }
+    }
   }
+
+  function choose(fields) {
+    Object.assign(choices, fields);
+    record(fields);
+    refresh();
+  }
+
+  const view = build(choices, choose);
+  return { node: element("div.stack", trouble, view.node), show: () => view.show?.(state), refresh, isBusy: () => isBusy };
 }
 
-function showTiles() {
-  const container = byId("tiles");
-  refill(container, overview.tiles.map((tile) => tile.component), (names) => names.map(() => element("button", "tile")));
-  overview.tiles.forEach((tile, index) => {
-    const { unit, meaning, limits } = overview.indicators[tile.indicator], shown = container.children[index];
-    shown.className = `tile ${tile.state}`;
-    shown.title = tile.indicator;
-    shown.onclick = () => {
-      byId("indicator").value = tile.indicator;
-      byId("trends").scrollIntoView({ behavior: "smooth" });
-      attempt(showTrend);
-    };
-    shown.replaceChildren(
-      element("span", "name", tile.component), badge(tile.state),
-      element("span", "number", figure(tile.value), element("small", "", unit)), sparkline(tile.trend, limits),
-      element("span", "quiet", tile.note ?? meaning));
-  });
+// A report opens with all that belongs on paper: the overview, the evidence for what needs attention, and the log.
+function wholeReport() {
+  const urgent = state.tiles.filter(needsAttention);
+  return [
+    mount(overviewView, {}),
+    ...(urgent.length ? urgent : state.tiles).map(({ component }) => mount(componentView, { component, isChapter: true })),
+    ...(state.alarms.length ? [mount(logView, {})] : []),
+  ];
 }
 
-function alarmItem(event) {
-  const state = event.state === "shelved" ? `shelved until ${clockTime(event.shelved_until)}` : event.state.replace("_", ", ");
-  const detail = element("span", "quiet", `${event.alarm} · ${state} · ${clockTime(event.time)} UTC`);
-  const item = element("li", "", badge(event.level), element("span", "text", event.text, detail));
-  const offer = (label, action) => overview.commands && item.append(button(label, () => command(action, event.alarm)));
-  if (event.state.endsWith("unacknowledged")) offer("Acknowledge", "acknowledge");
-  event.state === "shelved" ? offer("Unshelve", "unshelve") : offer("Shelve", "shelve");
-  return item;
+function openAddress() {
+  const choices = address(), name = Object.hasOwn(VIEWS, choices.view) ? choices.view : "overview";
+  const build = "component" in choices ? componentView : "capture" in choices ? captureView : VIEWS[name][1];
+  open = { name, views: isReport && build === overviewView ? wholeReport() : [mount(build, choices, amend)] };
+  fill(byId("view"), open.views.map((view) => view.node));
+  showState();
+  open.views.forEach((view) => view.refresh());
 }
 
-function showHealth({ sources, pipelines, outbox, broker, captures, sparkplug }) {
-  fillTable("sources", Object.entries(sources), ["Source", "State", "Rate, Hz", "Gaps", "Lost samples", "Note"],
-    ([name, s]) => [name, badge(s.state), figure(s.rate_hz), s.gaps, s.lost_samples, s.reason ?? (s.simulated ? "Simulated" : "")]);
-  fillTable("pipelines", Object.entries(pipelines), ["Pipeline", "State", "Quality", "Gaps", "Lost windows", "Note"],
-    ([name, p]) => [name, badge(p.state), p.quality, p.gaps, p.lost_windows, p.reason]);
-  if (REPORT) return;
-  const link = broker.connected ? "The broker is connected" : `The broker is NOT connected (${broker.last_problem ?? "starting"})`;
-  byId("outputs").textContent = [
-    `${link}. ${outbox.depth} messages wait; ${outbox.dropped + outbox.set_aside + outbox.unstored} were lost.`,
-    sparkplug && `Sparkplug is ${sparkplug.state.replaceAll("_", " ")}.`, outbox.problem, captures.problem,
-  ].filter(Boolean).join(" ");
+function showState() {
+  const count = state.tiles.filter(needsAttention).length, verb = isReport ? "Data up to" : "Live,";
+  document.title = `${count ? `(${count}) ` : ""}${state.node} · windedge`;
+  byId("node").textContent = state.node;
+  byId("clock").textContent = isDated() ? `${verb} ${clockTime(state.time)} UTC` : "The recordings have no dates";
+  byId("simulated").hidden = !state.simulated.length;
+  byId("simulated").textContent = "Simulated data";
+  byId("simulated").title = state.simulated.join(", ");
+  refill(byId("views"), [open.name, address().part], () => (state.views ?? Object.keys(VIEWS)).map((view) =>
+    element("a", { href: link({ view }), "aria-current": view === open.name && "page" }, VIEWS[view][0])));
+  open.views.forEach((view) => view.show());
 }
 
-async function showOverview() {
-  const isFirst = !overview;
-  overview = await ask("overview");
-  answeredAt = Date.now();
-  const rank = (event) => ["alarm", "warning", "normal"].indexOf(event.level) + 3 * /shelved|suppressed/.test(event.state);
-  const active = overview.alarms.toSorted((a, b) => rank(a) - rank(b));
-  document.title = `${active.length ? `(${active.length}) ` : ""}${overview.node} · windedge`;
-  byId("node").textContent = overview.node;
-  byId("clock").textContent = `${REPORT ? "Recording ends" : "Live"} ${clockTime(overview.health.time)} UTC`;
-  byId("simulated").hidden = !overview.simulated.length;
-  byId("simulated").textContent = `Simulated data: ${overview.simulated.join(", ")}`;
-  byId("capture").hidden = !overview.commands;
-  showTiles();
-  refill(byId("alarms"), active, () => active.length ? active.map(alarmItem) : [element("li", "quiet", "None.")]);
-  showHealth(overview.health);
-  fillSelect("indicator", Object.keys(overview.indicators));
-  fillSelect("signal", Object.keys(overview.signals));
-  if (isFirst) byId("indicator").value = overview.tiles[0].indicator;
+async function update() {
+  setClock(state = await ask("state"));
+  open ? showState() : openAddress();
+  return state;
 }
 
-async function showTrend() {
-  const name = byId("indicator").value, rows = await ask("trend", name);
-  byId("meaning").textContent = `${overview.indicators[name].meaning}. Only good readings are drawn.`;
-  drawTrend(name, overview.indicators[name], rows);
+function showReportBar() {
+  const options = partTitles.map((title, number) => [number, title]);
+  const onChoose = (part) => { location.hash = link({ ...address(), part }); };
+  byId("report").hidden = false;
+  refill(byId("report"), partNumber(), () => [
+    options.length > 1 && choice("Recording", options, partNumber(), onChoose),
+    element(`span.${options.length > 1 ? "on-paper" : ""}`, partTitles[partNumber()]),
+    button("Print", () => print()),
+  ]);
 }
 
-async function showSignal() {
-  const name = byId("signal").value, view = await ask("signal", name);
-  byId("signal-note").textContent = view.spectra.length
-    ? `The ${REPORT ? "end of the recording" : "newest samples"}, at ${figure(view.rate_hz)} Hz. Dotted lines are those that pipelines watch.`
-    : "The newest samples are missing or have a gap, so there is no spectrum.";
-  drawSignal(name, overview.signals[name], view);
-}
+addEventListener("hashchange", async () => {
+  if (isReport) setClock(state = await ask("state"));
+  if (!state) return;
+  const isSwitching = byId("report").contains(document.activeElement);
+  if (isReport) showReportBar();
+  openAddress();
+  scrollTo(0, 0);
+  if (!isSwitching) byId("view").focus({ preventScroll: true });
+});
 
-async function showLists() {
-  fillTable("events", await ask("events"), ["Time, UTC", "Alarm", "Level", "State", "What happened"],
-    (e) => [clockTime(e.time), e.alarm, badge(e.level), e.state.replace("_", ", "),
-      e.command ? `${e.command.action} over ${e.command.route}${e.command.user ? ` by ${e.command.user}` : ""}` : e.text]);
-  if (REPORT) return;
-  fillTable("captures", (await ask("captures")).reverse().slice(0, 500), ["File", "Size"], (file) => [
-    Object.assign(element("a", "", file.name), { href: `captures/${encodeURIComponent(file.name)}` }),
-    `${figure(file.bytes / 1e6)} MB`]);
-}
-
-// A failed refresh leaves the old picture, and `showStaleness` says so.
-const attempt = (show) => show().catch((error) => console.warn(error));
-
-function showStaleness() {
-  const silentMs = Date.now() - answeredAt, isStale = silentMs > PATIENCE_MS;
-  document.body.classList.toggle("is-stale", isStale);
-  byId("stale").hidden = !isStale;
-  byId("stale").textContent = `STALE: the daemon has not answered for ${Math.round(silentMs / 1000)} s. Nothing below is current.`;
-}
-
-async function repeat(show, pauseMs) {
-  if (!document.hidden || show === showOverview) await attempt(show);
-  setTimeout(() => repeat(show, pauseMs), pauseMs);
-}
-
-async function showReport() {
-  overview = null;
-  for (const show of [showOverview, showTrend, showSignal, showLists]) await show();
-}
-
-byId("indicator").onchange = byId("span").onchange = () => attempt(showTrend);
-byId("signal").onchange = () => attempt(showSignal);
-byId("capture").onclick = () => command("capture");
-byId("recording").onchange = showReport;
-if (REPORT) {
-  document.body.classList.add("report");
-  fillSelect("recording", REPORT.map((recording) => recording.title));
-  byId("recording").hidden = false;
-  showReport();
+if (isReport) {
+  showReportBar();
+  update();
 } else {
-  setInterval(showStaleness, 1000);
-  repeat(showOverview, 1000).then(() => [showTrend, showSignal, showLists].forEach((show) => repeat(show, 2000)));
+  const refreshViews = () => document.hidden || open?.views.forEach((view) => view.isBusy() || view.refresh());
+  addEventListener("commanded", () => update().then(refreshViews, console.warn));
+  setInterval(refreshViews, REFRESH_MS);
+  poll(update, POLLING);
 }

@@ -1,7 +1,9 @@
 import base64
 import contextlib
+import gzip
 import http.client
 import json
+import re
 import socket
 from pathlib import Path
 
@@ -23,6 +25,7 @@ def page(run_daemon):
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
             connection.request("POST" if body else "GET", path, body, headers)
             response = connection.getresponse()
+            fetch.headers = response.headers
             return response.status, response.read()
 
     def start(rig=QUICK_RIG, web=""):
@@ -49,9 +52,25 @@ def test_metrics_health_and_downloads(page, tmp_path):
     assert samples["windedge_source_lost_samples_total", "stator"] == 0
     assert fetch("/healthz")[0] == 200
     assert fetch("/api/commands", CAPTURE, **JSON)[0] == 403
-    assert [fetch(f"/api/{query}")[0] for query in ("trend?name=x", "trend?name=level.rms&span_s=-", "signal")] == [
-        400
-    ] * 3
+    capture = f"capture?name={file['name']}"
+    wrong = [
+        "trend?name=x",
+        "trend?name=level.rms&span_s=-",
+        "signal",
+        "component?name=x",
+        "load",
+        "waterfall?name=x.y",
+    ]
+    wrong += ["spectrum?name=level.x&at_s=nan", f"{capture}&channel=x", f"{capture}&stretch_s=1"]
+    assert [fetch(f"/api/{query}")[0] for query in wrong] == [400] * len(wrong)
+    assert fetch("/api/capture?name=../store.sqlite")[0] == 404
+    assert json.loads(fetch("/api/signal?name=ia")[1]).keys() == {"rate_hz", "waveform", "spectra"}
+
+    script = re.search(r'src="(static/\w+/page.js)"', fetch("/")[1].decode())[1]
+    assert gzip.decompress(fetch(f"/{script}", **{"Accept-Encoding": "gzip"})[1]) == fetch("/static/page.js")[1]
+    assert "no-cache" in fetch.headers["Cache-Control"]
+    assert fetch(f"/{script}")[0] == 200
+    assert "immutable" in fetch.headers["Cache-Control"]
 
 
 def test_a_lost_source_fails_the_probe_and_leaves_no_stale_metric(page, tmp_path):
