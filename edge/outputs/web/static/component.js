@@ -61,7 +61,9 @@ function focusOf(about, tile, findings, choices, last) {
   const { spectra, courses, indicators, notes } = about;
   const faults = [...new Set([...findings.map((found) => found.fault), ...spectra.flatMap((one) => one.faults)])];
   const fault = [choices.fault, findings[0]?.fault, faults.length === 1 && faults[0], "all"].find((one) => one === "all" || faults.includes(one));
-  const merit = (one) => 2 * one.faults.filter((other) => [other, "all"].includes(fault)).length + one.is_steady;
+  // A fault's size is measured in a band that never changes. An alarm on anything else saw the pipeline's first spectrum.
+  const isSize = courses.some((course) => course.indicator === tile.indicator);
+  const merit = (one) => 2 * one.faults.filter((other) => [other, "all"].includes(fault)).length + (isSize && one.is_steady);
   const finding = findings.find((found) => found.fault === fault);
   const sizes = [finding?.forecast?.indicator, finding?.evidence[0]?.indicator, courses.find((one) => one.fault === fault)?.indicator];
   const firstS = Math.min(...courses.map((course) => course.points[0]?.[0] ?? Infinity), ...findings.map((found) => seconds(found.since)), nowS());

@@ -43,7 +43,7 @@ function growth({ doubling_s: doublingS }) {
 
 function forecast({ forecast: ahead, level, limit, evidence }) {
   const unit = evidence.find((item) => item.indicator === limit.indicator)?.unit;
-  if (level === "alarm") return ["Reached", `${limit.default ? "the default" : "your"} limit is ${quantity(limit.value, unit)}`];
+  if (level === "alarm") return ["Reached", `${limit.default ? "the default" : "your"} limit is ${quantity(limit.value, unit).replace(" ", "\u00a0")}`];
   if (!ahead) return ["Not reached", "no date can be given"];
   const { earliest, likely, latest } = ahead;
   return [`Likely ${when(likely)}`, latest ? `between ${when(earliest)} and ${when(latest)}` : `from ${when(earliest)}, or much later`];

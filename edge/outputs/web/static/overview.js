@@ -48,7 +48,7 @@ function showTile(node, tile) {
   refill(node, tile, () => [
     element("span.name", tile.component), badge(tile.state),
     element("span.number", figure(tile.value), element("small", tile.unit)), sparkline(tile.trend),
-    element("span.quiet", tile.note ?? tile.indicator),
+    element("span.quiet", tile.note ?? tile.indicator.split(/(?=\.)/).flatMap((part) => [element("wbr"), part])),
   ]);
 }
 

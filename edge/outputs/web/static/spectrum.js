@@ -61,15 +61,21 @@ function cursorTraces(cursors, shown, scale) {
   });
 }
 
+// Sidebands are named all or not at all, since a stray name would seem to stand for the group.
+export function labels(cursors, range, widthPx) {
+  const all = laidOut(cursors, range, widthPx);
+  return all.annotations.length === cursors.length ? all : laidOut(cursors.filter(({ kind }) => kind !== "sideband"), range, widthPx);
+}
+
 // Lay the labels in rows above the plot, the most telling first. One that finds no room shows under the pointer.
-export function labels(cursors, [low, high], widthPx) {
+function laidOut(cursors, [low, high], widthPx) {
   const rows = [], annotations = [], order = ["carrier", "harmonic", "sideband"];
   const ranked = cursors.toSorted((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind) || a.label.length - b.label.length);
   for (const { label, position, kind } of ranked) {
     const halfPx = label.length * LETTER_PX / 2 + 4, atPx = widthPx * (position - low) / (high - low);
     const middlePx = Math.min(atPx, widthPx + 12 - halfPx), isClear = ([otherPx, otherHalfPx]) => Math.abs(otherPx - middlePx) >= halfPx + otherHalfPx;
     const row = [...rows, []].findIndex((taken) => taken.every(isClear));
-    if (row >= (kind === "sideband" ? MOST_ROWS - 1 : MOST_ROWS)) continue;
+    if (row >= MOST_ROWS) continue;
     (rows[row] ??= []).push([middlePx, halfPx]);
     annotations.push({
       text: plain(label), x: position, xshift: middlePx - atPx, y: 1, yref: "paper", xanchor: "center", yanchor: "bottom", yshift: row * ROW_PX - 1,

@@ -4,10 +4,10 @@ import { axisTitle, extent, labels } from "./spectrum.js";
 import { exactly, isDated } from "./times.js";
 
 const MISSING = 255;
-const MOST_TICKS = 5;
+const TICK_PX = 45;
 const SIDES_PX = 72;
 
-export function waterfallFigure({ series, shown, cursors, isLog }, { width, range }) {
+export function waterfallFigure({ series, shown, cursors, isLog }, { width, height: heightPx, range }) {
   const { rows, times_s: timesS, start, step, step_db: stepDb } = series, [low, high] = range ?? extent(shown);
   const levelsDb = rows.map((row) => [...atob(row)].map((sign, index) =>
     sign.charCodeAt(0) === MISSING || Math.abs(start + index * step - (low + high) / 2) > (high - low) / 2 + step ? null : -stepDb * sign.charCodeAt(0)));
@@ -22,7 +22,7 @@ export function waterfallFigure({ series, shown, cursors, isLog }, { width, rang
       hovertemplate: `${exactly(timesS[row])}<br>%{x:.4~g}<extra></extra>`,
     };
   });
-  const stride = Math.ceil(rows.length / MOST_TICKS), ticks = [...timesS.keys()].filter((row) => (rows.length - 1 - row) % stride === 0);
+  const stride = Math.ceil(rows.length * TICK_PX / heightPx), ticks = [...timesS.keys()].filter((row) => (rows.length - 1 - row) % stride === 0);
   const marked = cursors.filter(({ position }) => position >= low && position <= high);
   const named = marked.some(({ kind }) => kind === "harmonic") ? marked.filter(({ kind }) => kind !== "sideband") : marked;
   const shapes = named.map(({ position }) =>
@@ -31,8 +31,8 @@ export function waterfallFigure({ series, shown, cursors, isLog }, { width, rang
     label: `Waterfall of ${rows.length} spectra, from ${exactly(timesS[0])} to ${exactly(timesS.at(-1))}.`, traces,
     x: { title: axisTitle(shown.axis), range: [low, high], showgrid: false, ticks: "outside", tickcolor: colour("rule") },
     y: {
-      range: [-0.02 * rows.length, rows.length - 0.9 + tallest], showgrid: false, showline: false, tickfont: { size: 11 },
-      tickvals: ticks, ticktext: ticks.map((row) => tickText(timesS[row], timesS.at(-1) - timesS[0])),
+      range: [-0.02 * rows.length, rows.length - 0.9 + tallest], showgrid: false, showline: false, tickfont: { size: 10.5 },
+      tickvals: ticks, ticktext: ticks.map((row) => tickText(timesS[row], timesS.at(-1) - timesS[0])), ticklabelstandoff: 3,
     },
     layout: { shapes, ...labels(named, [low, high], width - SIDES_PX) },
   };
