@@ -65,7 +65,6 @@ class Archive:
     @contextlib.contextmanager
     def history(self) -> Iterator[HistoryReader]:
         """Complete it, and read it."""
-        self._spectra += [kept for newest in self.fresh.values() for kept in newest]
         self._flush()
         with contextlib.closing(HistoryReader(self._path)) as history:
             yield history
@@ -75,7 +74,7 @@ class Archive:
         answers: Answers = {f"component {component.name}": (view := component.view(history))}
         for name in (item["name"] for item in view["spectra"]):
             answers[f"spectrum {name}"] = spectra.comparison(history, name, component.fresh)
-            answers[f"waterfall {name}"] = spectra.waterfall(history, name, *self.span_s)
+            answers[f"waterfall {name}"] = spectra.waterfall(history, name, component.fresh, *self.span_s)
         for name in component.indicators:
             answers[f"trend {name}"] = history.trend(name, *self.span_s, may_thin=False)
             answers[f"load {name}"] = against_load(name)

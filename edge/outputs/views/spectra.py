@@ -18,6 +18,7 @@ from pipelines.evidence import Evidence
 
 ROWS, COLUMNS = 40, 800  # of a waterfall
 DEPTH_DB, STEP_DB = 120, 0.5  # below its highest line
+SAME_S = 0.01  # times as near as this differ only by their rounding
 _EDGES = re.compile(r"(-?[\d.]+(?:e[-+]\d+)?) to (-?[\d.]+(?:e[-+]\d+)?)")
 
 
@@ -44,16 +45,20 @@ def comparison(
     history: HistoryReader, name: str, fresh: Sequence[KeptSpectrum], at_s: float | None = None
 ) -> dict[str, Any] | None:
     """Give the newest spectrum, or the last that is kept up to a time, with the healthy one of its operating bin."""
-    shown = _newest(history, name, fresh) if at_s is None else _stored(history, name, at_s + 1e-3)
+    shown = _newest(history, name, fresh) if at_s is None else _stored(history, name, at_s + SAME_S)
     if shown is None:
         return None
     healthy = _nearest(history.healthy_spectra(shown.pipeline, shown.name), shown)
     return {"shown": _described(shown), "healthy": healthy and _described(healthy)}
 
 
-def waterfall(history: HistoryReader, name: str, start_s: float, end_s: float) -> dict[str, Any] | None:
+def waterfall(
+    history: HistoryReader, name: str, fresh: Sequence[KeptSpectrum], start_s: float, end_s: float
+) -> dict[str, Any] | None:
     """Give the spectra of a range on the last one's axis. Each row is in base64, one byte of `step_db` a point."""
     series = history.spectra(*_place(name), start_s, end_s, ROWS)
+    last_s = series[-1].time_s if series else start_s
+    series += [kept for kept in fresh if kept[:2] == _place(name) and kept.time_s > last_s + SAME_S]
     series = [kept for kept in series if _are_alike(kept.evidence, series[-1].evidence)]
     if not series:
         return None

@@ -67,9 +67,8 @@ class Api:
         return await self._from_history(lambda history: spectra.comparison(history, query["name"], fresh, *at_s))
 
     async def waterfall(self, query: Query) -> object:
-        self._pipeline(query)
-        span_s = _span_s(query)
-        return await self._from_history(lambda history: spectra.waterfall(history, query["name"], *span_s))
+        fresh, span_s = self._rig.fresh_spectra(self._pipeline(query)), _span_s(query)
+        return await self._from_history(lambda history: spectra.waterfall(history, query["name"], fresh, *span_s))
 
     async def signal(self, query: Query) -> object:
         name = _name(query, self._rig.engine.taps, "a signal")

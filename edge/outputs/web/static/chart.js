@@ -1,5 +1,6 @@
 // A chart that follows its width, the colour scheme and the printer. plotly is fetched when the first is drawn.
 import { element, fill } from "./elements.js";
+import { unitText } from "./format.js";
 
 const FONT = 'system-ui, "Segoe UI", Roboto, sans-serif';
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
@@ -113,7 +114,7 @@ export function scaleFor(values, { isLog, fromZero = false, headroom = 0.08 }) {
   const range = places.length ? [least - (fromZero ? 0 : 0.06 * height), greatest + headroom * height] : [0, 1];
   const span = range[1] - range[0], ticks = span > 2.5 ? { dtick: Math.ceil(span / 8) } : span > 0.8 ? { tickvals: oneTwoFive(range) } : {};
   return {
-    axis: { range, type: isLog ? "log" : "linear", ...(isLog && { tickformat: "~g", ...ticks }) },
+    axis: { range, type: isLog ? "log" : "linear", ...(isLog && { tickformat: range[0] < -4 ? "~e" : "~g", ...ticks }) },
     share: (value) => (place(value) - range[0]) / span,
     at: (share) => isLog ? 10 ** (range[0] + share * span) : range[0] + share * span,
   };
@@ -127,7 +128,7 @@ export const legend = (...items) =>
 
 function axis({ title = "", ...rest }, range) {
   return {
-    title: { text: plain(title), standoff: 6, font: { size: 12 } }, gridcolor: colour("grid"), linecolor: colour("rule"), showline: true,
+    title: { text: plain(unitText(title)), standoff: 6, font: { size: 12 } }, gridcolor: colour("grid"), linecolor: colour("rule"), showline: true,
     zeroline: false, exponentformat: "power", ...rest, ...(range && { range: [...range], autorange: false }),
   };
 }

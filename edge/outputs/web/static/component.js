@@ -5,7 +5,7 @@ import { ask, isReport } from "./answers.js";
 import { askFirst, command, field, words } from "./commands.js";
 import { badge, button, card, choice, element, refill, switches, table } from "./elements.js";
 import { spectrumCards } from "./evidence.js";
-import { findingCard, findingsOf } from "./findings.js";
+import { findingsOf, showFindings } from "./findings.js";
 import { capital, inWords, quantity, seconds } from "./format.js";
 import { loadCard } from "./load.js";
 import { exactly, nowS } from "./times.js";
@@ -35,7 +35,7 @@ export function componentView(choices, choose) {
     ]);
     if (isChapter) return;
     const events = state.alarms.filter((event) => Object.hasOwn(indicators, event.indicator));
-    refill(findings, own(state), (all) => all.map((found) => findingCard(found, { isLinked: false })));
+    showFindings(findings, own(state), { isLinked: false });
     refill(alarms, events, () => alarmCard(events, state));
   }
 
@@ -70,6 +70,7 @@ function focusOf(about, tile, findings, choices, last) {
   const spans = Object.values(SPANS_S), usualS = spans.find((spanS) => spanS >= Math.min(nowS() - firstS, SPANS_S["1 year"]));
   return {
     about, faults, fault, finding, notes,
+    forecasts: findings.map((found) => found.forecast?.indicator),
     spectrum: (spectra.find((one) => one.name === (choices.spectrum ?? (fault === last?.fault && last.spectrum))) ?? spectra.toSorted((a, b) => merit(b) - merit(a))[0])?.name,
     indicator: [choices.indicator, ...sizes, tile.indicator, ...Object.keys(indicators)].find((one) => Object.hasOwn(indicators, one)),
     spanS: spans.includes(Number(choices.span_s)) ? Number(choices.span_s) : usualS,

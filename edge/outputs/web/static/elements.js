@@ -34,11 +34,12 @@ export function fill(container, ...parts) {
 }
 
 const shown = new WeakMap();
+const IN_USE = ":is(a:active, select:open)"; // `:is` passes over what a browser does not know
 
 // Rebuild only on a change, and keep the focus, so that a refresh costs the user no click and no place.
 export function refill(container, data, build) {
   const key = JSON.stringify(data);
-  if (shown.get(container) === key) return;
+  if (shown.get(container) === key || (shown.has(container) && container.querySelector(IN_USE))) return;
   shown.set(container, key);
   const controls = () => [...container.querySelectorAll("a, button, input, select, summary, [tabindex]")];
   const place = controls().indexOf(document.activeElement);

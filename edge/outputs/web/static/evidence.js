@@ -2,16 +2,17 @@
 import { ask, asker, isReport } from "./answers.js";
 import { Chart, legend } from "./chart.js";
 import { choice, element, fill, refill, switches, table } from "./elements.js";
-import { figure } from "./format.js";
-import { heightAt, needsLog, spectrumFigure } from "./spectrum.js";
+import { figure, unitText } from "./format.js";
+import { heightAt, needsLog, SIDEBAND, spectrumFigure } from "./spectrum.js";
 import { exactly } from "./times.js";
 import { waterfallFigure } from "./waterfall.js";
 
-const WATERFALL_MS = 15000;
+const WATERFALL_MS = 20000;
 
 export function spectrumCards(choices, choose) {
+  let newestS = null; // of the waterfall's top row, which need not be stored
   const onZoom = (range) => choose({ zoom: range?.map((end) => end.toPrecision(6)).join() ?? null });
-  const onPick = (point) => isReport || choose({ at_s: point.data.meta });
+  const onPick = (point) => isReport || choose({ at_s: point.data.meta === newestS ? null : point.data.meta });
   const spectrum = new Chart("spectrum", { onZoom }), waterfall = new Chart("waterfall", { onZoom, onPick });
   const bar = element("div.bar"), keys = element("div.keys"), remarks = element("p.quiet"), readings = element("div"), hint = element("p.quiet");
   const askWaterfall = asker("waterfall", WATERFALL_MS);
@@ -23,6 +24,7 @@ export function spectrumCards(choices, choose) {
 
   async function refresh({ about, spectrum: name, fault, spanS }) {
     const [pair, series] = name ? await Promise.all([ask("spectrum", { name, at_s: choices.at_s ?? undefined }), askWaterfall({ name, span_s: spanS })]) : [];
+    newestS = series?.times_s.at(-1);
     node[0].hidden = !name;
     node[1].hidden = !pair || !(series?.rows.length > 1);
     if (!name) return;
@@ -30,12 +32,12 @@ export function spectrumCards(choices, choose) {
     // All take the shown spectrum's speed, so that one order stays in one place.
     const [shown, healthy, rows] = [pair?.shown, pair?.healthy, series].map((one) => one && isInHertz ? inHertz(one, pair.shown.shaft_hz) : one);
     const isLog = choices.scale ? choices.scale === "log" : shown && needsLog(shown);
-    const settings = { name, spectra: about.spectra, timesS: series?.times_s ?? [], atS: choices.at_s, isLog, axis: shown?.axis };
+    const settings = { name, spectra: about.spectra, timesS: series?.times_s.slice(0, -1) ?? [], atS: choices.at_s, isLog, axis: shown?.axis };
     refill(bar, [settings, Boolean(shown?.shaft_hz)], () => controls(settings, pair?.shown, choose));
     if (!shown) return spectrum.say("No spectrum is kept from that time.");
 
     const cursors = cursorsFor(shown, fault), range = rangeOf(choices.zoom);
-    refill(keys, [shown.time_s, healthy?.time_s, cursors.map(({ kind }) => kind)], () => keysOf(shown, healthy, cursors));
+    refill(keys, [shown.time_s, healthy?.time_s, cursors.map(({ label }) => label)], () => keysOf(shown, healthy, cursors));
     remarks.textContent = remarksOn(shown, healthy, isInHertz).filter(Boolean).join(" ");
     refill(readings, [name, shown.time_s, cursors], () => cursorTable(shown, healthy, cursors));
     fill(hint, "Each curve is one spectrum, all to one scale, and the newest is at the top.",
@@ -80,9 +82,10 @@ function controls({ name, spectra, timesS, atS, isLog, axis }, shown, choose) {
 
 function keysOf(shown, healthy, cursors) {
   const has = (kind) => cursors.some((cursor) => cursor.kind === kind);
+  const step = cursors.map(({ label }) => SIDEBAND.exec(label)?.[2]).find(Boolean);
   return legend(
     ["curve", exactly(shown.time_s)], healthy && ["shade", `Healthy, ${exactly(healthy.time_s)}`],
-    has("harmonic") && ["harmonic", "Harmonics"], has("sideband") && ["sideband", "Sidebands"], has("carrier") && ["carrier", "Carrier"]);
+    has("harmonic") && ["harmonic", "Harmonics"], has("sideband") && ["sideband", step ? `Sidebands, in steps of the ${step}` : "Sidebands"], has("carrier") && ["carrier", "Carrier"]);
 }
 
 const remarksOn = (shown, healthy, isInHertz) => [
@@ -100,5 +103,5 @@ function cursorTable(shown, healthy, cursors) {
     const now = heightAt(shown, position), then = healthy && heightAt(healthy, position);
     return [label, position.toPrecision(5), figure(now), figure(then), then ? `${figure(Number((now / then).toPrecision(2)))} ×` : "–"];
   });
-  return table(["Line", shown.axis === "order" ? "Order" : "Hz", `Amplitude${shown.unit && `, ${shown.unit}`}`, "Healthy", "Ratio"], rows);
+  return table(["Line", shown.axis === "order" ? "Order" : "Hz", `Amplitude${shown.unit && `, ${unitText(shown.unit)}`}`, "Healthy", "Ratio"], rows);
 }

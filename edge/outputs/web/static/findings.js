@@ -1,6 +1,6 @@
 // A finding, as an answer to: what, where, how fast, and what now?
 import { link } from "./address.js";
-import { badge, element } from "./elements.js";
+import { badge, element, refill } from "./elements.js";
 import { capital, duration, figure, inWords, quantity, seconds } from "./format.js";
 import { isDated, nowS, when } from "./times.js";
 
@@ -10,7 +10,10 @@ const dueS = (found) => found.forecast ? seconds(found.forecast.likely) : Number
 export const findingsOf = (state) => state.diagnoses.flatMap((diagnosis) => diagnosis.findings)
   .sort((a, b) => (b.level === "alarm") - (a.level === "alarm") || dueS(a) - dueS(b));
 
-export function findingCard(found, { isLinked }) {
+export const showFindings = (container, findings, options) =>
+  refill(container, [findings, findings.map(since)], () => findings.map((found) => findingCard(found, options)));
+
+function findingCard(found, { isLinked }) {
   const { component, fault, level, advice, also_heard_at: others } = found;
   const facts = { Since: since(found), Size: size(found), Growth: growth(found), "Limit for action": forecast(found) };
   return element(`article.card.finding.${level}`,

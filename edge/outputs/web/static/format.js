@@ -9,7 +9,8 @@ export function figure(value) {
   return value.toLocaleString("en", size >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 }
 
-export const quantity = (value, unit) => Number.isFinite(value) && unit ? `${figure(value)} ${unit}` : figure(value);
+export const unitText = (unit) => unit.replaceAll("^2", "²");
+export const quantity = (value, unit) => Number.isFinite(value) && unit ? `${figure(value)} ${unitText(unit)}` : figure(value);
 export const seconds = (time) => typeof time === "string" ? Date.parse(time) / 1000 : time;
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -2,8 +2,8 @@
 import { link } from "./address.js";
 import { alarmCard } from "./alarms.js";
 import { badge, element, refill } from "./elements.js";
-import { findingCard, findingsOf } from "./findings.js";
-import { capital, counted, figure } from "./format.js";
+import { findingsOf, showFindings } from "./findings.js";
+import { capital, counted, figure, unitText } from "./format.js";
 
 const SPARK_HEIGHT = 40; // as the daemon scales them
 const MOST_NAMED = 4;
@@ -15,7 +15,7 @@ export function overviewView() {
   const tiles = element("nav.tiles#tiles", { "aria-label": "Components" });
   function show(state) {
     refill(verdict, judge(state), ([level, headline, rest]) => [element(`h1.verdict.${level}`, headline), element("p.quiet", rest)]);
-    refill(findings, findingsOf(state), (all) => all.map((found) => findingCard(found, { isLinked: true })));
+    showFindings(findings, findingsOf(state), { isLinked: true });
     refill(alarms, [state.alarms, state.commands], () => alarmCard(state.alarms, state));
     // Each link stays in place, so that a click which meets a refresh is not lost.
     refill(tiles, state.tiles.map((tile) => tile.component), (names) => names.map((component) => element("a", { href: link({ component }) })));
@@ -47,7 +47,7 @@ function showTile(node, tile) {
   node.className = `tile ${tile.state}`;
   refill(node, tile, () => [
     element("span.name", tile.component), badge(tile.state),
-    element("span.number", figure(tile.value), element("small", tile.unit)), sparkline(tile.trend),
+    element("span.number", figure(tile.value), element("small", unitText(tile.unit))), sparkline(tile.trend),
     element("span.quiet", tile.note ?? tile.indicator.split(/(?=\.)/).flatMap((part) => [element("wbr"), part])),
   ]);
 }

@@ -8,6 +8,8 @@ const REACH = 2; // points on each side of a cursor
 const WIDE_RATIO = 1000; // of the highest line to the floor, beyond which a linear scale hides the small lines
 const DEEPEST = 1e-7; // of the highest line
 
+export const SIDEBAND = / ([-+]\d+) × (\w+)$/; // as in "inner +2 × shaft", which is shown as "+2"
+
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const greatest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
 
@@ -71,8 +73,9 @@ export function labels(cursors, range, widthPx) {
 function laidOut(cursors, [low, high], widthPx) {
   const rows = [], annotations = [], order = ["carrier", "harmonic", "sideband"];
   const ranked = cursors.toSorted((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind) || a.label.length - b.label.length);
-  for (const { label, position, kind } of ranked) {
-    const halfPx = label.length * LETTER_PX / 2 + 4, atPx = widthPx * (position - low) / (high - low);
+  for (const { label: whole, position, kind } of ranked) {
+    const label = SIDEBAND.exec(whole)?.[1].replace("-", "−") ?? whole;
+    const halfPx = label.length * LETTER_PX / 2 + 2, atPx = widthPx * (position - low) / (high - low);
     const middlePx = Math.min(atPx, widthPx + 12 - halfPx), isClear = ([otherPx, otherHalfPx]) => Math.abs(otherPx - middlePx) >= halfPx + otherHalfPx;
     const row = [...rows, []].findIndex((taken) => taken.every(isClear));
     if (row >= MOST_ROWS) continue;

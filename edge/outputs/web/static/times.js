@@ -10,9 +10,9 @@ export function setClock(state) {
 
 export const isDated = () => clock === "utc";
 export const nowS = () => now;
-export const when = (time) => isDated() ? date(time, now) : undated(time);
+export const when = (time) => isDated() ? date(time, now).replace(/ \d{4},/, ",") : undated(time);
 export const exactly = (time) => isDated() ? clockTime(time) : undated(time);
-export const timeAxis = () => isDated() ? { type: "date", title: "UTC" } : { title: clock === "files" ? "Recording" : "Seconds" };
+export const timeAxis = () => isDated() ? { type: "date", title: "UTC", tickangle: 0, nticks: 5 } : { title: clock === "files" ? "Recording" : "Seconds" };
 
 export function onAxis(time) {
   if (isDated()) return new Date(1000 * seconds(time)).toISOString().slice(0, -1);

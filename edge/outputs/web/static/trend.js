@@ -13,9 +13,11 @@ const NOTE_LETTERS = 30;
 export function trendCard(_, choose) {
   const chart = new Chart("trend"), bar = element("div.bar"), keys = element("div.keys"), meaning = element("p.quiet");
 
-  async function refresh({ about, indicator: name, spanS, notes }) {
+  async function refresh({ about, indicator: name, spanS, notes, forecasts }) {
     const indicator = about.indicators[name], rows = await ask("trend", { name, span_s: spanS });
-    const course = about.courses.find((one) => one.indicator === name), firstS = isReport ? -Infinity : nowS() - spanS;
+    // The findings may be a minute older than the course, and the two must not disagree.
+    const own = about.courses.find((one) => one.indicator === name), course = own && !forecasts.includes(name) ? { ...own, forecast: null } : own;
+    const firstS = isReport ? -Infinity : nowS() - spanS;
     const points = (course?.points ?? []).filter(([timeS]) => timeS >= firstS);
     const names = Object.keys(about.indicators).map((one) => [one, one]), hasRange = rows.some(([, , low, high]) => low !== high);
     refill(bar, [names, name], () => [element("h2", "Trend"), choice("Indicator", names, name, (one) => choose({ indicator: one }))]);

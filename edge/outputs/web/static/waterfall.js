@@ -4,6 +4,7 @@ import { axisTitle, extent, labels } from "./spectrum.js";
 import { exactly, isDated } from "./times.js";
 
 const MISSING = 255;
+const LEAST_RANGE_DB = 30; // or mere noise would fill the picture
 const TICK_PX = 45;
 const SIDES_PX = 72;
 
@@ -11,9 +12,9 @@ export function waterfallFigure({ series, shown, cursors, isLog }, { width, heig
   const { rows, times_s: timesS, start, step, step_db: stepDb } = series, [low, high] = range ?? extent(shown);
   const levelsDb = rows.map((row) => [...atob(row)].map((sign, index) =>
     sign.charCodeAt(0) === MISSING || Math.abs(start + index * step - (low + high) / 2) > (high - low) / 2 + step ? null : -stepDb * sign.charCodeAt(0)));
-  const sorted = levelsDb.flat().filter((level) => level !== null).sort((a, b) => a - b), floorDb = sorted[sorted.length >> 1], topDb = sorted.at(-1);
+  const sorted = levelsDb.flat().filter((level) => level !== null).sort((a, b) => a - b), floorDb = sorted[sorted.length >> 1], topDb = Math.max(sorted.at(-1), floorDb + LEAST_RANGE_DB);
   const tallest = Math.max(1.6, (isLog ? 0.3 : 0.5) * rows.length); // in rows
-  const height = (levelDb) => tallest * (isLog ? Math.max(0, levelDb - floorDb) / (topDb - floorDb || 1) : 10 ** ((levelDb - topDb) / 20));
+  const height = (levelDb) => tallest * (isLog ? Math.max(0, levelDb - floorDb) / (topDb - floorDb) : 10 ** ((levelDb - topDb) / 20));
   const traces = levelsDb.map((levels, row) => {
     const isShown = Math.abs(timesS[row] - shown.time_s) < 0.01;
     return {

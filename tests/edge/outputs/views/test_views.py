@@ -78,8 +78,8 @@ def test_a_machine_at_rest_shows_its_last_spectrum_and_any_earlier_one(history):
 
 
 def test_a_waterfall_keeps_each_line_in_place_and_height_whatever_its_grid(history):
-    past = history(kept(1, height=0.1, step=0.1, count=200), kept(2, height=0.5, step=0.013, count=3000), kept(3))
-    view = spectra.waterfall(past, "p.envelope", 0, 10)
+    past = history(kept(1, height=0.1, step=0.1, count=200), kept(2, height=0.5, step=0.013, count=3000))
+    view = spectra.waterfall(past, "p.envelope", [kept(3)], 0, 10)
     rows = np.array([list(base64.b64decode(row)) for row in view["rows"]])
     assert view["start"] + view["step"] * rows.argmin(axis=1) == pytest.approx([7.3] * 3, abs=0.1)
     assert 10 ** (-view["step_db"] * rows.min(axis=1) / 20) == pytest.approx([0.1, 0.5, 1], rel=0.05)
