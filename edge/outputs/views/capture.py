@@ -16,11 +16,15 @@ CELLS = 1200  # about one for each pixel
 
 
 def capture_view(
-    path: Path, channel: str | None, stretch_s: tuple[float, float] | None, band_hz: tuple[float, float] | None
+    path: Path,
+    channel: str | None,
+    stretch_s: tuple[float, float] | None,
+    band_hz: tuple[float, float] | None,
+    cause: str | None = None,
 ) -> dict[str, Any]:
-    """Times count from the channel's first sample. What is not given is taken whole, and the channel is the first."""
+    """Times count from the first sample. A range that is not given is whole, and the channel is then the `cause`."""
     with open_recording(path) as recording:
-        trace = recording.find(channel) if channel else recording.channels[0]
+        trace = recording.find(channel) if channel else recording.find(cause or "") or recording.channels[0]
         if trace is None or not (rate_hz := trace.rate_hz):
             raise SourceError(f"{path.name} has no channel {channel!r}")
         length_s = trace.samples / rate_hz

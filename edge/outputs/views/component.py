@@ -22,11 +22,13 @@ class Component:
     indicators: dict[str, dict[str, Any]]
     fresh: Sequence[KeptSpectrum]
     courses: list[dict[str, Any]]
+    running_s: float = 0.0
 
     def view(self, history: HistoryReader) -> dict[str, Any]:
         return {
             "indicators": self.indicators,
             "courses": self.courses,
+            "running_s": self.running_s,
             "spectra": [item for name in self.pipelines for item in spectra.listing(history, name, self.fresh)],
             "notes": history.notes(self.name)[-MOST_NOTES:],
         }

@@ -21,6 +21,7 @@ from edge.storage.spectra import KeptSpectrum
 
 LOADS = (".active_power", ".torque", ".speed")
 MOST_LOADS = 3
+STALE = {"value": None, "missing": "the pipeline has stalled"}
 
 
 @dataclass(frozen=True)
@@ -71,14 +72,19 @@ class RigView:
         return state | {"time": health["time"], "longest_shelve_s": self.config.commands.longest_shelve_s}
 
     def component(self, name: str) -> Component:
-        pipelines, indicators = self.components[name], {}
+        pipelines, health, indicators = self.components[name], self.health(), {}
         for pipeline in pipelines:
             for key, indicator in self.config.plans[pipeline].pipeline.indicators.items():
                 if not indicator.unavailable:
-                    latest = value_of(self.monitor.latest(pipeline), key)
+                    latest = STALE if _is_stalled(pipeline, health) else value_of(self.monitor.latest(pipeline), key)
                     indicators[f"{pipeline}.{key}"] = self._indicator(f"{pipeline}.{key}") | latest
         fresh = [kept for pipeline in pipelines for kept in self.fresh_spectra(pipeline)]
-        return Component(name, pipelines, indicators, fresh, courses_of(self.diagnosis, name))
+        return Component(name, pipelines, indicators, fresh, courses_of(self.diagnosis, name), health["t"])
+
+    def cause_of(self, capture: str) -> str | None:
+        """Name the signal behind the alarm that a capture is named after."""
+        alarm = self.config.alarms.get(capture.partition("-")[2].rpartition("-")[0])
+        return self.config.plans[alarm.indicator.partition(".")[0]].inputs[0] if alarm else None
 
     def fresh_spectra(self, pipeline: str) -> list[KeptSpectrum]:
         if not (reading := self.monitor.latest(pipeline)):
@@ -134,7 +140,7 @@ class RigView:
         pipeline, _, name = indicator.partition(".")
         trend = [reading.values[name] if reading.quality == "good" else None for reading in monitor.recent[pipeline]]
 
-        stalled = [p for p in pipelines if health.get("pipelines", {}).get(p, {}).get("state") == "stalled"]
+        stalled = [p for p in pipelines if _is_stalled(p, health)]
         doubts = [f"pipeline '{p}' has stalled, so its values are stale" for p in stalled]
         doubts += [reading.reason for p in pipelines if (reading := monitor.latest(p)) and reading.reason]
         doubts += [a.condition.text for a in alarms if a.event and a.condition.quality != "good"]
@@ -148,3 +154,7 @@ class RigView:
             "value": trend[-1] if trend and pipeline not in stalled else None,
             "trend": trend,
         }
+
+
+def _is_stalled(pipeline: str, health: dict[str, Any]) -> bool:
+    return bool(health["pipelines"].get(pipeline, {}).get("state") == "stalled")

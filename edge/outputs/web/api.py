@@ -80,8 +80,9 @@ class Api:
     async def capture(self, query: Query) -> object:
         path = await self._capture_path(query.get("name", ""))
         stretch_s, band_hz = _range(query, "stretch_s"), _range(query, "band_hz")
+        cause = self._rig.cause_of(path.name)
         try:
-            return await self._aside(lambda: capture_view(path, query.get("channel"), stretch_s, band_hz))
+            return await self._aside(lambda: capture_view(path, query.get("channel"), stretch_s, band_hz, cause))
         except SourceError as error:
             raise web.HTTPBadRequest(text=str(error).replace(str(path), path.name)) from None
 

@@ -17,7 +17,7 @@ const causeOf = (name) => name.replace(/^[^-]*-|\.tdms$/g, "");
 const download = (name) => element("a", { href: `captures/${encodeURIComponent(name)}` }, "Download");
 
 export function capturesView() {
-  const node = element("section.card#captures");
+  const node = element("section.card.flows#captures");
   async function refresh({ commands }) {
     const all = await ask("captures"), isListed = (file, index) => index < MOST_LISTED || file.pinned || ["first", "reference"].includes(file.role);
     refill(node, all.reverse().filter(isListed), (files) => [

@@ -3,7 +3,7 @@ import { link } from "./address.js";
 import { alarmCard } from "./alarms.js";
 import { ask, isReport } from "./answers.js";
 import { askFirst, command, field, words } from "./commands.js";
-import { badge, button, card, choice, element, refill, switches, table } from "./elements.js";
+import { badge, button, choice, element, refill, switches, table } from "./elements.js";
 import { spectrumCards } from "./evidence.js";
 import { findingsOf, showFindings } from "./findings.js";
 import { capital, inWords, quantity, seconds } from "./format.js";
@@ -23,6 +23,7 @@ export function componentView(choices, choose) {
   const cards = [spectrumCards(choices, choose), trendCard(choices, choose), loadCard(choices, choose)];
   const own = (state) => findingsOf(state).filter((found) => found.component === name);
   const tileOf = (state) => state.tiles.find((tile) => tile.component === name);
+  const eventsOf = (state) => state.alarms.filter((event) => Object.hasOwn(indicators, event.indicator));
   let indicators = {}, focus = null;
 
   function show(state) {
@@ -34,7 +35,7 @@ export function componentView(choices, choose) {
       element("p.quiet", tile ? tile.note && capital(tile.note) : "This node has no such component."),
     ]);
     if (isChapter) return;
-    const events = state.alarms.filter((event) => Object.hasOwn(indicators, event.indicator));
+    const events = eventsOf(state);
     showFindings(findings, own(state), { isLinked: false });
     refill(alarms, events, () => alarmCard(events, state));
   }
@@ -45,7 +46,7 @@ export function componentView(choices, choose) {
     if (!about) return;
     ({ indicators } = about);
     show(state);
-    focus = focusOf(about, tile, own(state), choices, focus);
+    focus = focusOf(about, tile, own(state), eventsOf(state), choices, focus);
     refill(bar, [focus.faults, focus.fault, focus.spanS], () => focusControls(focus, choose));
     refill(facts, [about.notes, isChapter || indicators], () => [notesCard(about.notes), !isChapter && valuesCard(indicators)]);
     await Promise.all(cards.map((one) => one.refresh(focus)));
@@ -57,7 +58,7 @@ export function componentView(choices, choose) {
 
 // Take what the user has chosen and, for the rest, what best shows why the component is in its state.
 // The spectrum of the `last` focus stays, so that the view does not jump from one to another.
-function focusOf(about, tile, findings, choices, last) {
+function focusOf(about, tile, findings, events, choices, last) {
   const { spectra, courses, indicators, notes } = about;
   const faults = [...new Set([...findings.map((found) => found.fault), ...spectra.flatMap((one) => one.faults)])];
   const fault = [choices.fault, findings[0]?.fault, faults.length === 1 && faults[0], "all"].find((one) => one === "all" || faults.includes(one));
@@ -66,10 +67,11 @@ function focusOf(about, tile, findings, choices, last) {
   const merit = (one) => 2 * one.faults.filter((other) => [other, "all"].includes(fault)).length + (isSize && one.is_steady);
   const finding = findings.find((found) => found.fault === fault);
   const sizes = [finding?.forecast?.indicator, finding?.evidence[0]?.indicator, courses.find((one) => one.fault === fault)?.indicator];
-  const firstS = Math.min(...courses.map((course) => course.points[0]?.[0] ?? Infinity), ...findings.map((found) => seconds(found.since)), nowS());
+  const onset = finding?.since ?? events.find((event) => event.onset)?.onset;
+  const firstS = Math.min(nowS() - about.running_s, seconds(onset ?? Infinity), ...courses.map((course) => course.points[0]?.[0] ?? Infinity));
   const spans = Object.values(SPANS_S), usualS = spans.find((spanS) => spanS >= Math.min(nowS() - firstS, SPANS_S["1 year"]));
   return {
-    about, faults, fault, finding, notes,
+    about, faults, fault, onset, notes,
     forecasts: findings.map((found) => found.forecast?.indicator),
     spectrum: (spectra.find((one) => one.name === (choices.spectrum ?? (fault === last?.fault && last.spectrum))) ?? spectra.toSorted((a, b) => merit(b) - merit(a))[0])?.name,
     indicator: [choices.indicator, ...sizes, tile.indicator, ...Object.keys(indicators)].find((one) => Object.hasOwn(indicators, one)),
@@ -89,13 +91,13 @@ function focusControls({ faults, fault, spanS }, choose) {
 function valuesCard(indicators) {
   const rows = Object.entries(indicators).map(([name, { value, unit, meaning, missing }]) =>
     [name, quantity(value, unit), [meaning, missing && element("span.quiet", ` (withheld: ${missing})`)]]);
-  return card("Newest values", table(["Indicator", "Value", "Meaning"], rows));
+  return element("section.card.flows", element("h2", "Newest values"), table(["Indicator", "Value", "Meaning"], rows));
 }
 
 function notesCard(notes) {
   const rows = notes.toReversed().map(({ time, user, text, restart_learning: restarts }) =>
     [exactly(time), user ?? "", [text, restarts && element("span.quiet", " (the baseline began afresh)")]]);
-  return rows.length > 0 && element("section.card.notes", element("h2", "Notes"), table(["Time, UTC", "By", "Note"], rows));
+  return rows.length > 0 && element("section.card.flows.notes", element("h2", "Notes"), table(["Time, UTC", "By", "Note"], rows));
 }
 
 function addNote(component, learns) {

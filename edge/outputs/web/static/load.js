@@ -13,7 +13,7 @@ export function loadCard(choices, choose) {
   const chart = new Chart("load"), bar = element("div.bar"), keys = element("div.keys"), askLoad = asker("load", KEEP_MS);
   const hint = element("p.quiet", "Damage lifts the newer readings above the older ones at the same load. More wind only moves them along.");
 
-  async function refresh({ about, indicator: name, spanS, finding }) {
+  async function refresh({ about, indicator: name, spanS, onset }) {
     const scatter = await askLoad({ name, span_s: spanS }), titles = Object.keys(scatter?.axes ?? {});
     const title = titles.includes(choices.against) ? choices.against : titles[0];
     refill(bar, [titles, title], () => [
@@ -23,8 +23,8 @@ export function loadCard(choices, choose) {
     keys.hidden = hint.hidden = !scatter;
     if (!scatter) return chart.say("No load or speed is recorded with this indicator.");
     const timesS = scatter.times_s, [firstS, lastS] = [Math.min(...timesS), Math.max(...timesS)];
-    const fromS = finding?.since ? seconds(finding.since) - 0.001 : timesS.toSorted((a, b) => a - b).find((timeS) => timeS >= lastS - RECENT_SHARE * (lastS - firstS));
-    const since = finding?.since ? `Since the finding, ${when(finding.since)}` : `Since ${when(fromS)}`;
+    const fromS = onset ? seconds(onset) - 0.001 : timesS.toSorted((a, b) => a - b).find((timeS) => timeS >= lastS - RECENT_SHARE * (lastS - firstS));
+    const since = onset ? `Since the rise, ${when(onset)}` : `Since ${when(fromS)}`;
     refill(keys, since, () => legend(["ring", "Earlier"], ["diamond", since]));
     const course = about.courses.find((one) => one.indicator === name);
     await chart.draw(name + title, () => loadFigure(name, about.indicators[name].unit, scatter, title, fromS, course));

@@ -10,12 +10,12 @@ const DEEPEST = 1e-7; // of the highest line
 
 export const SIDEBAND = / ([-+]\d+) × (\w+)$/; // as in "inner +2 × shaft", which is shown as "+2"
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor(share * values.length)];
 const greatest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
 
 export const axisTitle = (axis) => axis === "order" ? "Shaft order" : "Frequency, Hz";
 export const needsLog = ({ amplitudes, cursors }) =>
-  cursors.some((cursor) => cursor.kind === "carrier") || greatest(amplitudes) > WIDE_RATIO * median(amplitudes);
+  cursors.some((cursor) => cursor.kind === "carrier") || greatest(amplitudes) > WIDE_RATIO * quantile(amplitudes, 0.5);
 export const extent = ({ start, step, amplitudes }) => [start, start + step * (amplitudes.length - 1)];
 
 export function heightAt({ start, step, amplitudes }, position) {
@@ -27,7 +27,7 @@ export function spectrumFigure({ shown, healthy, cursors, isLog }, { width, rang
   const [low, high] = range ?? extent(shown);
   const inSight = (one) => one ? one.amplitudes.filter((_, index) => Math.abs(one.start + index * one.step - (low + high) / 2) <= (high - low) / 2) : [];
   const top = greatest([...inSight(shown), ...inSight(healthy)]);
-  const floor = Math.min(...[shown, healthy].map((one) => median(inSight(one)) ?? Infinity)) / 5;
+  const floor = Math.min(...[shown, healthy].map((one) => quantile(inSight(one), 0.1) ?? Infinity)) / 2;
   const scale = scaleFor([Math.max(floor, top * DEEPEST), top], { isLog, fromZero: true, headroom: 0.1 });
   const marked = cursors.filter(({ position }) => position >= low && position <= high);
   const curve = (one, name, more) => ({
@@ -41,7 +41,7 @@ export function spectrumFigure({ shown, healthy, cursors, isLog }, { width, rang
       curve(shown, "now", { line: { color: colour("line"), width: 1.2 } }),
       healthy && curve(healthy, "healthy", { line: { color: colour("reference"), width: 1 }, fill: "tozeroy", fillcolor: colour("shade") }),
     ].filter(Boolean),
-    x: { title: axisTitle(shown.axis), range: [low, high], showgrid: false, ticks: "outside", tickcolor: colour("rule") },
+    x: { title: axisTitle(shown.axis), range: [low, high], exponentformat: "none", showgrid: false, ticks: "outside", tickcolor: colour("rule") },
     y: { title: shown.unit ? `${shown.unit} peak` : "Peak amplitude", ...scale.axis },
     layout: { annotations, margin },
   };

@@ -30,7 +30,7 @@ export function waterfallFigure({ series, shown, cursors, isLog }, { width, heig
     ({ type: "line", x0: position, x1: position, yref: "paper", y0: 0, y1: 1, layer: "below", opacity: 0.13, line: { color: colour("cursor"), width: 7 } }));
   return {
     label: `Waterfall of ${rows.length} spectra, from ${exactly(timesS[0])} to ${exactly(timesS.at(-1))}.`, traces,
-    x: { title: axisTitle(shown.axis), range: [low, high], showgrid: false, ticks: "outside", tickcolor: colour("rule") },
+    x: { title: axisTitle(shown.axis), range: [low, high], exponentformat: "none", showgrid: false, ticks: "outside", tickcolor: colour("rule") },
     y: {
       range: [-0.02 * rows.length, rows.length - 0.9 + tallest], showgrid: false, showline: false, tickfont: { size: 10.5 },
       tickvals: ticks, ticktext: ticks.map((row) => tickText(timesS[row], timesS.at(-1) - timesS[0])), ticklabelstandoff: 3,
