@@ -33,6 +33,10 @@ class Transform:
     def highest_hz(self) -> float:
         return (len(self.bins) - 1) / self.span_s
 
+    def below(self, top_hz: float) -> "Transform":
+        """Copy the lower bins, to keep when the rest are let go."""
+        return Transform(self.bins[: math.ceil(top_hz * self.span_s)].copy(), self.span_s, self.start_s, self.size)
+
     def band(self, centre: int, reach: int, count: int) -> Bins:
         """Give the bins within `reach` of bin `centre`, laid out for an inverse FFT of `count` points."""
         first, stop = max(1, centre - reach), min(len(self.bins), centre + reach + 1)

@@ -11,14 +11,15 @@ import numpy as np
 from pydantic import Field
 
 from pipelines.base import Indicator, Line, Machine, Pipeline, Result, SettingError, Signal, Withheld
+from pipelines.deferred import Deferred
 from pipelines.dsp.orders import OrderSpectra, order_spectrum
 from pipelines.dsp.rotation import Rotation
 from pipelines.dsp.transform import Transform, transform
-from pipelines.evidence import Cursor, Evidence
 from pipelines.vibration.accelerometer import require_working
+from pipelines.vibration.cursors import Maker, Marked, drawn_later
 from pipelines.vibration.defects import Defects, find_defects, top_order
 from pipelines.vibration.envelope import HIGHEST_SHARE, Envelopes, envelopes
-from pipelines.vibration.families import SIDEBANDS, WANDER
+from pipelines.vibration.families import WANDER
 from pipelines.vibration.faults import bearing_faults
 from pipelines.vibration.geometry import Geometry, Orders
 from pipelines.vibration.hum import supplies_hz
@@ -128,7 +129,7 @@ class Bearing(Pipeline[BearingSettings]):
         for part in self._orders:
             values |= self._part_values(part, bands, defects)
         spectra = self._envelope_evidence(bands, defects, band) | spectra
-        return Result(values | hpf | given, doubt=defects.doubt, spectra=spectra)
+        return Result(values | hpf | given, doubt=defects.doubt, spectra=Deferred(spectra))
 
     def _sought(self, rotation: Rotation, width_hz: float) -> dict[str, Sought]:
         return {
@@ -170,30 +171,20 @@ class Bearing(Pipeline[BearingSettings]):
                     return float(spike_hz)
         return None
 
-    def _envelope_evidence(self, bands: Envelopes, defects: Defects, band: int) -> dict[str, Evidence]:
-        cursors = []
-        for part, family in defects.families.items():
-            fault = self._fault_names[part]
-            cursors += [
-                Cursor(part if n == 1 else f"{n:g} × {part}", n * family.order, fault) for n in HARMONICS.tolist()
-            ]
-            if spacing := self._sideband_orders.get(part):
-                by = "shaft" if part == "inner" else "cage"
-                cursors += [
-                    Cursor(f"{part} {k:+g} × {by}", family.order + k * spacing, fault, "sideband")
-                    for k in SIDEBANDS.tolist()
-                ]
-        top, shaft_hz = defects.wide.top, defects.rotation.mean_hz
-        inside = tuple(cursor for cursor in cursors if 0 < cursor.position <= top)
+    def _envelope_evidence(self, bands: Envelopes, defects: Defects, band: int) -> dict[str, Maker]:
+        parts = {
+            part: Marked(family.order, self._fault_names[part], len(HARMONICS), self._sideband_orders.get(part))
+            for part, family in defects.families.items()
+        }
 
-        def evidence(title: str, spectra: OrderSpectra, band: int) -> Evidence:
-            amplitudes = np.sqrt(spectra.powers[band]) * np.float32(bands.amplitude_gain(band))
+        def maker(title: str, spectra: OrderSpectra, band: int) -> Maker:
             title = "{}, {:.0f} to {:.0f} Hz".format(title, *bands.bands_hz[band])
-            return Evidence(title, "order", 0.0, spectra.step, amplitudes, self._unit, inside, shaft_hz)
+            gain = bands.amplitude_gain(band)
+            return drawn_later(title, spectra, band, gain, self._unit, defects.rotation.mean_hz, parts)
 
         return {
-            "envelope": evidence("Envelope", defects.scene.spectra, band),
-            "wide_envelope": evidence("Wide envelope", defects.wide, 0),
+            "envelope": maker("Envelope", defects.scene.spectra, band),
+            "wide_envelope": maker("Wide envelope", defects.wide, 0),
         }
 
     def _hpf_top(self, speed_error: float) -> float:
@@ -201,7 +192,7 @@ class Bearing(Pipeline[BearingSettings]):
 
     def _hpf(
         self, signal: Transform, rotation: Rotation, spectrum: OrderSpectra, speed_error: float
-    ) -> tuple[Values, dict[str, Evidence]]:
+    ) -> tuple[Values, dict[str, Maker]]:
         if not (outer := self._outer):
             return {}, {}
         if outer * rotation.count < LEAST_CYCLES:
@@ -211,9 +202,8 @@ class Bearing(Pipeline[BearingSettings]):
             return {"hpf": Withheld(f"the sample rate of '{self.settings.signal}' is too low for {high_hz:.4g} Hz")}, {}
         orders = outer * HPF_HARMONICS
         orders *= spectrum.best_scale(orders, self._slip + speed_error)
-        cursors = tuple(Cursor(f"{n + 1} × outer", order, "outer_race") for n, order in enumerate(orders.tolist()))
-        amplitudes = np.sqrt(spectrum.powers[0, : round(high / spectrum.step)]) * np.float32(signal.size)
-        evidence = Evidence("Vibration", "order", 0.0, spectrum.step, amplitudes, self._unit, cursors, rotation.mean_hz)
+        parts = {"outer": Marked(float(orders[0]), "outer_race", len(orders))}
+        evidence = drawn_later("Vibration", spectrum, 0, signal.size, self._unit, rotation.mean_hz, parts)
         return {"hpf": signal.size**2 * spectrum.line_powers(0, orders, 0.001 * high).sum()}, {"vibration": evidence}
 
 

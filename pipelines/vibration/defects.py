@@ -18,6 +18,7 @@ from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Family, Sc
 from pipelines.vibration.shaft_comb import NEAR, SWAY, Scale, WholeOrders, shaft_scale
 
 LEAST_SPEED_ERROR = 0.003
+AGREED = 0.02  # a speed within this share of what the shaft's line says is not at odds with it
 BLUR = 0.01  # of a line's order, to each side: how far a gust that the speed has missed may spread it
 LEAST_GAIN = 1.4  # in the height of the clearest lines, for which a corrected angle is taken
 
@@ -67,7 +68,8 @@ def find_defects(
 
         def search(by: float, error: float) -> Defects:
             wider = {part: replace(sought, tolerance=sought.tolerance + error) for part, sought in parts.items()}
-            scene = Scene(shown.scaled(by), plain.scaled(by), comb, is_blind, scale is not None)
+            knows_shaft = scale is not None and abs(true - by) < AGREED
+            scene = Scene(shown.scaled(by), plain.scaled(by), comb, is_blind, knows_shaft)
             return Defects(rotation.scaled(by), scene, spectra.scaled(by), Search(scene).families(wider), error)
 
         return search
@@ -100,7 +102,7 @@ def _at_likeliest_speed(search: Searcher, scale: Scale | None, reach: float) -> 
         return search(scale.value, error)
     # The line may be a stranger's, and must not hide what the given speed would show.
     given = search(1, SPEED_ERROR)
-    if given.clearest[1].db < CLEAR_DB and abs(scale.value - 1) + error <= SPEED_ERROR:
+    if given.clearest[1].db < CLEAR_DB and abs(scale.value - 1) + error < AGREED:
         return given
     found = search(scale.value, error)
     (part, family), (given_part, given_family) = found.clearest, given.clearest

@@ -41,7 +41,7 @@ class Search:
                 found["cage"] = self._under(found, best["cage"])
                 self._take(spacing)
                 continue
-            if not parts[part].may_be_lone and (spacing := self._denser_comb(best[part], parts[part])):
+            if not parts[part].may_be_lone and (spacing := self._denser_comb(best[part])):
                 self._take(spacing)
                 continue
             if part == "cage" and "ball" in best and self._carries(best["ball"], best["cage"]):
@@ -85,7 +85,7 @@ class Search:
         least = max(2 * DENSE_HEIGHT, 10 ** (rival.db / 10) / 50)
         return float(orders[0]) if np.mean(self._heights(cage, orders) > least) >= 0.85 else None
 
-    def _denser_comb(self, family: Family, sought: Sought) -> float | None:
+    def _denser_comb(self, family: Family) -> float | None:
         """Give the spacing of a comb of which the family is only every nth line: a slower shaft's, or a rattle's."""
         points = self._spectra.index(family.order * HARMONICS[:3])
         seen = self._spectra.heights[family.band, points[~self._scene.is_blind[points]]]
@@ -96,7 +96,7 @@ class Search:
         beside = self._heights(family, family.order * (PROBES[:, :1] + PROBES[:, 1:] / divisions))
         for n in divisions[(beside > least).sum(axis=0) >= 2].tolist():
             spacing, steps = family.order / n, np.arange(1, 3 * n)
-            if self._scene.knows_shaft and abs(spacing - 1) < (0.08 if sought.sideband_order == 1 else 0.01):
+            if self._scene.knows_shaft and abs(spacing - 1) < 0.08:
                 continue  # `WholeOrders` tells the shaft's comb from an inner race's sidebands
             if np.mean(self._heights(family, spacing * steps[steps % n > 0]) > least) > 0.64:
                 return float(spacing)

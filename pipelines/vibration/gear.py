@@ -6,11 +6,13 @@ diagnosis".
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from pydantic import Field
 
 from pipelines.base import Indicator, Line, Machine, Pipeline, Result, SettingError, Signal, Withheld
+from pipelines.deferred import Deferred
 from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation
 from pipelines.dsp.transform import Transform, transform
@@ -113,7 +115,8 @@ class Gear(Pipeline[GearSettings]):
             "sideband_power": power,
             "sideband_db": 10 * math.log10(max(sidebands.mean() / comb.noise, 0.1)),
         }
-        return Result(values | levels(trace), doubt=doubt, spectra={"sidebands": self._evidence(signal, rotation)})
+        evidence = partial(self._evidence, signal.below(1.1 * self._band[1] * rotation.range_hz[1]), rotation)
+        return Result(values | levels(trace), doubt=doubt, spectra=Deferred({"sidebands": evidence}))
 
     def _true_rotation(self, signal: Transform, given: Rotation, reach: float) -> tuple[Rotation, str | None]:
         """Give the gear's angle, and any doubt about it."""

@@ -78,7 +78,7 @@ def left_by(loud: Hum, sizes: NDArray[np.float32], supplies_bins: Sequence[float
     gains = find_hum(sizes, supplies_bins).gains
     if loud.spike_bins:
         gains *= loud.gains
-    if loud.is_alone and loud.loud_bins > FAST_MULTIPLE * max(supplies_bins):
+    if loud.is_alone and (loud.spike_bins or loud.loud_bins > FAST_MULTIPLE * max(supplies_bins)):
         heights = (sizes / (median(sizes)[:, None] + np.float32(1e-20))).max(axis=0)
         tops = scipy.ndimage.maximum_filter1d(heights, 5)
         images = tops.take(np.abs(np.rint(loud.loud_bins - np.arange(len(gains)))).astype(np.intp), mode="clip")

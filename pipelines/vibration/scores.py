@@ -20,7 +20,7 @@ HARMONICS = np.arange(1.0, 5.0)
 SMOOTH_SHARES = (1.1 / HARMONICS[1:, None] ** 2).astype(np.float32)  # the most that a smooth modulation gives each
 MESH_SHARES = 2 * SMOOTH_SHARES  # the same where a loud tone in the signal itself shows that gears mesh at that rate
 TONE = 2000.0  # its height
-OVER_FIRST = 1.5  # a family counts for at most this many times the power of its first line,
+OVER_FIRST = 1.7  # a family counts for at most this many times the power of its first line,
 OVER_REST = 4.0  # and this many times that of the others
 MOST_RISE = 4.0  # of a harmonic over the highest between it and the first
 SIDEBAND_NOISE = 5.0  # the height that noise seldom gives both sidebands of a line
@@ -108,8 +108,9 @@ class Places:
             band, place = divmod(int(scores[:, places].argmax()), places.stop - places.start)
             db = 10 * math.log10(max(scores[band, places.start + place] / surplus, 1))
             if db < CLEAR_DB:
-                # Where the amplitude is read. Among so many bands, noise in one would outbid a faint line.
-                place = int(scores[0, places].argmax())
+                # The amplitude is read where the wide band has most. A faint defect may not show its harmonics yet.
+                lines = self._heights[0, :3, places] * is_own[0, :3, places]
+                place = int(((1 / HARMONICS[:3]) @ lines).argmax())
             own = is_own[band if db >= CLEAR_DB else 0, :, places.start + place]
             own[0] |= db >= CLEAR_DB and is_free[0, places.start + place]
             families[part] = Family(float(self._orders[0, places.start + place]), band, db, own)

@@ -54,7 +54,7 @@ def shaft_scale(
     scales = []
     edges = sorted({min(max(edge, -reach), reach) for edge in (-1, -0.25, -0.12, -NEAR, NEAR, 0.12, 0.25, 1)})
     for first in [peak for low, high in pairwise(edges) for peak in peaks(1 + (low + high) / 2, (high - low) / 2)]:
-        slack = 3 * first.error + spectra[0].bin / 2
+        slack = 3 * first.error + spectra[0].bin / 3
         lines = [(n, peak) for n in (1, *HARMONICS) for peak in peaks(n * first.order, n * slack)]
         lines = [(n, p) for n, p in lines if abs(p.order / n - first.order) < 3 * (first.error + p.error / n)]
         heights = sorted(peak.height for _, peak in lines)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from pydantic import Field, PositiveFloat, field_validator
 
 from pipelines import base
 from pipelines.base import Indicator, Input, Machine, Pipeline, PipelineSettings, Result, SettingError, Signal
+from pipelines.deferred import Deferred
 from pipelines.dsp.following import CALM, GUSTY, Line, Lock, frame_s, lock, ridges
 from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation, given_rotation
@@ -101,7 +103,8 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         rotation = best.found.rotation
         rpm = 60 * np.diff(rotation.turns) / rotation.times_s[1]
         course = rotation.times_s[1:] - rotation.times_s[1] / 2, rpm
-        return Result({"speed": best.rpm}, {"speed": course}, spectra={"lines": self._evidence(signal, rotation)})
+        evidence = partial(self._evidence, signal.below(1.1 * (self._orders[-1] + 1) * rotation.range_hz[1]), rotation)
+        return Result({"speed": best.rpm}, {"speed": course}, spectra=Deferred({"lines": evidence}))
 
     def _unrivalled(self, lines: Sequence[Line], low_rpm: float, high_rpm: float, acceleration: float) -> _Course:
         """Give the course of speed that the lines leave no doubt of, or raise `UnusableError`."""

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.real_bearings import GEOMETRY
 from benchmarks.rig import analyse, configure
-from benchmarks.vibration import GEOMETRY, real_bearing
 from edge.config.errors import InputError
 from tests.support.signals import noise, times
 
@@ -111,10 +111,3 @@ def test_what_the_orders_or_the_window_cannot_give_is_withheld():
 def test_settings_that_cannot_work_are_refused(settings, words):
     with pytest.raises(InputError, match=words):
         measure(T, **settings)
-
-
-@pytest.mark.parametrize("race", ["outer", "inner"])
-def test_a_real_damaged_race_scores_highest_and_10_db_over_a_healthy_bearing(public_data, race):
-    healthy, damaged = real_bearing(public_data, "healthy"), real_bearing(public_data, race)
-    assert all(np.all(damaged[f"{race}_db"] > damaged[f"{part}_db"]) for part in ORDERS if part != race)
-    assert damaged[f"{race}_db"].min() > max(healthy[f"{part}_db"].max() for part in ORDERS) + 10

@@ -1,0 +1,145 @@
+"""What a turbine brings to `bearing`: nothing else may read as a defect, and nothing may hide one."""
+
+import numpy as np
+import pytest
+
+from benchmarks.real_bearings import levels_db, named
+from tests.support.vibration import Drive
+
+ORDERS = {"outer": 3.21, "inner": 4.79, "ball": 3.93, "cage": 0.401}
+CARRIED_AT = {"outer": None, "inner": 1.0, "ball": ORDERS["cage"]}
+
+
+def reading(drive, x, speed=None, orders=ORDERS, **settings):
+    background = drive.noise() + drive.lines({1: 0.1, 29: 2, 58: 1})
+    return drive.reading(background + x, speed, kind="bearing", orders=orders, **settings)
+
+
+def pit(drive, part, size=3.0, slip=0.0):
+    return drive.pit(ORDERS[part] * (1 - slip), size, CARRIED_AT[part])
+
+
+def swelling(drive, cycles):
+    return drive.noise(0.5, 1 + 0.6 * np.cos(2 * np.pi * cycles))
+
+
+def knocks(drive, size=5.0):
+    return drive.rung(drive.blows(drive.turns, size * drive.rng.normal(1, 0.25, len(drive.t))), 2500)
+
+
+def on_inner_line(hz):
+    return 60 * hz / ORDERS["inner"]
+
+
+# The speed, and what is heard at it.
+STRANGERS = {
+    "hum on a 50 Hz grid": (on_inner_line(100), lambda d: swelling(d, 100.1 * d.t) + d.tone(1, 100.1)),
+    "hum on a 60 Hz grid": (on_inner_line(120), lambda d: swelling(d, 119.9 * d.t)),
+    "a converter's spikes": (1870, lambda d: d.rung(d.blows(299.7 * d.t, 4), 4500)),
+    "spikes at twice the supply": (1100, lambda d: d.blows(100 * d.t, 15)),
+    "another stage's mesh": (1400, lambda d: swelling(d, 3.2 * d.turns) + d.lines({3.2: 1, 6.4: 0.5})),
+    "another mesh with sidebands": (1450, lambda d: d.lines({92.5: 1, 97.3: 3, 102.1: 1, 106.9: 0.3})),
+    "a loose mount": (1300, lambda d: knocks(d) + d.lines({order: 1 / order for order in range(1, 9)})),
+    "a rattle at half orders": (1700, lambda d: d.rung(d.blows(d.turns / 2, 4), 2500) + knocks(d)),
+    "a slower shaft's tooth": (1600, lambda d: d.rung(d.blows(0.268 * d.turns, 6), 2500)),
+}
+
+
+@pytest.mark.parametrize("gust", [0, 0.01])
+@pytest.mark.parametrize("stranger", STRANGERS)
+def test_a_stranger_is_no_defect(stranger, gust):
+    rpm, heard = STRANGERS[stranger]
+    drive = Drive(rpm, gust, rate_hz=20480)
+    found = reading(drive, heard(drive))
+    assert found.quality == "good"
+    assert max(levels_db(found).values()) < 20
+
+
+@pytest.mark.parametrize(("stranger", "part"), list(zip(STRANGERS, ["outer", "ball", "inner"] * 3, strict=True)))
+def test_a_stranger_hides_no_defect(stranger, part):
+    rpm, heard = STRANGERS[stranger]
+    drive = Drive(rpm, seed=1, rate_hz=20480)
+    assert named(reading(drive, heard(drive) + pit(drive, part, 6))) == part
+
+
+@pytest.mark.parametrize("part", CARRIED_AT)
+@pytest.mark.parametrize(
+    "error", [{"percent": 3}, {"percent": -3}, {"late_s": 0.5}, {"held_s": 1}], ids=["high", "low", "late", "held"]
+)
+def test_slip_and_a_wrong_speed_together_hide_no_defect(part, error):
+    drive = Drive(1710, gust=0.015, seed=2)
+    assert named(reading(drive, pit(drive, part, slip=0.018), drive.speed(**error))) == part
+
+
+@pytest.mark.parametrize("rpm", [1350, 1650, 1900])
+def test_a_nominal_speed_is_put_right_by_the_shafts_own_lines(rpm):
+    drive = Drive(rpm, gust=0.002)
+    assert named(reading(drive, pit(drive, "inner") + drive.lines({1: 0.5, 2: 0.2}), 1800)) == "inner"
+
+
+def test_impacts_that_only_another_speed_explains_are_doubted_when_no_line_gives_the_speed():
+    drive = Drive(1650, gust=0)
+    found = drive.reading(drive.noise() + pit(drive, "outer"), 1800, kind="bearing", orders=ORDERS)
+    assert (found.quality, "measure it" in found.reason) == ("uncertain", True)
+
+
+def test_an_order_of_3_01_is_told_from_the_shafts_comb():
+    drive, orders = Drive(1500), {"outer": 3.01, "inner": 4.99}
+    assert named(reading(drive, drive.pit(3.01, 3) + knocks(drive, 2), orders=orders)) == "outer"
+    knocking = reading(drive, knocks(drive), orders=orders)
+    assert knocking.values["outer_db"] < 20
+    assert "knocks in time with the shaft" in knocking.missing["inner_db"]
+
+
+def test_a_faint_defect_is_found_between_heavy_knocks():
+    drive = Drive(1320)
+    assert named(reading(drive, pit(drive, "ball", 2) + knocks(drive, 15))) == "ball"
+
+
+@pytest.mark.parametrize("part", ["inner", "ball"])
+def test_sidebands_name_a_defect_that_keeps_time_with_the_supply(part):
+    drive = Drive(6000 / ORDERS[part], gust=0)
+    assert named(reading(drive, drive.pit(ORDERS[part], 3, CARRIED_AT[part], jitter=0))) == part
+
+
+def test_an_outer_race_that_cannot_be_told_from_spikes_is_withheld():
+    drive = Drive(6000 / ORDERS["outer"], gust=0)
+    assert "keep time with the supply" in reading(drive, drive.pit(ORDERS["outer"], jitter=0)).missing["outer_db"]
+
+
+def test_a_cage_that_strikes_is_not_taken_for_the_races_whose_lines_it_makes_too():
+    drive = Drive(1400)
+    assert named(reading(drive, drive.pit(ORDERS["cage"], 6, jitter=0.001))) == "cage"
+
+
+def test_a_slow_bearing_is_served_by_a_long_window():
+    drive = Drive(90, duration_s=24, rate_hz=2048)
+    blows = drive.rung(drive.blows(ORDERS["outer"] * drive.turns, 30, 0.003), 600)
+    assert named(reading(drive, blows)) == "outer"
+
+
+def test_the_amplitude_follows_the_blows_where_the_level_does_not():
+    drive = Drive()
+    blows = pit(drive, "outer", 1)
+    small, large = (reading(drive, size * blows).values for size in (8, 80))
+    assert large["outer_amplitude"] / small["outer_amplitude"] == pytest.approx(10, rel=0.1)
+    assert large["outer_db"] - small["outer_db"] < 10
+    assert large["inner_amplitude"] < 0.1 * large["outer_amplitude"]
+
+
+def test_the_amplitude_is_that_of_the_envelopes_line_in_the_signals_unit():
+    drive = Drive(gust=0)
+    x = drive.tone(2, 3000) * (1 + 0.2 * np.cos(2 * np.pi * ORDERS["outer"] * drive.turns)) + drive.noise(0.01)
+    found = drive.reading(x, kind="bearing", orders=ORDERS, band_hz=[2000, 4000])
+    assert found.values["outer_amplitude"] == pytest.approx(2 * 0.2, rel=0.03)
+
+
+def test_the_spectra_put_their_cursors_on_the_lines_that_gave_the_value():
+    drive = Drive()
+    spectra = reading(drive, pit(drive, "outer", slip=0.01)).spectra
+    assert list(spectra) == ["envelope", "wide_envelope", "vibration"]
+    envelope = spectra["envelope"]
+    cursor = next(cursor for cursor in envelope.cursors if cursor.label == "outer")
+    assert cursor.position == pytest.approx(0.99 * ORDERS["outer"], abs=0.02)
+    assert envelope.amplitudes[round(cursor.position / envelope.step)] > 0.7 * envelope.amplitudes.max()
+    assert envelope.shaft_hz == pytest.approx(drive.speed().mean() / 60, rel=0.003)

@@ -1,0 +1,51 @@
+"""What a turbine brings to `gear`. The sidebands' power is known from how the signal is made."""
+
+import numpy as np
+import pytest
+
+from tests.support.vibration import Drive
+
+
+def meshing(drive, teeth, side):
+    """Give the vibration, and its sideband power."""
+    sidebands = {2 * teeth + step: side / abs(step) for step in (-2, -1, 1, 2)}
+    return drive.noise(0.1) + drive.lines({teeth: 6, 2 * teeth: 8, 3 * teeth: 2} | sidebands), 2.5 * side**2
+
+
+@pytest.mark.parametrize(("rpm", "teeth", "side"), [(1690, 29, 0.12), (1120, 41, 0.12), (1420, 23, 1.5)])
+@pytest.mark.parametrize(
+    "error",
+    [{"percent": 1.6}, {"percent": -3}, {"late_s": 0.5}, {"held_s": 1}, {"percent": 2, "held_s": 1}],
+    ids=["high", "low", "late", "held", "high and held"],
+)
+def test_a_wrong_speed_changes_no_value(rpm, teeth, side, error):
+    drive = Drive(rpm, gust=0.015, duration_s=1.28, seed=teeth)
+    x, power = meshing(drive, teeth, side)
+    values = drive.reading(x, drive.speed(**error), kind="gear", teeth=teeth).values
+    assert values["sideband_power"] == pytest.approx(power, rel=0.15)
+    assert values["mesh_hz"] == pytest.approx(teeth * drive.speed().mean() / 60, rel=0.001)
+
+
+@pytest.mark.parametrize("rpm", [1300, 1680, 1890])
+def test_a_nominal_speed_is_put_right_by_the_mesh(rpm):
+    drive = Drive(rpm, duration_s=1.28)
+    x, power = meshing(drive, 25, 0.2)
+    found = drive.reading(x + drive.lines({1: 0.3}), 1800, kind="gear", teeth=25)
+    assert (found.quality, found.values["sideband_power"]) == ("good", pytest.approx(power, rel=0.15))
+
+
+@pytest.mark.parametrize("step", [-4, 3])
+def test_a_converters_tone_that_a_sideband_passes_over_is_left_out(step):
+    drive = Drive(1500, duration_s=1.28)
+    x, power = meshing(drive, 29, 0.12)
+    x += drive.tone(1, (58 + step) * drive.speed().mean() / 60)
+    assert drive.reading(x, kind="gear", teeth=29).values["sideband_power"] == pytest.approx(power, rel=0.25)
+
+
+def test_slight_wear_stands_clear_of_the_worst_healthy_window():
+    def powers(side):
+        drive = Drive(duration_s=12.8)
+        readings = drive.readings(meshing(drive, 29, side)[0], kind="gear", teeth=29, window_s=1.28)
+        return np.array([reading.values["sideband_power"] for reading in readings])
+
+    assert powers(0.01).min() > 3 * powers(0).max()

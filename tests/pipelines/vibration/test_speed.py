@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from benchmarks.rig import configure
+from edge.config.errors import InputError
+from edge.engine import offline
+from tests.support.vibration import Drive
+
+ORDERS = [20, 40, 58.333, 100]
+SPEED = {"kind": "vibration_speed", "range_rpm": [1000, 2000], "orders": ORDERS}
+
+
+@pytest.mark.parametrize(("rpm", "gust"), [(1100, 0), (1530, 0.01), (1900, 0.02)])
+@pytest.mark.parametrize("weak", ORDERS)
+def test_the_speed_is_found_whichever_line_is_missing_beside_a_loud_stranger(rpm, gust, weak):
+    drive = Drive(rpm, gust)
+    x = drive.noise() + drive.lines({order: 0.3 for order in ORDERS if order != weak}) + drive.tone(3, 1234)
+    assert drive.reading(x, **SPEED).values["speed"] == pytest.approx(drive.speed().mean(), abs=0.5)
+
+
+def test_without_orders_the_shafts_own_harmonics_serve():
+    drive = Drive(1440, gust=0.003)
+    x = drive.noise() + drive.lines({1: 0.5, 2: 0.3, 3: 0.2}) + drive.tone(1, 100)
+    assert drive.reading(x, **SPEED | {"orders": None}).values["speed"] == pytest.approx(drive.speed().mean(), abs=1)
+
+
+def test_the_once_a_turn_line_decides_between_two_speeds_that_fit_alike():
+    drive, settings = Drive(1500, gust=0), SPEED | {"orders": [20, 30, 50, 75]}
+    x = drive.noise() + drive.lines({20: 0.3, 50: 0.3})  # at 1000 rpm these would be orders 30 and 75
+    assert "alike" in drive.reading(x, **settings).reason
+    found = drive.reading(x + drive.lines({1: 0.3}) + drive.lines({30: 0.015}), **settings)
+    assert found.values["speed"] == pytest.approx(1500, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("rpm", "lines"), [(1500, {}), (1500, {40: 1}), (700, dict.fromkeys(ORDERS, 1))], ids=["none", "one", "too slow"]
+)
+def test_lines_that_cannot_settle_the_speed_give_none(rpm, lines):
+    drive = Drive(rpm)
+    found = drive.reading(drive.noise() + drive.lines(lines), **SPEED | {"range_rpm": [1000, 3200]})
+    assert (found.quality, found.values["speed"]) == ("bad", None)
+
+
+def test_the_speed_signal_serves_a_gear_in_gusts():
+    drive = Drive(gust=0.02, duration_s=4)
+    x = drive.noise() + drive.lines({20: 1, 40: 2, 41: 0.3, 100: 0.5})
+    gear = {"kind": "gear", "signal": "x", "speed": "shaft.speed", "teeth": 20}
+    config = configure({"x": x}, {"shaft": SPEED | {"signal": "x"}, "gear": gear}, drive.rate_hz)
+    powers = [reading.values["sideband_power"] for reading in offline.readings(config) if reading.pipeline == "gear"]
+    assert np.array(powers[:2]) == pytest.approx(0.09, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [({"range_rpm": [2000, 1000]}, "lower speed"), ({"orders": [400]}, "holds only"), ({"window_s": 0.05}, "at least")],
+)
+def test_settings_that_cannot_work_are_refused(settings, words):
+    with pytest.raises(InputError, match=words):
+        Drive().reading(Drive().noise(), **SPEED | settings)
