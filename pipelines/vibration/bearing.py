@@ -151,8 +151,9 @@ class Bearing(Pipeline[BearingSettings]):
             reason = f"spikes at {spike_hz:.4g} Hz keep time with the supply, and would hide a damaged {PARTS[part]}"
             return dict.fromkeys(names, Withheld(reason))
         # An inner race that is struck a whole number of times a turn makes the same comb as a knock does.
-        order, tolerance = self._orders[part][0], self._slip + defects.speed_error
-        if part == "inner" and defects.clearest[1].db < NAMED_DB and defects.scene.comb.knocks_near(order, tolerance):
+        order = self._orders[part][0]
+        is_whole = part == "inner" and abs(round(order) / order - 1) <= self._slip + defects.speed_error
+        if is_whole and defects.clearest[1].db < NAMED_DB and defects.scene.comb.is_loud(round(order)):
             reason = f"something knocks in time with the shaft, as a damaged inner race at order {order:.3g} would too"
             return dict.fromkeys(names, Withheld(reason))
         spectra, orders = defects.wide, family.order * HARMONICS[:AMPLITUDE_HARMONICS]

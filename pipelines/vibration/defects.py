@@ -75,7 +75,7 @@ def find_defects(
         return search
 
     found = _at_likeliest_speed(searcher(spectra), scale, reach)
-    if found.clearest[1].db < NAMED_DB and not found.doubt and found.scene.comb.knocks_near(5):
+    if found.clearest[1].db < NAMED_DB and not found.doubt and found.scene.comb.is_loud():
         calmer = _at_likeliest_speed(searcher(envelopes.spectra(rotation, top, limited=True)), scale, reach)
         return calmer if _stands_apart(calmer, supplies_hz) else found
     return found

@@ -9,7 +9,6 @@ import scipy.ndimage
 from numpy.typing import NDArray
 
 from pipelines.base import Machine
-from pipelines.dsp.arrays import median
 from pipelines.dsp.fourier import Bins
 from pipelines.dsp.orders import LOBE_BINS
 
@@ -79,7 +78,7 @@ def left_by(loud: Hum, sizes: NDArray[np.float32], supplies_bins: Sequence[float
     if loud.spike_bins:
         gains *= loud.gains
     if loud.is_alone and (loud.spike_bins or loud.loud_bins > FAST_MULTIPLE * max(supplies_bins)):
-        heights = (sizes / (median(sizes)[:, None] + np.float32(1e-20))).max(axis=0)
+        heights = (sizes / (np.median(sizes, axis=1, keepdims=True) + np.float32(1e-20))).max(axis=0)
         tops = scipy.ndimage.maximum_filter1d(heights, 5)
         images = tops.take(np.abs(np.rint(loud.loud_bins - np.arange(len(gains)))).astype(np.intp), mode="clip")
         is_image = (np.minimum(images, tops) > IMAGE_CLEAR) & (IMAGE_SLACK * images > tops)

@@ -93,9 +93,9 @@ class WholeOrders:
         beside += 1
         self._beside = np.sqrt(np.maximum(beside[:, 0] * beside[:, 3], beside[:, 1] * beside[:, 2]))
 
-    def knocks_near(self, order: float, tolerance: float = math.inf) -> bool:
-        """Tell whether the comb is loud, and has a line within a share `tolerance` of this order."""
-        return abs(round(order) / order - 1) <= tolerance and bool(self._beside[:, round(order)].max() > LOUD)
+    def is_loud(self, order: int = 4) -> bool:
+        """Tell whether the lines round this order are so high that something must knock."""
+        return bool(self._beside[:, min(order, self._beside.shape[1] - 1)].max() > LOUD)
 
     def explain(self, bins: Samples, heights: Powers) -> NDArray[np.bool_]:
         """Tell which points are the comb's lines or their skirts. `bins` holds a family of harmonics in each column.

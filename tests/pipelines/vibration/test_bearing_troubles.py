@@ -112,6 +112,12 @@ def test_a_cage_that_strikes_is_not_taken_for_the_races_whose_lines_it_makes_too
     assert named(reading(drive, drive.pit(ORDERS["cage"], 6, jitter=0.001))) == "cage"
 
 
+def test_the_cage_may_be_watched_alone():
+    drive = Drive()
+    assert named(reading(drive, swelling(drive, ORDERS["cage"] * drive.turns), orders={"cage": 0.401})) == "cage"
+    assert named(reading(drive, knocks(drive), orders={"cage": 0.401})) is None
+
+
 def test_a_slow_bearing_is_served_by_a_long_window():
     drive = Drive(90, duration_s=24, rate_hz=2048)
     blows = drive.rung(drive.blows(ORDERS["outer"] * drive.turns, 30, 0.003), 600)
