@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from drivers.base import Driver, SourceError
-from drivers.recordings import ReadOptions, open_recording
+from drivers.recordings import ReadOptions, open_recording, parsing_once
 from drivers.replay import Replay
 from edge.config.document import Document
 from edge.config.errors import InputError
@@ -18,6 +18,7 @@ from edge.offline.workers import Progress, Task
 PARSING_SHARE = 0.5  # of the progress bar, for a text file
 
 
+@parsing_once()
 def load_for(
     document: Document, recording: Path | None, progress: Callable[[float], None] = lambda fraction: None
 ) -> Config:
@@ -72,7 +73,7 @@ def load_with_progress(document: Document, task: Task) -> tuple[Config, Progress
 
     def show_parsing(fraction: float) -> None:
         nonlocal parsed
-        task.show(parsed := max(parsed, PARSING_SHARE * fraction))  # each source parses afresh
+        task.show(parsed := max(parsed, PARSING_SHARE * fraction))  # other read options parse afresh
 
     config = load_for(document, task.path, show_parsing)
     length_s = duration_s(config)
