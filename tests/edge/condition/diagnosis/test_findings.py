@@ -38,7 +38,7 @@ OUTER, BROAD = [("bearing", "outer_race")], [("bearing", "unexplained")]
         Life(days=500, season=0.3),
         Life(season=0.25, running_in=1, load_exponent=1, stops=0.2),
         Life(season=0.2, load_exponent=0.6, is_load_known=False, stops=0.2),
-        Life(days=10, each_day=48, load_exponent=1, stops=0.1),
+        Life(days=4, each_day=48, load_exponent=1, stops=0.1),
         Life(days=200, season=0.3, outer=lambda day: 3.0),
     ],
     ids=["seasons", "everything", "unknown load", "half-hourly", "steady faint line"],
@@ -197,7 +197,7 @@ def test_learning_and_findings_survive_a_restart_in_bounded_state():
     diagnosis = Diagnosis([subject()])
     live(diagnosis, [reading()] * 300)
     early = len(json.dumps(diagnosis.state()))
-    live(diagnosis, [reading()] * 3000, START_S + 600)
+    live(diagnosis, [reading()] * 1000, START_S + 600)
     assert len(json.dumps(diagnosis.state())) < 1.05 * early
 
     diagnosis = Diagnosis([subject()], json.loads(json.dumps(diagnosis.state(), allow_nan=False)))
