@@ -7,15 +7,16 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 from pydantic import BaseModel
-from rich.console import Console, RenderableType
-from rich.progress import Progress
 
 from edge.config.errors import InputError
 from edge.offline.fitting.saving import keep_old
+
+if TYPE_CHECKING:  # the daemon has no use for rich, which takes 2 MB
+    from rich.console import Console, RenderableType
 
 F = TypeVar("F", bound=Callable[..., None])
 PATH = click.Path(path_type=Path)
@@ -84,15 +85,17 @@ def group_of(package: str, summary: str) -> click.Group:
     return click.Group(package.rpartition(".")[2], commands, help=summary)
 
 
-def console(*, stderr: bool = False) -> Console:
+def console(*, stderr: bool = False) -> "Console":
     """Give a console on which names from users' files stay plain text, and piped tables are not squeezed."""
+    from rich.console import Console
+
     result = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not result.is_terminal:
         result.width = 240
     return result
 
 
-def echo_rich(renderable: RenderableType) -> None:
+def echo_rich(renderable: "RenderableType") -> None:
     """Print above any progress bar, which stands in for `sys.stdout` while it runs."""
     with (terminal := console()).capture() as captured:
         terminal.print(renderable)
@@ -107,6 +110,8 @@ def warn(message: str) -> None:
 @contextlib.contextmanager
 def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
     """Show a bar, on a terminal only. The caller reports how much of the total is done."""
+    from rich.progress import Progress
+
     terminal = console(stderr=True)
     terminal.soft_wrap = True
     # What is printed to the same terminal meanwhile goes above the bar.

@@ -12,7 +12,8 @@ from edge.engine.clock import SampleClock
 from edge.engine.ring import Ring
 
 REMEMBERED_GAPS = 64
-FAST_HZ = 50_000  # such rings are most of our memory, and single precision holds all 24 bits of a converter
+# The rings of waveforms are much of our memory, and single precision holds all 24 bits of a converter.
+SINGLE_FROM_HZ, DEVICE_SINGLE_FROM_HZ = 50_000, 2000
 
 
 class Gap(NamedTuple):
@@ -29,7 +30,9 @@ class Feed:
         self.clock = clock
         self.source = source  # None for a derived signal
         self.first = 0  # the index of its first sample
-        self._dtype: type[np.floating[Any]] = np.float32 if layout.rate_hz >= FAST_HZ else np.float64
+        is_device = any(row.clock for row in layout.rows)
+        is_single = layout.rate_hz >= (DEVICE_SINGLE_FROM_HZ if is_device else SINGLE_FROM_HZ)
+        self._dtype: type[np.floating[Any]] = np.float32 if is_single else np.float64
         self.ring = Ring(len(layout.rows), 1, 0, self._dtype)
         self._resizing = threading.Lock()  # a reload may enlarge the ring while samples arrive
         self.layout = layout

@@ -171,8 +171,8 @@ class Stage:
             raise SensorError(name, f"'{name}' has a gap: {gap.reason}")
         trace = Trace(name, samples, feed.rate_hz, span.start_s, span.start, feed.timings[row])
         if span.is_sparse:
-            return self._filled(trace).noted(self._notebook.page(feed, row, (span, self.plan.window_s)))
-        return trace.noted(self._notebook.page(feed, row, span))
+            return self._filled(trace).noted(self._notebook.page(feed, row, (span, self.plan.window_s), span.stop))
+        return trace.noted(self._notebook.page(feed, row, span, span.stop))
 
     def _filled(self, trace: Trace) -> Trace:
         """Join a slow signal's samples by lines, and hold the last, so that no window waits for the next."""

@@ -6,6 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from drivers.base import Layout, Row
+from edge.engine.clock import SampleClock
+from edge.engine.feed import Feed
 from edge.engine.ring import OverwrittenError, Ring
 
 
@@ -64,3 +67,11 @@ def test_a_reader_racing_the_writer_never_gets_torn_samples():
         stopping.set()
         writer.join()
         sys.setswitchinterval(interval_s)
+
+
+def test_a_fast_signal_keeps_all_24_bits_and_what_single_precision_cannot_hold_is_a_gap():
+    feed = Feed(Layout(125_000, (Row("probe"),)), SampleClock(), "daq")
+    feed.reserve(4)
+    feed.append(np.array([[2.0**23 - 1, -(2.0**23), 1e300]]))
+    samples = feed.ring.read(0, 0, 2)
+    assert (samples.dtype, samples.tolist(), feed.lost_samples) == (np.float64, [2**23 - 1, -(2**23)], 1)
