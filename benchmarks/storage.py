@@ -24,7 +24,7 @@ DAY_S = 86400
 START_S = 1.8e9
 RUN_S, SETTLING_S = sized((120.0, 10.0), quick=(9.0, 1.0))
 REPLAYED_S = sized(7200, quick=600)
-YEAR_STEP_S = sized(600, quick=DAY_S // 10)
+YEAR_STEP_S = DAY_S // 10  # enough to fill every bin of every daily summary, from which a year is drawn
 PIPELINES, BINS, VALUES = sized(7, quick=1), 10, 12
 # A fifth of what the first release took, and half of its captures.
 MOST_GROWTH_MB, MOST_CAPTURES_MB = 240 / 5, 395 / 2
@@ -34,9 +34,8 @@ MOST_WRITES_GB = sized(12 / 5, quick=12 / 3)  # the first seconds also store eac
 def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        daemon_gb, broker_gb = _run_demonstration(folder, "on_alarm = false")
-        yield Figure("the daemon's writes, without captures", daemon_gb, "GB a day", at_most=MOST_WRITES_GB)
-        yield Figure("the embedded broker's writes", broker_gb, "GB a day")
+        writes_gb = _run_demonstration(folder, "on_alarm = false")
+        yield Figure("writes of daemon and broker, without captures", writes_gb, "GB a day", at_most=MOST_WRITES_GB)
         with contextlib.closing(HistoryReader.in_folder(folder / "data")) as history:
             readings = list(history.between("indicators/", None, None))
         yield Figure("growth of the history", _growth_mb(readings, folder), "MB a day", at_most=MOST_GROWTH_MB)
@@ -48,7 +47,7 @@ def measure() -> Iterator[Figure]:
         yield Figure(f"captures in {RUN_S:g} s", size_mb, "MB", at_most=MOST_CAPTURES_MB)
 
 
-def _run_demonstration(folder: Path, capture: str) -> list[float]:
+def _run_demonstration(folder: Path, capture: str) -> float:
     """Give the GB a day that the daemon and its broker send to the disk, as the kernel counts them."""
     rig = packaged("demonstration").partition("[mqtt]")[0].replace("[capture]", f"[capture]\n{capture}")
     daemon = Daemon(folder, connected(rig, free_port(), "embedded = true"))
@@ -57,9 +56,9 @@ def _run_demonstration(folder: Path, capture: str) -> list[float]:
         time.sleep(SETTLING_S)
         process = psutil.Process(daemon.process.pid)
         writers = [process, *(child for child in process.children(recursive=True) if child.name() == "nats-server")]
-        before = np.array([writer.io_counters().write_bytes for writer in writers])
+        before_bytes = sum(writer.io_counters().write_bytes for writer in writers)
         time.sleep(span_s := RUN_S - SETTLING_S)
-        return list(([writer.io_counters().write_bytes for writer in writers] - before) * DAY_S / span_s / 1e9)
+        return float(sum(writer.io_counters().write_bytes for writer in writers) - before_bytes) * DAY_S / span_s / 1e9
     finally:
         daemon.stop()
 

@@ -7,6 +7,7 @@ import json
 import logging
 import re
 import secrets
+import shutil
 import socket
 import subprocess
 import sys
@@ -66,6 +67,8 @@ class EmbeddedBroker:
             self._folder.mkdir(mode=0o700, exist_ok=True)
             (self._folder / "broker.conf").write_text(self._configuration(log_path), "utf-8")
             log_path.write_bytes(b"")
+            for on_disk in self._folder.glob(f"jetstream/*/streams/{housekeeping.RETAINED['name']}"):
+                shutil.rmtree(on_disk)
         except OSError as error:
             raise write_fault(self._folder, error) from None
         # Ctrl+C must reach only the daemon, which still has its farewell to publish.
@@ -80,6 +83,7 @@ class EmbeddedBroker:
             if b"Server is ready" in (text := log_path.read_bytes()):
                 (port,) = re.findall(rb"Listening for client connections on [\d.]+:(\d+)", text)
                 keeper = Housekeeping(self._settings, int(port), self._housekeeping_password)
+                await keeper.prepare()
                 self._housekeeping = asyncio.create_task(keeper.run())
                 return
             if self._process.poll() is not None:
@@ -125,7 +129,7 @@ class EmbeddedBroker:
             "jetstream": {
                 "store_dir": self._folder.as_posix(),
                 "max_file_store": housekeeping.STORE_BYTES,
-                "max_memory_store": 2**24,
+                "max_memory_store": housekeeping.MEMORY_BYTES,
             },
             "authorization": {"users": [user, {"user": housekeeping.USER, "password": self._housekeeping_password}]},
             "mqtt": {"listen": settings.address} | ({} if password else {"no_auth_user": user["user"]}),

@@ -17,8 +17,16 @@ from edge.outputs.mqtt.connection import BrokerError, connect
 log = logging.getLogger(__name__)
 
 STORE_BYTES = 2**28
-# Past these the oldest go. They leave room for sessions, without which nobody could connect.
-LIMITS_BYTES = {"$MQTT_msgs": STORE_BYTES // 2, "$MQTT_rmsgs": STORE_BYTES // 8}
+MEMORY_BYTES = 2**24
+QUEUED_BYTES = STORE_BYTES // 2  # past this the oldest go, which leaves room for sessions, or nobody could connect
+# On the disk these would take more writes than the store does, and the daemon repeats them at each connection anyway.
+RETAINED = {
+    "name": "$MQTT_rmsgs",
+    "subjects": ["$MQTT.rmsgs.>"],
+    "storage": "memory",
+    "max_msgs_per_subject": 1,
+    "max_bytes": MEMORY_BYTES // 2,
+}
 MOST_ABSENT = 50
 LONGEST_ABSENCE_S = 14 * 86400.0
 EVERY_S = 60.0
@@ -34,12 +42,18 @@ class Housekeeping:
         self._settings, self._port, self._password = settings, native_port, password
         self._absent_since_s: dict[str, float] = {}
 
+    async def prepare(self) -> None:
+        """Make the stream of retained messages before the first client has NATS make it, and shrink a full queue."""
+        with contextlib.suppress(OSError, EOFError, ValueError, KeyError):
+            await self._ask(f"STREAM.CREATE.{RETAINED['name']}", RETAINED)
+            await self._bound_queue()
+
     async def run(self) -> None:
         """Work until the broker has hung."""
         is_bounded, silences = False, 0
         while silences < MOST_SILENCES:
             try:
-                is_bounded = is_bounded or await self._bound_streams()
+                is_bounded = is_bounded or await self._bound_queue()
                 await self._expire_sessions()
                 silences = 0
             except TimeoutError:
@@ -48,12 +62,9 @@ class Housekeeping:
                 silences = 0  # it answers, but the streams exist only once a client has connected
             await asyncio.sleep(EVERY_S if is_bounded and not silences else 0.5)
 
-    async def _bound_streams(self) -> bool:
-        for stream, most_bytes in LIMITS_BYTES.items():
-            configuration = (await self._ask(f"STREAM.INFO.{stream}"))["config"]
-            if "error" in await self._ask(f"STREAM.UPDATE.{stream}", configuration | {"max_bytes": most_bytes}):
-                return False
-        return True
+    async def _bound_queue(self) -> bool:
+        configuration = (await self._ask("STREAM.INFO.$MQTT_msgs"))["config"]
+        return "error" not in await self._ask("STREAM.UPDATE.$MQTT_msgs", configuration | {"max_bytes": QUEUED_BYTES})
 
     async def _expire_sessions(self) -> None:
         # Each subscription at QoS 1 is a consumer, whose name begins with that of its session.

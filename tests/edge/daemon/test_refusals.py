@@ -87,7 +87,7 @@ def test_two_daemons_of_one_name_are_told_from_an_outage(scada, link, mosquitto,
 class TestEmbedded:
     @pytest.fixture(autouse=True)
     def small_and_busy(self, monkeypatch):
-        settings = {"STORE_BYTES": 2**23, "LIMITS_BYTES": {"$MQTT_msgs": 2**22}, "EVERY_S": 0.2, "MOST_ABSENT": 1}
+        settings = {"STORE_BYTES": 2**23, "QUEUED_BYTES": 2**22, "EVERY_S": 0.2, "MOST_ABSENT": 1}
         for name, value in settings.items():
             monkeypatch.setattr(f"edge.outputs.mqtt.housekeeping.{name}", value)
 
@@ -100,7 +100,9 @@ class TestEmbedded:
             flood.client.unsubscribe("windedge/#")
             for _ in range(120):  # half as much again as the broker may store
                 flood.client.publish("windedge/lab/rig1/commands", bytes(100_000), 1).wait_for_publish(45)
-        assert subscribe(port).fresh(READINGS)["quality"] == "good"
+        assert (newcomer := subscribe(port)).fresh(READINGS)["quality"] == "good"
+        assert newcomer.latest("alarms/high")["level"] == "alarm"  # which is retained, though not on the disk
+        assert not list(Path("data/broker").rglob("$MQTT_rmsgs"))
         node.healthz(200)
 
     def test_a_hung_broker_fails_the_probe_and_is_replaced(self, start_node, subscribe, monkeypatch):
