@@ -74,6 +74,9 @@ class SerialLink:
         except (*PORT_ERRORS, TypeError, KeyError) as error:  # pyserial's ways of refusing a malformed address
             cause = 'it should end in "host:port"' if isinstance(error, TypeError | KeyError) else _advice(error)
             raise SourceError(f"cannot open {port}: {cause}", "port") from None
+        # On Linux this cuts the 16 ms for which an FTDI adapter holds each reply. Other ports lack it or refuse it.
+        with contextlib.suppress(*PORT_ERRORS, AttributeError, NotImplementedError):
+            self._port.set_low_latency_mode(True)
 
     def send(self, data: bytes) -> None:
         with self._in_use():
