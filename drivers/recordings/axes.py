@@ -9,14 +9,14 @@ import numpy as np
 from drivers.base import Samples, SourceError
 from drivers.recordings import labels
 from drivers.recordings.columns import EPOCH, Column, Opening
+from drivers.recordings.ramps import HEAD_ROWS, head_of, shows_count, shows_frequency, shows_time
 from drivers.recordings.timeline import Grid, Timeline, UnevenError, VariableStepError, fit_grid, roundest
-from drivers.units import base_unit, conversion
+from drivers.units import conversion
 
 RATE_TOLERANCE = 1e-3  # two statements of one rate may differ by this much
 _SUBDIVISIONS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _UNIX_TIMES_S = (9e8, 4e9)  # 1998 to 2096
 _DAY_NUMBERS = ((35_000, 60_000), (729_000, 754_000))  # dates of our time in Excel and in MATLAB
-_HEAD_ROWS = 1000
 _BLOCK_ROWS = 65_536
 
 
@@ -41,7 +41,7 @@ def time_signals(columns: list[Column], opening: Opening) -> list[tuple[Column, 
     if chosen == "none":
         return [(column, Timeline()) for column in columns]
     axes = {place: axis for place in range(len(columns)) if (axis := _as_axis(place, columns, opening))}
-    if not axes and len(columns) > 1 and _shows_frequency(columns[0]):
+    if not axes and len(columns) > 1 and shows_frequency(columns[0]):
         fault = f"'{columns[0].name}' rises evenly from 0 Hz, so it seems to be a spectrum; export the waveform"
         opening.warn(fault)
         return [(column, Timeline(fault=fault)) for column in columns]
@@ -73,11 +73,10 @@ def _as_axis(place: int, columns: list[Column], opening: Opening) -> _Axis | Non
     others = [other for other in columns if other.rows == column.rows and other is not column]
     if not certain and not others:
         return None  # a lone ramp is a signal
-    head = np.asarray(column.read(0, min(column.rows, _HEAD_ROWS)), np.float64)
-    head = head[np.isfinite(head)]
+    head = head_of(column)
     certain = certain or (column.rate_hz is not None and labels.is_time(word.split(" ")[0]) and column.unit == "s")
-    is_time = certain or _shows_time(column, word, head)
-    counts = not certain and _shows_count(column, word, head)
+    is_time = certain or shows_time(column, word, head)
+    counts = not certain and shows_count(column, word, head)
     if not (is_time or counts):
         return None
     if not (certain or counts or column.unit or "time" in word.lower()) and any(map(_is_surely_time, others)):
@@ -101,39 +100,6 @@ def _as_axis(place: int, columns: list[Column], opening: Opening) -> _Axis | Non
     if not counts:
         timeline = _in_seconds(timeline, grid, column, title, opening)
     return _Axis(place, column, timeline, not counts)
-
-
-def _shows_time(column: Column, word: str, head: np.ndarray) -> bool:
-    """A doubtful name is a time if its values rise as a clock's do."""
-    if len(head) < 3 or (column.unit and base_unit(column.unit) != "s"):
-        return False
-    if column.role == "unlabelled":
-        hinted = len(head) >= 8 and bool((head % 1).any())
-    else:
-        hinted = bool(column.unit) or labels.is_time(word, loosely=True)
-    moves = np.diff(head)
-    forward = moves[moves > 0]
-    if not hinted or not len(forward) or np.mean(moves < 0) > 0.01:
-        return False
-    if column.unit:
-        return bool(len(forward) > len(moves) / 2 or labels.is_time(word, loosely=True))
-    # With no unit to vouch for it, a slowly rising temperature "T" must not pass.
-    steady = np.abs(moves / np.median(forward) - 1) < 0.05
-    return bool(steady.mean() > 0.7 or (len(forward) == len(moves) and column.name in ("t", "tout")))
-
-
-def _shows_frequency(column: Column) -> bool:
-    if base_unit(column.unit) != "Hz" or column.rows < 16:
-        return False
-    head = np.asarray(column.read(0, min(column.rows, _HEAD_ROWS)), np.float64)
-    steps = np.diff(head)
-    return bool(np.ptp(steps) < 0.05 * steps.mean() and 0 <= head[0] < 1.05 * steps.mean())
-
-
-def _shows_count(column: Column, word: str, head: np.ndarray) -> bool:
-    if len(head) < 3 or base_unit(column.unit) or (head % 1).any() or np.mean(np.diff(head) == 1) < 0.75:
-        return False
-    return head[0] in (0, 1) if column.role == "unlabelled" else word == "#" or labels.is_index(word)
 
 
 def _rounds_declared_rate(column: Column, head: np.ndarray) -> Timeline | None:
@@ -182,7 +148,7 @@ def _in_seconds(timeline: Timeline, grid: Grid, column: Column, title: str, open
 
 def _variable(column: Column, head: np.ndarray, title: str, opening: Opening) -> Timeline:
     if len(head) < 2 or head[-1] <= head[0]:
-        return Timeline(fault=f"{title} does not advance in its first {_HEAD_ROWS} rows")
+        return Timeline(fault=f"{title} does not advance in its first {HEAD_ROWS} rows")
     first, no_jumps = float(head[0]), np.zeros(0, np.int64)
     rough = Grid(first, float(np.diff(head).mean()), 0.0, False, no_jumps, no_jumps)
     # A stated rate is the one to interpolate at, and says nothing of the unit.
@@ -231,7 +197,7 @@ def _likely_units_s(grid: Grid, column: Column) -> list[float]:
             return [unit_s]
     if any(low < grid.first < high for low, high in _DAY_NUMBERS) and grid.step < 1:
         return [1.0, 86_400.0]
-    is_whole = not (column.read(0, min(column.rows, _HEAD_ROWS)) % 1 > 0).any()
+    is_whole = not (head_of(column) % 1).any()
     return list(_SUBDIVISIONS_S) if is_whole or column.unit else [1.0]
 
 

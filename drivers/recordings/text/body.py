@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 import numpy as np
 
 from drivers.base import Samples, SourceError
-from drivers.recordings.columns import Opening
+from drivers.recordings.columns import OVERLOAD, Opening
 from drivers.recordings.labels import is_time, split_unit, tidy
 from drivers.recordings.text.cells import is_value, records, split
 from drivers.recordings.text.extent import heads_table
@@ -171,6 +171,8 @@ class Body:
             value := self._parse_quantity(cell, self.fields[place].unit)
         ) is not None:
             return value
+        elif abs(to_number(cell, ".") or 0) >= OVERLOAD:  # an instrument's mark keeps its point
+            return math.nan
         elif is_number(cell):
             cause = f"line {line} has '{cell}', but the decimal mark is taken to be '{self._decimal or '.'}'"
             raise SourceError(f"{cause}; mend the cell or set `decimal`", "decimal")

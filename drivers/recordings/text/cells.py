@@ -55,11 +55,20 @@ def find_delimiter(lines: list[str], options: ReadOptions) -> str:
     if not marks:
         scores["\t"] = _digits_in_values(sample, "\t")  # a single column
     scores[SPACES] = 0.7 * _digits_in_values(sample, SPACES)  # spaces also occur inside cells
+    if any(scores[mark] and _parts_names_too(lines, sample[-1], mark) for mark in marks if mark != ","):
+        scores[SPACES] = 0
     best = max(scores, key=scores.__getitem__)
     if best == "," and _commas_are_decimal(lines, options.decimal):
         return "\t"
     is_spaced = sum(len(split(line, SPACES)) > 1 and not is_stamp(line.strip()) for line in sample) > len(sample) / 2
     return SPACES if not marks and is_spaced and scores[SPACES] else best
+
+
+def _parts_names_too(lines: list[str], row: str, mark: str) -> bool:
+    """Say whether a mark cuts a line of words into as many cells as a row of samples, and spaces do not."""
+    width, spaced_width = len(split(row, mark)), len(split(row, SPACES))
+    heads = (line for line in lines if line[:1].isalpha() and len(split(line, mark)) == width)
+    return any(not any(map(is_value, split(line, mark))) and len(line.split()) != spaced_width for line in heads)
 
 
 def _with_plain_stamp(line: str) -> str:

@@ -369,6 +369,14 @@ def test_an_overload_mark_is_a_gap(saved, mark):
     assert_array_equal(saved(f"a,b\n1.5,1\n{mark},1\n1e30,1\n").find("a").read(), [1.5, np.nan, 1e30])
 
 
+def test_an_overload_mark_may_keep_its_point_among_decimal_commas(saved):
+    assert_array_equal(saved("a;b\n1,5;1,5\n9.9E37;1,5\n2,5;1,5\n").find("a").read(), [1.5, np.nan, 2.5])
+
+
+def test_the_names_show_that_a_space_in_a_stamp_parts_nothing(saved):
+    check(saved(written(stamped("%d%m%Y %H%M%S.%f"), 150, 50, "\t")), 150, 50)
+
+
 @pytest.mark.parametrize(
     ("content", "kind"),
     [
