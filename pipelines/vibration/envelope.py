@@ -58,7 +58,9 @@ class Envelopes:
         points = math.ceil(top_order * rotation.count * PADDING)
         steps = scipy.fft.next_fast_len(math.ceil(2.2 * width * rotation.mean_hz / rotation.range_hz[0]), real=True)
         even = spline(series, (rotation.even_times_s(steps) - self.signal.start_s) * (count / self.signal.span_s))
-        powers = np.abs(scipy.fft.rfft(even, PADDING * steps)[:, :points]) ** 2 / np.float32(steps**2)
+        powers = np.abs(scipy.fft.rfft(even, PADDING * steps)[:, :points])
+        powers *= np.float32(1 / steps)
+        powers *= powers
         least = (LEAST_DEPTH * self.means[:, None]) ** 2 + np.float32(FAINTEST**4)
         if (surplus := rotation.count / MOST_TURNS) < 1.1:
             return OrderSpectra(powers, 0.0, 1 / rotation.count, least)
@@ -133,7 +135,9 @@ def _autocorrelations(blocks: Bins, lows: NDArray[np.intp], highs: NDArray[np.in
     is_inside = (lows[:, None] <= places) & (places < highs[:, None])
     has_next = is_inside[:, :-1] & is_inside[:, 1:]
     own = is_inside.astype(np.float32) @ np.abs(waves) ** 2
-    across = (has_next.astype(np.float32) @ (waves[:-1].conj() * waves[1:]).view(np.float32)).view(np.complex64)
+    pairs = waves[:-1].conj()
+    pairs *= waves[1:]
+    across = (has_next.astype(np.float32) @ pairs.view(np.float32)).view(np.complex64)
     across *= turned(-width / length * np.arange(length))
     across.real += own
     return np.asarray(scipy.fft.ifft(across, overwrite_x=True)[:, : width + 1])

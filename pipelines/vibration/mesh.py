@@ -13,6 +13,7 @@ from pipelines.vibration.rotating import FAR, SIGNAL_REACH
 from pipelines.vibration.shaft_comb import NEAR, Scale, shaft_scale
 
 EXACT_ORDERS = 0.2  # a line this near its place shows that the speed is right, or out by whole sidebands
+SETTLED_RAD = 0.3  # of the mesh's phase: after a correction this small, a second finds nothing more
 SIDEBAND_LEAD = 16.0  # no sideband has this many times the power of its mesh line
 
 
@@ -25,7 +26,8 @@ def mesh_angle(
         return None
     at_given = lock(lines, given)
     if at_given.powers[0] > 0.7 * _power_near(lines[0], given, min(reach, FAR)):
-        return lock(lines, at_given.rotation)
+        moved_rad = 2 * np.pi * orders[0] * np.ptp(at_given.rotation.turns - given.turns)
+        return at_given if moved_rad < SETTLED_RAD else lock(lines, at_given.rotation)
 
     def followed(rotation: Rotation, reach: float) -> Lock:
         return lock(lines, lock(lines, next(ridges(lines, rotation, reach)).rotation).rotation)
