@@ -16,6 +16,7 @@ TAPER_SHARE = 0.25  # at each end. The fit keeps the lines apart, so the window 
 MOST_TONES = 6
 TONE_CLEAR = 20.0  # a tone's power over the noise's
 LEAST_APART = 0.1  # the share of a tone that the lines do not explain; with less, it cannot be told from a sideband
+STEADY_SHARE = 0.2  # of what the lines leave: a tone that leaves less of it is a true one
 HUMP = 5.0  # a rise of the noise round a line, and what the line must stand over it
 PADDING = 8
 
@@ -56,6 +57,7 @@ def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
 
     # A converter's tone stays put in time, so it is found and fitted there. One at a time, the clearest first.
     explained = spectrum(waves).sum(axis=0) if powers.max() > TONE_CLEAR * noise else None
+    is_steady = False
     while explained is not None and len(waves) < len(orders) + MOST_TONES:
         gains = np.where(explained < 1 - LEAST_APART, powers / np.maximum(1 - explained, LEAST_APART), 0)
         if gains[top := int(gains.argmax())] < TONE_CLEAR * noise:
@@ -66,9 +68,12 @@ def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
         explained += spectrum(waves[-1])
         sizes, rest = _fit(waves, band)
         powers = spectrum(rest)
-    # Tones that were fitted to a bearing's ragged harmonics can only have added to a line. Nor is their hump a line.
-    lines = np.minimum(np.abs(sizes[: len(orders)]), alone)[1:-1].astype(np.float64) ** 2
-    if explained is not None:
+        if len(waves) == len(orders) + 1:
+            is_steady = np.vdot(rest, rest).real < STEADY_SHARE * np.vdot(first_rest, first_rest).real
+    lines = np.abs(sizes[1 : len(orders) - 1]).astype(np.float64) ** 2
+    if explained is not None and not is_steady:
+        # Tones that were fitted to a bearing's ragged harmonics can only have added to a line, and their hump is none.
+        lines = np.minimum(lines, alone[1:-1] ** 2)
         humps = beside(first_rest, slice(1, len(orders) - 1))
         humps = median(humps[:, np.r_[2:6, -5:-1] % humps.shape[1]]) / math.log(2)
         lines = np.where((humps > HUMP * noise) & (lines < HUMP * humps), np.minimum(lines, noise), lines)

@@ -34,9 +34,9 @@ def test_a_nominal_speed_is_put_right_by_the_mesh(rpm):
     assert (found.quality, found.values["sideband_power"]) == ("good", pytest.approx(power, rel=0.15))
 
 
-@pytest.mark.parametrize("step", [-4, 3])
-def test_a_converters_tone_that_a_sideband_passes_over_is_left_out(step):
-    drive = Drive(1500, duration_s=1.28)
+@pytest.mark.parametrize("step", [-4, -1, 3])
+def test_a_converters_tone_that_a_sideband_passes_over_is_left_out_and_the_sideband_kept(step):
+    drive = Drive(1500, gust=0.01, duration_s=1.28)
     x, power = meshing(drive, 29, 0.12)
     x += drive.tone(1, (58 + step) * drive.speed().mean() / 60)
     assert drive.reading(x, kind="gear", teeth=29).values["sideband_power"] == pytest.approx(power, rel=0.25)
