@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.figures import Figure, sized
 from benchmarks.histories import DAY_S, NOISE_G, START_S, Life
 
-RUNS = sized(150, quick=25)
+RUNS = sized(150, quick=35)
 HEALTHY_DAYS = 30
 # The fault's line over the healthy noise, against its age in doubling times.
 LAWS: dict[str, Callable[[float], float]] = {

@@ -10,7 +10,7 @@ from edge.condition.diagnosis.conditions import Conditions, bin_label
 from edge.condition.diagnosis.findings import Finding, finding, name_of, trend_view
 from edge.condition.diagnosis.learner import Learner
 from edge.condition.diagnosis.subjects import Subject, subjects_of
-from edge.condition.diagnosis.watch import NOTABLE, Watch
+from edge.condition.diagnosis.watch import Watch
 from edge.config.rig import Config
 from edge.engine.clock import stamp
 from edge.engine.reading import Reading
@@ -105,8 +105,10 @@ class Diagnosis:
         if not self.was_judged(pipeline):
             return False
         learner = self._learners[pipeline]
-        is_raised = any(watch.rise or watch.excess > NOTABLE for watch in learner.watches)
-        return not is_raised and self.level(learner.subject.component) == "normal"
+        if learner.history.times_s[-1] <= learner.trusted_s:
+            return True
+        looks_healthy = all(watch.looks_healthy for watch in learner.watches)
+        return looks_healthy and self.level(learner.subject.component) == "normal"
 
     def bin_of(self, reading: Reading) -> str:
         """Name the operating bin of the reading that was taken last."""

@@ -76,6 +76,11 @@ class Watch:
             return self.is_learning or self.excess > NOTABLE
         return self.broad is not None and self.excess > max(self.broad.excess, 0) + NOTABLE
 
+    @property
+    def looks_healthy(self) -> bool:
+        """Nothing in the newest row hints at the fault."""
+        return not (self.is_suspect or self.excess > NOTABLE or self._plainness()[-1] > 0.5)
+
     def clarity(self) -> float:
         """Give the height of the fault's line in the newest rows, as a logarithm."""
         line = self.fault.line

@@ -107,6 +107,13 @@ def test_a_plain_fault_needs_no_history_unless_the_user_calls_it_healthy():
     assert not any(daily([reading(outer=30)] * 10, healthy=3))
 
 
+@pytest.mark.parametrize(("line", "is_healthy"), [(0, True), (30, False)])
+def test_a_first_reading_with_a_plain_line_is_no_example_of_health(line, is_healthy):
+    diagnosis = Diagnosis([subject()])
+    diagnosis.take(reading(outer=line), START_S)
+    assert diagnosis.is_healthy("bearing") == is_healthy
+
+
 def test_a_line_that_rises_with_everything_else_is_not_blamed():
     assert daily([*[reading(outer=3)] * 20, *[reading(broad=4, outer=12)] * 4])[-1] == BROAD
 
