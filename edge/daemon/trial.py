@@ -75,17 +75,18 @@ def _try_source(driver: Driver[Any]) -> Outcome:
 
 
 def _first_values(driver: Driver[Any], rows: int) -> tuple[Samples, str | None]:
-    """Give a valid sample of each row, or NaN and the reason, which is None while sensors only settle."""
-    seen, reason, end_s = np.full(rows, np.nan), "", time.monotonic() + TIME_LIMIT_S
-    is_settling = False
+    """Give a valid sample of each row, or NaN and the first few reasons, or None while sensors only settle."""
+    seen, end_s, is_settling = np.full(rows, np.nan), time.monotonic() + TIME_LIMIT_S, False
+    reasons: list[str] = []  # a poll that a busy PC missed must not hide why the others failed
     while np.isnan(seen).any() and time.monotonic() < end_s and (block := driver.read()) is not None:
         if block.samples.size:
             is_valid = np.isfinite(block.samples)
             is_new = np.isnan(seen) & is_valid.any(axis=1)
             seen[is_new] = block.samples[is_new, is_valid.argmax(axis=1)[is_new]]
-            reason, is_settling = block.reason or reason, block.is_settling
+            reasons += [block.reason] if block.reason and block.reason not in reasons else []
+            is_settling = block.is_settling
             end_s = min(end_s, time.monotonic() + SETTLING_S)
-    return seen, None if is_settling else reason
+    return seen, None if is_settling else "; ".join(reasons[:3])
 
 
 def _as_read(layout: Layout, raw: Samples) -> tuple[str, ...]:
