@@ -35,8 +35,10 @@ class Component:
 
 
 def courses_of(diagnosis: Diagnosis | None, component: str) -> list[dict[str, Any]]:
-    """Give the size of each watched fault over time, with its levels and its forecast."""
-    return list(filter(None, map(diagnosis.trend, diagnosis.indicators(component)))) if diagnosis else []
+    """Give the size of each watched fault over time, with its levels and its forecast, once those mean something."""
+    if not diagnosis or (diagnosis.status(component), diagnosis.level(component)) == ("learning", "normal"):
+        return []
+    return list(filter(None, map(diagnosis.trend, diagnosis.indicators(component))))
 
 
 def value_of(reading: Reading | None, name: str) -> dict[str, Any]:

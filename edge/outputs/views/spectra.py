@@ -49,7 +49,8 @@ def comparison(
     if shown is None:
         return None
     healthy = _nearest(history.healthy_spectra(shown.pipeline, shown.name), shown)
-    return {"shown": _described(shown), "healthy": healthy and _described(healthy)}
+    is_other = healthy and abs(healthy.time_s - shown.time_s) > SAME_S
+    return {"shown": _described(shown), "healthy": _described(healthy) if healthy and is_other else None}
 
 
 def waterfall(

@@ -37,7 +37,7 @@ function shelve(alarm, longestS) {
 
 export function logView() {
   const node = element("section.card.flows#events");
-  const row = (event) => [exactly(event.time), event.alarm, badge(event.level), event.state.replace("_", ", "), story(event)];
+  const row = (event) => [exactly(event.time), event.alarm, badge(event.level), event.state.replace("normal", "").replace("_", ", "), story(event)];
   async function refresh() {
     refill(node, await ask("events"), (events) => [
       element("h1", "Alarm log"),

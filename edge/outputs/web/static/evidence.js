@@ -32,7 +32,8 @@ export function spectrumCards(choices, choose) {
     // All take the shown spectrum's speed, so that one order stays in one place.
     const [shown, healthy, rows] = [pair?.shown, pair?.healthy, series].map((one) => one && isInHertz ? inHertz(one, pair.shown.shaft_hz) : one);
     const isLog = choices.scale ? choices.scale === "log" : shown && needsLog(shown);
-    const settings = { name, spectra: about.spectra, timesS: series?.times_s.slice(0, -1) ?? [], atS: choices.at_s, isLog, axis: shown?.axis };
+    const spectra = about.spectra.map((one) => one.name === name && shown ? { ...one, title: shown.title } : one);
+    const settings = { name, spectra, timesS: series?.times_s.slice(0, -1) ?? [], atS: choices.at_s, isLog, axis: shown?.axis };
     refill(bar, [settings, Boolean(shown?.shaft_hz)], () => controls(settings, pair?.shown, choose));
     if (!shown) return spectrum.say("No spectrum is kept from that time.");
 
@@ -90,7 +91,7 @@ function keysOf(shown, healthy, cursors) {
 
 const remarksOn = (shown, healthy, isInHertz) => [
   `${shown.title}${shown.shaft_hz ? `, at ${figure(60 * shown.shaft_hz)} rpm` : ""}.`,
-  !healthy && "No healthy spectrum is known to compare it with.",
+  !healthy && "No other spectrum is known to be healthy, so there is none to compare it with.",
   healthy && shown.bin && healthy.bin === shown.bin && `Both are from the operating bin “${shown.bin}”.`,
   healthy && healthy.bin !== shown.bin &&
     `Take care: the bin “${shown.bin || "unknown"}” has no healthy spectrum, so this one is from the nearest, “${healthy.bin || "unknown"}”.`,

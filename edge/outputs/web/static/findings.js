@@ -39,7 +39,8 @@ function size({ evidence: [first] }) {
   return [healthy > 0 ? `${figure(times)} × healthy` : quantity(value, unit), `${quantity(value, unit)}, against ${figure(healthy)}`];
 }
 
-function growth({ doubling_s: doublingS }) {
+function growth({ since: time, doubling_s: doublingS }) {
+  if (!time) return ["Not known", "the recordings have no dates"];
   if (doublingS) return [`Doubles every ${duration(doublingS)}`];
   return ["No clear growth"];
 }
@@ -48,6 +49,9 @@ function forecast({ forecast: ahead, level, limit, evidence }) {
   const unit = evidence.find((item) => item.indicator === limit.indicator)?.unit;
   if (level === "alarm") return ["Reached", `${limit.default ? "the default" : "your"} limit is ${quantity(limit.value, unit).replace(" ", "\u00a0")}`];
   if (!ahead) return ["Not reached", "no date can be given"];
-  const { earliest, likely, latest } = ahead;
-  return [`Likely ${when(likely)}`, latest ? `between ${when(earliest)} and ${when(latest)}` : `from ${when(earliest)}, or much later`];
+  const dates = [ahead.earliest, ahead.likely, ahead.latest].map((time) => time && when(time));
+  // The hour is given for all three or for none, and the year only once.
+  const [earliest, likely, latest] = dates.every((text) => !text || text.includes(",")) ? dates : dates.map((text) => text?.split(",")[0]);
+  const brief = (text) => text.replace(likely.match(/ \d{4}$/)?.[0], "");
+  return [`Likely ${likely}`, latest ? `between ${brief(earliest)} and ${brief(latest)}` : `from ${brief(earliest)}, or much later`];
 }

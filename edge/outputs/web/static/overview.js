@@ -35,7 +35,7 @@ function judge({ tiles, alarms }) {
     ["unknown", sentence(named("unknown"), "cannot be judged at present")],
     ["unknown", own.length > 0 && `The monitoring itself has ${counted(own.length, "alarm")}`],
     ["waiting", sentence(named("waiting"), "waits for a first reading", "wait for a first reading")],
-    ["waiting", sentence(named("learning"), "is still learning what is normal", "are still learning what is normal")],
+    ["waiting", named("learning").length > 0 && `It is too early to know what is normal for ${list(named("learning"))}`],
     ["normal", named("normal").length > 0 && (named("measuring").length ? `Nothing is wrong with ${list(named("normal"))}` : "Nothing is wrong")],
     ["waiting", sentence(named("measuring"), "is measured, but has no limits", "are measured, but have no limits")],
   ].filter(([, words]) => words);

@@ -4,7 +4,7 @@ import { axisTitle, extent, labels } from "./spectrum.js";
 import { exactly, isDated } from "./times.js";
 
 const MISSING = 255;
-const LEAST_RANGE_DB = 30; // or mere noise would fill the picture
+const LEAST_RANGE_DB = 26; // or mere noise would fill the picture
 const TICK_PX = 45;
 const SIDES_PX = 72;
 
@@ -32,7 +32,7 @@ export function waterfallFigure({ series, shown, cursors, isLog }, { width, heig
     label: `Waterfall of ${rows.length} spectra, from ${exactly(timesS[0])} to ${exactly(timesS.at(-1))}.`, traces,
     x: { title: axisTitle(shown.axis), range: [low, high], exponentformat: "none", showgrid: false, ticks: "outside", tickcolor: colour("rule") },
     y: {
-      range: [-0.02 * rows.length, rows.length - 0.9 + tallest], showgrid: false, showline: false, tickfont: { size: 10.5 },
+      range: [-0.02 * rows.length, rows.length - 0.8 + Math.max(0.8, height(sorted.at(-1)))], showgrid: false, showline: false, tickfont: { size: 10.5 },
       tickvals: ticks, ticktext: ticks.map((row) => tickText(timesS[row], timesS.at(-1) - timesS[0])), ticklabelstandoff: 3,
     },
     layout: { shapes, ...labels(named, [low, high], width - SIDES_PX) },

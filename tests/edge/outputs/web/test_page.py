@@ -174,6 +174,10 @@ def test_the_report_of_an_analysis_has_the_same_views_in_one_file(browser, winde
     browser.wait_for_text("h1", "Drive end ■ Alarm")
     assert_cursors_on_the_lines(browser, OUTER)
 
+    browser.press(".zoom button", "+")
+    low, high = map(float, re.search(r"zoom=(.*)%2C(.*)", browser.current_url).groups())
+    wait_for(lambda: browser.each(".chart.waterfall", "e.layout?.xaxis.range") == [[low, high]])
+
     browser.press("nav a", "Signals")
     browser.choose("signal", MARKUP)
     browser.wait_for_text(".chart.waveform", MARKUP)
@@ -205,7 +209,7 @@ def test_the_report_of_a_diagnosis_shows_the_growth_and_prints(browser, windedge
     likely = datetime.fromisoformat(found["forecast"]["likely"])
     browser.get(url := Path("report.html").resolve().as_uri())
     assert_cursors_on_the_lines(browser, OUTER)
-    assert re.search(f"Doubles every .*Likely {likely.day} {likely:%b %Y}.*between", browser.text(".finding"))
+    assert re.search(f"Doubles every .*Likely {likely.day} {likely:%b}.*between", browser.text(".finding"))
     ((dates, forecast),) = traces(browser, "trend", "forecast")
     assert dates[0].startswith("2024-03-20")
     assert forecast[0] < 1.0 <= forecast[-1]
