@@ -120,7 +120,7 @@ def _noise(powers: Samples, line: Line, rotation: Rotation, frames: _Frames) -> 
     is_real = (frequencies_hz > 0) & (frequencies_hz < line.signal.highest_hz)
     noise = np.full(powers.shape[1], np.inf)
     noise[is_real] = scipy.ndimage.median_filter(median(powers.T)[is_real], 4 * FLOOR_BINS + 1, mode="mirror")
-    return noise / math.log(2) + FAINTEST**2
+    return np.asarray(noise / math.log(2) + FAINTEST**2)
 
 
 def _best_path(scores: Samples, usual_steps: float) -> np.typing.NDArray[np.intp]:

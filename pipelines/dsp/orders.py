@@ -45,7 +45,7 @@ class OrderSpectra:
 
     @property
     def top(self) -> float:
-        return self.start + (self.powers.shape[1] - 1) * self.step
+        return float(self.start + (self.powers.shape[1] - 1) * self.step)
 
     @property
     def orders(self) -> Samples:
@@ -59,7 +59,7 @@ class OrderSpectra:
 
     def index(self, orders: Samples) -> NDArray[np.intp]:
         points = (orders * (1 / self.step) + (0.5 - self.start / self.step)).astype(np.intp)
-        return np.minimum(np.maximum(points, 0), self.powers.shape[1] - 1)
+        return np.asarray(np.minimum(np.maximum(points, 0), self.powers.shape[1] - 1))
 
     @cached_property
     def floors(self) -> Powers:
@@ -109,7 +109,8 @@ class OrderSpectra:
         spread = np.maximum(lobes - 2 * noise[:, None], 0).sum(axis=1) / (PADDING * HANN_BANDWIDTH_BINS)
         peaks = self.powers[row, points]
         # What lies beside an empty place is some other line.
-        return np.maximum(np.maximum(noise, peaks), np.minimum(spread, 2 * reach * np.maximum(peaks - 2 * noise, 0)))
+        own = np.minimum(spread, 2 * reach * np.maximum(peaks - 2 * noise, 0))
+        return np.asarray(np.maximum(np.maximum(noise, peaks), own))
 
 
 @lru_cache(maxsize=16)

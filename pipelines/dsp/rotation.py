@@ -74,7 +74,8 @@ class Rotation:
 
     def even_times_s(self, count: int) -> Samples:
         """Give the instants that part the window into equal angles."""
-        return np.interp(self.turns[0] + self.count / count * np.arange(count), self.turns, self.times_s)
+        turns = self.turns[0] + self.count / count * np.arange(count)
+        return np.asarray(np.interp(turns, self.turns, self.times_s))
 
 
 @shared

@@ -2,7 +2,9 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.io import savemat
 
 FOLDER = Path(__file__).parents[2] / "deploy" / "examples"
 EXAMPLES = sorted(FOLDER.glob("*.toml"))
@@ -16,6 +18,8 @@ def test_the_promised_examples_exist():
 def test_an_example_is_valid(example, windedge, certificates, tmp_path):
     for folder in (certificates, example.parent):
         shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    # The user brings the real turbine's file. This one is laid out like it.
+    savemat(tmp_path / "snapshot.mat", {"vibration": np.sin(np.arange(97656.0)), "tach": np.arange(60) / 60})
     result = windedge("check", "--config", example.name)
     assert (result.exit_code, result.stderr) == (0, "")
     assert "is valid" in result.stdout
