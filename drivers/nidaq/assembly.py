@@ -50,11 +50,12 @@ class Assembler:
     def block(self, rows: Mapping[int, Samples]) -> Block:
         """Take each row's new samples, and give as many as all rows have."""
         for row, samples in rows.items():
-            self._waiting[row] = np.concatenate([self._waiting[row], samples[self._skips[row] :]])
+            earlier, new = self._waiting[row], samples[self._skips[row] :]
+            self._waiting[row] = np.concatenate([earlier, new]) if len(earlier) else new
             self._skips[row] = max(0, self._skips[row] - len(samples))
         count = min(map(len, self._waiting))
         block = np.array([samples[:count] for samples in self._waiting])
-        self._waiting = [samples[count:] for samples in self._waiting]
+        self._waiting = [samples[count:].copy() for samples in self._waiting]  # a view would keep the whole read
         faults, settling = self._faults(block), self._unsettled(block)
         return Block(block, "; ".join(faults + settling), is_settling=bool(settling) and not faults)
 

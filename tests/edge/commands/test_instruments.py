@@ -106,7 +106,7 @@ def test_check_reports_every_device_together(bench, windedge, monkeypatch):
     Path("config.toml").write_text(f"{bench.config}[mqtt]\nembedded = true\nport = {free_port()}")
     with bench.plugged_in():
         result = windedge("check", "--connect")
-        assert (result.exit_code, result.stdout.count("samples at")) == (0, 4)
+        assert (result.exit_code, result.stdout.count("samples at")) == (0, 4), result.stderr
         bench.lockin.is_unlocked, bench.device.is_plugged_in = True, False
         result = windedge("check", "--connect")
     assert (result.exit_code, result.stdout.count("samples at")) == (2, 2)
