@@ -7,7 +7,7 @@ let opened = null;
 
 export const isReport = parts.length > 0;
 export const partTitles = parts.map((part) => part.title);
-export const partNumber = () => parts[address().part] ? Number(address().part) : 0;
+export const partNumber = () => (parts[address().part] ? Number(address().part) : 0);
 
 export async function ask(route, query = {}) {
   if (!isReport) return fetchJson(`api/${route}`, query);
@@ -21,7 +21,8 @@ export function asker(route, keepMs) {
   let last = null;
   return async (query) => {
     const key = JSON.stringify(query);
-    if (last?.key !== key || Date.now() - last.askedAt >= keepMs) last = { key, askedAt: Date.now(), answer: await ask(route, query) };
+    if (last?.key !== key || Date.now() - last.askedAt >= keepMs)
+      last = { key, askedAt: Date.now(), answer: await ask(route, query) };
     return last.answer;
   };
 }

@@ -2,9 +2,21 @@
 
 // Every state has a sign and a word, so that none depends on its colour.
 export const STATES = {
-  normal: "✓ Normal", warning: "▲ Warning", alarm: "■ Alarm", unknown: "? Unknown", waiting: "… Waiting",
-  learning: "… Learning", measuring: "○ No limits", starting: "… Starting", running: "✓ Running", lost: "■ Lost",
-  ended: "○ Ended", stalled: "■ Stalled", stopped: "○ Stopped", analysed: "○ Analysed", silent: "? Silent",
+  normal: "✓ Normal",
+  warning: "▲ Warning",
+  alarm: "■ Alarm",
+  unknown: "? Unknown",
+  waiting: "… Waiting",
+  learning: "… Learning",
+  measuring: "○ No limits",
+  starting: "… Starting",
+  running: "✓ Running",
+  lost: "■ Lost",
+  ended: "○ Ended",
+  stalled: "■ Stalled",
+  stopped: "○ Stopped",
+  analysed: "○ Analysed",
+  silent: "? Silent",
   blind: "? Blind",
 };
 
@@ -13,7 +25,8 @@ export const byId = (id) => document.getElementById(id);
 // `kind` is a tag with its classes and id, such as "p.quiet#note". A plain object among the parts holds attributes and listeners,
 // and arrays, null and false are allowed, so that a view reads like its markup.
 export function element(kind, ...parts) {
-  const [classed, id] = kind.split("#"), [tag, ...classes] = classed.split(".");
+  const [classed, id] = kind.split("#"),
+    [tag, ...classes] = classed.split(".");
   const isDrawn = ["svg", "path", "line"].includes(tag);
   const made = isDrawn ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
   made.classList.add(...classes.filter(Boolean));
@@ -63,15 +76,44 @@ export function choice(label, options, chosen, onChoose) {
 
 // A choice among a few, all in sight.
 export function switches(label, options, chosen, onChoose) {
-  return element("div.switches", { role: "group", "aria-label": label }, options.map(([value, text]) =>
-    element("button", { type: "button", "aria-pressed": String(value === chosen), onclick: () => onChoose(value) }, text)));
+  return element(
+    "div.switches",
+    { role: "group", "aria-label": label },
+    options.map(([value, text]) =>
+      element(
+        "button",
+        { type: "button", "aria-pressed": String(value === chosen), onclick: () => onChoose(value) },
+        text,
+      ),
+    ),
+  );
 }
 
 export function table(headings, rows, whenEmpty = "None.") {
   if (!rows.length) return element("p.quiet", whenEmpty);
-  return element("div.scroll", { tabindex: 0 }, element("table",
-    element("thead", element("tr", headings.map((heading) => element("th", { scope: "col" }, heading)))),
-    element("tbody", rows.map((cells) => element("tr", cells.map((cell) => element("td", [cell])))))));
+  return element(
+    "div.scroll",
+    { tabindex: 0 },
+    element(
+      "table",
+      element(
+        "thead",
+        element(
+          "tr",
+          headings.map((heading) => element("th", { scope: "col" }, heading)),
+        ),
+      ),
+      element(
+        "tbody",
+        rows.map((cells) =>
+          element(
+            "tr",
+            cells.map((cell) => element("td", [cell])),
+          ),
+        ),
+      ),
+    ),
+  );
 }
 
 export const card = (title, ...parts) => element("section.card", element("h2", title), parts);

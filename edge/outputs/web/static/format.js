@@ -10,11 +10,12 @@ export function figure(value) {
 }
 
 export const unitText = (unit) => unit.replaceAll("^2", "²");
-export const quantity = (value, unit) => Number.isFinite(value) && unit ? `${figure(value)} ${unitText(unit)}` : figure(value);
-export const seconds = (time) => typeof time === "string" ? Date.parse(time) / 1000 : time;
+export const quantity = (value, unit) =>
+  Number.isFinite(value) && unit ? `${figure(value)} ${unitText(unit)}` : figure(value);
+export const seconds = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const inWords = (name) => name === "unexplained" ? "unexplained rise" : name.replaceAll("_", " ");
+export const inWords = (name) => (name === "unexplained" ? "unexplained rise" : name.replaceAll("_", " "));
 
 export function clockTime(time) {
   const moment = new Date(1000 * seconds(time));

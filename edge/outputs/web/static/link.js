@@ -19,7 +19,9 @@ export async function fetchJson(path, query = {}, options = {}) {
 // Call `refresh` again and again. While it fails or hangs, the body has the class `is-stale` and #stale says why.
 // With `bytesPerS`, the pause and the patience grow until the answer that `refresh` returns stays within that rate.
 export function poll(refresh, { pauseMs, patienceMs, bytesPerS = Infinity, onStale = () => {} }) {
-  let answeredAt = Date.now(), hasFailed = false, extraMs = 0;
+  let answeredAt = Date.now(),
+    hasFailed = false,
+    extraMs = 0;
 
   function judge() {
     const silentMs = Date.now() - answeredAt;
@@ -35,7 +37,7 @@ export function poll(refresh, { pauseMs, patienceMs, bytesPerS = Infinity, onSta
 
   async function attempt() {
     try {
-      extraMs = Math.max(0, 1000 * (sizes.get(await refresh()) ?? 0) / bytesPerS - pauseMs);
+      extraMs = Math.max(0, (1000 * (sizes.get(await refresh()) ?? 0)) / bytesPerS - pauseMs);
       [answeredAt, hasFailed] = [Date.now(), false];
     } catch (error) {
       hasFailed = true;

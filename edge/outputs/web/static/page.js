@@ -16,15 +16,20 @@ import { isDated, setClock } from "./times.js";
 const POLLING = { pauseMs: 2000, patienceMs: 6000, bytesPerS: 2000 };
 const REFRESH_MS = 5000;
 const VIEWS = {
-  overview: ["Overview", overviewView], signals: ["Signals", signalsView], captures: ["Captures", capturesView],
-  log: ["Alarm log", logView], health: ["Health", healthView],
+  overview: ["Overview", overviewView],
+  signals: ["Signals", signalsView],
+  captures: ["Captures", capturesView],
+  log: ["Alarm log", logView],
+  health: ["Health", healthView],
 };
-let state = null, open = null;
+let state = null,
+  open = null;
 
 // Set a view going. `record` is told the user's choices within it.
 function mount(build, choices, record = () => {}) {
   const trouble = element("p.card.unknown.trouble", { role: "alert" });
-  let isBusy = false, isDue = false;
+  let isBusy = false,
+    isDue = false;
 
   // One at a time, so that a slow answer cannot draw over a later one.
   async function refresh() {
@@ -46,7 +51,12 @@ function mount(build, choices, record = () => {}) {
   }
 
   const view = build(choices, choose);
-  return { node: element("div.stack", trouble, view.node), show: () => view.show?.(state), refresh, isBusy: () => isBusy };
+  return {
+    node: element("div.stack", trouble, view.node),
+    show: () => view.show?.(state),
+    refresh,
+    isBusy: () => isBusy,
+  };
 }
 
 // A report opens with all that belongs on paper: the overview, the evidence for what needs attention, and the log.
@@ -54,42 +64,54 @@ function wholeReport() {
   const urgent = state.tiles.filter(needsAttention);
   return [
     mount(overviewView, {}),
-    ...(urgent.length ? urgent : state.tiles).map(({ component }) => mount(componentView, { component, isChapter: true })),
+    ...(urgent.length ? urgent : state.tiles).map(({ component }) =>
+      mount(componentView, { component, isChapter: true }),
+    ),
     ...(state.alarms.length ? [mount(logView, {})] : []),
   ];
 }
 
 function openAddress() {
-  const choices = address(), name = Object.hasOwn(VIEWS, choices.view) ? choices.view : "overview";
+  const choices = address(),
+    name = Object.hasOwn(VIEWS, choices.view) ? choices.view : "overview";
   const build = "component" in choices ? componentView : "capture" in choices ? captureView : VIEWS[name][1];
   open = { name, views: isReport && build === overviewView ? wholeReport() : [mount(build, choices, amend)] };
-  fill(byId("view"), open.views.map((view) => view.node));
+  fill(
+    byId("view"),
+    open.views.map((view) => view.node),
+  );
   showState();
   open.views.forEach((view) => view.refresh());
 }
 
 function showState() {
-  const count = state.tiles.filter(needsAttention).length, verb = isReport ? "Data up to" : "Live,";
+  const count = state.tiles.filter(needsAttention).length,
+    verb = isReport ? "Data up to" : "Live,";
   document.title = `${count ? `(${count}) ` : ""}${state.node} · windedge`;
   byId("node").textContent = state.node;
   byId("clock").textContent = isDated() ? `${verb} ${clockTime(state.time)} UTC` : "The recordings have no dates";
   byId("simulated").hidden = !state.simulated.length;
   byId("simulated").textContent = "Simulated data";
   byId("simulated").title = state.simulated.join(", ");
-  refill(byId("views"), [open.name, address().part], () => (state.views ?? Object.keys(VIEWS)).map((view) =>
-    element("a", { href: link({ view }), "aria-current": view === open.name && "page" }, VIEWS[view][0])));
+  refill(byId("views"), [open.name, address().part], () =>
+    (state.views ?? Object.keys(VIEWS)).map((view) =>
+      element("a", { href: link({ view }), "aria-current": view === open.name && "page" }, VIEWS[view][0]),
+    ),
+  );
   open.views.forEach((view) => view.show());
 }
 
 async function update() {
-  setClock(state = await ask("state"));
+  setClock((state = await ask("state")));
   open ? showState() : openAddress();
   return state;
 }
 
 function showReportBar() {
   const options = partTitles.map((title, number) => [number, title]);
-  const onChoose = (part) => { location.hash = link({ ...address(), part }); };
+  const onChoose = (part) => {
+    location.hash = link({ ...address(), part });
+  };
   byId("report").hidden = false;
   refill(byId("report"), partNumber(), () => [
     options.length > 1 && choice("Recording", options, partNumber(), onChoose),
@@ -99,7 +121,7 @@ function showReportBar() {
 }
 
 addEventListener("hashchange", async () => {
-  if (isReport) setClock(state = await ask("state"));
+  if (isReport) setClock((state = await ask("state")));
   if (!state) return;
   const isSwitching = byId("report").contains(document.activeElement);
   if (isReport) showReportBar();
