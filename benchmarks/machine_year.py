@@ -15,7 +15,7 @@ from edge.engine import offline
 from edge.engine.reading import Reading
 from edge.offline.diagnosis.snapshots import condense
 
-YEAR_STEP_DAYS, FAULT_STEP_DAYS = sized((1, 2), quick=(30, 15))
+YEAR_STEP_DAYS, FAULT_STEP_DAYS = sized((1, 2), quick=(24, 12))
 HEALTHY_DAYS, LAST_DAY = 60, 120
 SEASON, RUNNING_IN, STOPS = 0.25, 0.4, 0.1
 BINS = {"bin_by": "power", "bin_width": 200e3}

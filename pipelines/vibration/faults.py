@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pipelines.faults import UNEXPLAINED, Fault, Symptom
 
 LINE_DB = 16.0  # noise and healthy bearings seldom pass 14 dB
-PLAIN_DB = 28.0  # a real defect lifts other parts' lines as far as 27 dB
+PLAIN_DB = 25.0  # a real defect lifts other parts' lines as far as 20 dB
 SIDEBAND_DB = 6.0
 BROAD_LIMIT_RATIO = 6.0  # about two zones of ISO 20816, each 2.5 times the last
 VIBRATION_UNITS = ("g", "m/s^2", "m/s²", "m/s2", "m/s", "mm/s", "in/s", "")

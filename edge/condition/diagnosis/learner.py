@@ -17,6 +17,7 @@ from pipelines.faults import UNEXPLAINED
 VERSION = 1
 IDLING = 0.25  # of the usual speed
 STOPPED = math.log(4)  # below the usual broad level, where no speed is measured
+STARTED = math.log(20)  # over a level that has held for a few recordings; less may be a sudden fault
 SETTLED_ROWS = 10
 BLIND_READINGS = 10
 
@@ -96,7 +97,8 @@ class Learner:
         has_line = any((values.get(line.indicator) or -math.inf) > (line.floor or 0) for line in lines)
         size = broad.fault.size
         loudest = np.fmax.reduce(to_level(size, self.history[size.indicator]))
-        return not has_line and bool(self._broad_level(values) > loudest + STOPPED)
+        step = STARTED if broad.has_a_past(self.history.times_s) and not is_trusted else STOPPED
+        return not has_line and bool(self._broad_level(values) > loudest + step)
 
     def _broad_level(self, values: Mapping[str, float | None]) -> float:
         assert self._broad

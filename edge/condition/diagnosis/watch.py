@@ -81,6 +81,9 @@ class Watch:
         """Nothing in the newest row hints at the fault."""
         return not (self.is_suspect or self.excess > NOTABLE or self._plainness()[-1] > 0.5)
 
+    def has_a_past(self, times_s: Samples) -> bool:
+        return len(occasions(times_s, self.subject.window_s)) >= LEAST_OCCASIONS
+
     def clarity(self) -> float:
         """Give the height of the fault's line in the newest rows, as a logarithm."""
         line = self.fault.line
@@ -120,7 +123,7 @@ class Watch:
         excess, deviations = self.trend.excess(course)
         plainness = self._plainness()[course.rows]
         is_anchored = self.fault.line is not None or self.fault.size.floor is not None
-        has_history = is_anchored or not self.is_learning or course.times_s[0] <= trusted_s
+        knows_normal = is_anchored or not self.is_learning or course.times_s[0] <= trusted_s
         may_be_plain = not (plainness[course.times_s <= trusted_s] > 0.5).any()
         # A broad rise that one line outgrows is that line's fault, even if the line alone would need longer.
         is_helped = bool(self.fault.line and self.broad and self.broad.rise and not self.broad.rise.quiet_readings)
@@ -131,6 +134,7 @@ class Watch:
             if not witnesses or course.times_s[witnesses[0]] <= trusted_s:
                 continue
             margin = held(excess - self.trend.threshold(test, doubt * deviations), witnesses)
+            has_history = knows_normal or self.has_a_past(course.times_s[: witnesses[0]])
             has_grown = has_history and margin > 0 and self._is_its_own(course, excess, witnesses[0])
             if has_grown or (may_be_plain and held(plainness, witnesses) >= 1):
                 rising = np.where(course.times_s > trusted_s, excess if has_grown else plainness, 0.0)

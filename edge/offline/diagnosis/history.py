@@ -100,7 +100,7 @@ class MachineHistory:
         findings = self.diagnosis.findings(component)
         for found in findings if not self.is_dated else ():
             summary = f"{component}: {in_words(found['fault'])}, since {self._names.get(found['since'], 'the start')}."
-            found |= {"since": None, "forecast": None, "summary": summary}
+            found |= {"since": None, "forecast": None, "doubling_s": None, "summary": summary}
         return findings
 
     @property

@@ -123,8 +123,13 @@ def test_a_broad_rise_gives_way_to_a_name():
     assert (seen[23], seen[25]) == (BROAD, OUTER)
 
 
-def test_a_history_that_begins_at_rest_has_no_finding():
-    assert not any(daily([*[reading(broad=0.02)] * 3, *[reading()] * 20]))
+def test_a_sudden_change_after_only_a_few_recordings_is_reported():
+    assert daily([*[reading()] * 4, reading(broad=8)])[-1] == BROAD
+
+
+@pytest.mark.parametrize(("level", "days"), [(0.1, 3), (0.02, 6)])
+def test_a_history_that_begins_at_rest_has_no_finding(level, days):
+    assert not any(daily([*[reading(broad=level)] * days, *[reading()] * 20]))
 
 
 def test_a_quiet_neighbour_is_not_blamed_for_what_it_overhears():
