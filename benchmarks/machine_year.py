@@ -15,7 +15,7 @@ from edge.engine import offline
 from edge.engine.reading import Reading
 from edge.offline.diagnosis.snapshots import condense
 
-YEAR_STEP_DAYS, FAULT_STEP_DAYS = sized((1, 2), quick=(24, 12))
+YEAR_STEP_DAYS, FAULT_STEP_DAYS = sized((1, 2), quick=(30, 15))
 HEALTHY_DAYS, LAST_DAY = 60, 120
 SEASON, RUNNING_IN, STOPS = 0.25, 0.4, 0.1
 BINS = {"bin_by": "power", "bin_width": 200e3}
@@ -76,7 +76,7 @@ def recording(model: str, day: int, fault: str = "", percent: float = 0.0) -> tu
     signals = {name: samples for name, samples in signals.items() if name in UNITS}
     if "vibration" in signals:
         signals["vibration"] *= (1 - SEASON * winter) * (1 + RUNNING_IN * math.exp(-day / 10))
-    if is_stopped:
+    if is_stopped and day != LAST_DAY:  # or the largest size of each fault would never be recorded
         signals = {name: random.normal(0, 0.02, len(samples)) for name, samples in signals.items()}
     config = configure(signals, pipelines, rate_hz, units=UNITS, machine=MACHINE)
     return subjects_of(config), condense(offline.readings(config), length_s)[0].readings

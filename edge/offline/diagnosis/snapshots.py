@@ -35,7 +35,7 @@ class Packed(Iterable[Snapshot]):
         self._data = zlib.compress(pickle.dumps(list(snapshots)))
 
     def __iter__(self) -> Iterator[Snapshot]:
-        return iter(pickle.loads(zlib.decompress(self._data)))
+        yield from pickle.loads(zlib.decompress(self._data))
 
 
 @dataclass(frozen=True)
