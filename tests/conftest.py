@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.support.daemon", "tests.support.processes"]
+pytest_plugins = ["tests.support.browser", "tests.support.daemon", "tests.support.processes"]
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")

@@ -2,10 +2,7 @@ import pytest
 from paho.mqtt.publish import multiple
 
 from benchmarks.fleet import Farm
-from tests.support.browser import browser, chromium
 from tests.support.fleet import encoded
-
-__all__ = ["browser", "chromium"]
 
 
 @pytest.fixture

@@ -1,3 +1,0 @@
-from tests.support.browser import browser, chromium
-
-__all__ = ["browser", "chromium"]
