@@ -19,7 +19,17 @@ import psutil
 
 from benchmarks.figures import Figure, sized
 from benchmarks.link import Link
-from benchmarks.processes import Daemon, Mosquitto, Subscriber, connected, set_clock_error, wait_for, watched_broker
+from benchmarks.processes import (
+    Daemon,
+    Fields,
+    Mosquitto,
+    Subscriber,
+    connected,
+    set_clock_error,
+    wait_for,
+    watched_broker,
+)
+from edge.storage.blocks import utc_s
 from edge.storage.latest import LatestReader
 from edge.storage.layout import FILE_NAME
 
@@ -28,6 +38,7 @@ PAUSE_S = (0.1, 1.5)  # from one fault to the next
 LASTING_S = (0.1, 4.0)  # a lock is waited out for 2 s, so about half of them send the store to memory
 YEAR_S = 365 * 86400
 FULL_DISK_BYTES = 4096
+RECOVERY_S = 300.0
 # The signal wanders, so the first alarm changes a few times a second and the last one rarely.
 RIG = """
 [sources.wander]
@@ -178,8 +189,15 @@ def _strike(plant: Plant, chance: random.Random) -> None:
 
 def _recover(scada: Subscriber) -> int:
     """Wait until the store is on the disk and the backlog has gone. Give the count of dropped messages."""
-    scada.fresh("indicators/level")
-    outbox = scada.next("health", lambda health: health["outbox"]["durable"] and health["outbox"]["age_s"] <= 1)[
-        "outbox"
-    ]
+    now_s = time.time()
+
+    def recovered() -> Fields | None:
+        health = (scada.on("health") or [{}])[-1]
+        is_new = health and now_s < utc_s(health["time"]) <= time.time()  # and not from a clock that was ahead
+        return health["outbox"] if is_new and health["outbox"]["durable"] and health["outbox"]["age_s"] <= 1 else None
+
+    try:
+        outbox = wait_for(recovered, RECOVERY_S)
+    except TimeoutError:
+        raise TimeoutError(f"the daemon has not recovered: {scada.on('health')[-1:]}") from None
     return int(outbox["dropped"] + outbox["set_aside"] + outbox["unstored"])

@@ -27,7 +27,7 @@ T = TypeVar("T")
 MEMORY_MB = 10
 PACKING = 6  # about how many times smaller a message is in the store
 TEND_S = 5.0
-RETRY_S = 0.5
+RETRY_S, LONGEST_RETRY_S = 0.5, 20.0
 LOCK_PATIENCE_S = 2.0
 
 
@@ -92,14 +92,13 @@ class Outbox:
         while True:
             store = self.store
             is_busy = await self.on(store, store.tend, self.now_s())
-            start_s = time.monotonic()
-            await self._call(self._look_at_disk)
+            taken_s = await self._call(self._look_at_disk)
             if store is not self.store:
                 on_change()
             if self.store.path:
                 await asyncio.sleep(0.2 if is_busy else TEND_S)
             else:  # soon, since a kill would lose what is in memory; but readings wait behind each attempt
-                await asyncio.sleep(max(RETRY_S, 10 * (time.monotonic() - start_s)))
+                await asyncio.sleep(min(max(RETRY_S, 10 * taken_s), LONGEST_RETRY_S))
 
     def health(self) -> dict[str, Any]:
         store = self.store
@@ -134,11 +133,14 @@ class Outbox:
             self._unsaved |= states
             self._mark.note(in_memory=self._mark.lost + self.store.depth + self.store.ledger.dropped)
 
-    def _look_at_disk(self) -> None:
+    def _look_at_disk(self) -> float:
+        """Give the time that it took."""
+        start_s = time.monotonic()
         with contextlib.suppress(OSError):
             self._free_mb = round(shutil.disk_usage(self._path.parent).free / 1e6)
         if self.store.path is None:
             self._return_to_disk()
+        return time.monotonic() - start_s
 
     def _start_in_memory(self, error: Exception) -> None:
         """Monitor without the disk, but never without the totals and alarm states that it holds."""

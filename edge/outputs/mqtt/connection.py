@@ -6,14 +6,15 @@ import logging
 import secrets
 import socket
 import urllib.parse
-from collections.abc import AsyncIterator, Callable, Coroutine
-from typing import Any
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from typing import Any, TypeVar
 
 import aiomqtt
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from edge.config.tables import Mqtt, Node
 
+T = TypeVar("T")
 REFUSED = 128  # reason codes from here up
 ECHO_S = 3.0
 MOST_IN_FLIGHT = 20  # as paho has it
@@ -75,6 +76,14 @@ class Connection(aiomqtt.Client):
                 self._loop.add_writer(sock.fileno(), client.loop_write)
 
         self._loop.call_soon_threadsafe(register)
+
+    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:
+        # Python 3.11's `wait_for` loses a cancellation that comes with the answer, and the task would never stop.
+        try:
+            async with asyncio.timeout(self.timeout if timeout is None else timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("Operation timed out") from None
 
     def release(self) -> None:
         self._client._sock_close()  # aiomqtt leaves it open when the broker never answers

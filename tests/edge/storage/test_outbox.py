@@ -166,6 +166,8 @@ def test_a_start_on_a_full_disk_after_a_crash_has_its_totals(folder, tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     with contextlib.closing(outbox):
         assert (outbox.health()["durable"], outbox.saved, list(outbox.alarm_events)) == (False, {"total": 1}, ["a"])
+        outbox._look_at_disk()
+        assert outbox.health()["durable"]
     assert len(run(crashed, [])) == 1
 
 
