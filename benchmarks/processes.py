@@ -74,13 +74,13 @@ def is_listening(port: int) -> bool:
 
 
 def _own_ports() -> Generator[int, None, None]:
-    """Keep apart from other test processes: a block of TCP ports belongs to whoever holds its first UDP port."""
+    """Keep apart from other test processes: a block of ports belongs to whoever holds its first, by UDP."""
     with contextlib.ExitStack() as claims:
         for first in PORT_BLOCKS:
             claim = claims.enter_context(socket.socket(type=socket.SOCK_DGRAM))
             with contextlib.suppress(OSError):
                 claim.bind(("127.0.0.1", first))
-                yield from range(first, first + PORT_BLOCKS.step)
+                yield from range(first + 1, first + PORT_BLOCKS.step)
 
 
 _PORTS = _own_ports()

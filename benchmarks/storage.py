@@ -43,8 +43,9 @@ def measure() -> Iterator[Figure]:
     if sized(True, quick=False):
         with tempfile.TemporaryDirectory() as name:
             _run_demonstration(Path(name), "")
-            size_mb = sum(path.stat().st_size for path in Path(name).glob("data/captures/*")) / 1e6
-        yield Figure(f"captures in {RUN_S:g} s", size_mb, "MB", at_most=MOST_CAPTURES_MB)
+            sizes_mb = [path.stat().st_size / 1e6 for path in Path(name).glob("data/captures/*")]
+        yield Figure(f"captures in {RUN_S:g} s, in which four alarms rise", len(sizes_mb), "files", at_least=4)
+        yield Figure("their size", sum(sizes_mb), "MB", at_most=MOST_CAPTURES_MB)
 
 
 def _run_demonstration(folder: Path, capture: str) -> float:

@@ -66,7 +66,7 @@ def summaries(history: HistoryReader, times: Range, pipelines: Collection[str], 
     for key, summary in sorted(tier.items(), key=lambda item: (*item[0][:2], item[0].low or 0.0)):
         if not pipelines or key.pipeline in pipelines:
             counts = [key.low, key.high, summary.good, summary.uncertain, summary.bad]
-            rows = {
+            rows: dict[str, list[float | None]] = {
                 f"{key.pipeline}.{name}": [int(found.values), *found[1:]] for name, found in summary.figures.items()
             }
             for indicator, figures in (rows or {key.pipeline: [0, None, None, None]}).items():

@@ -75,6 +75,7 @@ class Permission:
 async def _hears(listener: Connection | None) -> bool:
     with contextlib.suppress(TimeoutError, aiomqtt.MqttError):
         if listener:
-            await asyncio.wait_for(anext(listener.messages), ECHO_S)
+            async with asyncio.timeout(ECHO_S):
+                await anext(listener.messages)
             return True
     return False
