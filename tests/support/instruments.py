@@ -1,6 +1,7 @@
 """Emulated instruments on pseudo-terminals and loopback, and drivers built as a configuration would build them."""
 
 import contextlib
+import socket
 import threading
 
 import numpy as np
@@ -8,6 +9,12 @@ import numpy as np
 from benchmarks.processes import wait_for
 from drivers.emulators import dspace
 from drivers.emulators.wires import PseudoTerminal
+
+
+def free_udp_endpoint():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
 @contextlib.contextmanager

@@ -15,8 +15,7 @@ from drivers.dspace.frames import Decoder, Frame
 from drivers.dspace.sequence import Sequencer
 from drivers.emulators.dspace import encode
 from drivers.emulators.wires import PseudoTerminal, UdpOutlet
-from tests.support.instruments import build, take
-from tests.support.processes import free_port
+from tests.support.instruments import build, free_udp_endpoint, take
 
 ENCODER = Path(__file__).parents[3] / "deploy" / "dspace"
 MODEL = """
@@ -46,7 +45,7 @@ def bridge(request):
 
         def connect(**table):
             is_udp = request.param == "udp"
-            outlet = UdpOutlet(f"127.0.0.1:{free_port()}") if is_udp else PseudoTerminal()
+            outlet = UdpOutlet(free_udp_endpoint()) if is_udp else PseudoTerminal()
             stack.callback(outlet.close)
             usual = {"udp" if is_udp else "port": outlet.name, "rate_hz": 500, "signals": 2}
             channels = {"quarter": {"address": 1}, "count": {"address": 0}}

@@ -13,7 +13,7 @@ from benchmarks.processes import wait_for
 from drivers.emulators.lockin import LockInEmulator
 from drivers.emulators.nidaq import Device, DeviceServer
 from drivers.emulators.wires import PseudoTerminal, UdpOutlet
-from tests.support.instruments import controller_on, lockin_at
+from tests.support.instruments import controller_on, free_udp_endpoint, lockin_at
 from tests.support.processes import free_port
 
 EXAMPLES = Path(__file__).parents[3] / "deploy" / "examples"
@@ -28,7 +28,7 @@ class Bench:
     """Every kind of device, which can all be plugged in or pulled out."""
 
     def __init__(self, folder, server):
-        self.folder, self.device, self.udp = folder, server.devices["Dev1"], f"127.0.0.1:{free_port()}"
+        self.folder, self.device, self.udp = folder, server.devices["Dev1"], free_udp_endpoint()
         self.lockin = LockInEmulator(lambda: 0.25, "SR860")
         tables = {
             "daq": (f'driver = "nidaq", device = "Dev1", rate_hz = 1000, grpc = "127.0.0.1:{server.port}"', 0),
