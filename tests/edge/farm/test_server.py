@@ -1,5 +1,6 @@
 """The command, with real brokers and a real node."""
 
+import asyncio
 import signal
 import socket
 import urllib.error
@@ -8,6 +9,10 @@ import urllib.request
 import pytest
 
 from benchmarks.processes import wait_for
+from edge.config.farm import Farm
+from edge.config.tables import Mqtt
+from edge.farm.fleet import Fleet
+from edge.farm.subscriber import Subscriber
 from tests.support.fleet import HEALTH, alarm, diagnosis
 from tests.support.processes import free_port
 
@@ -30,8 +35,8 @@ def test_a_real_node_through_a_late_broker_an_outage_and_its_own_death(mosquitto
     assert (farm.get("nodes")["broker"]["connected"], status_of(farm.url + "healthz")) == (False, 503)
 
     mosquitto.start()
-    daemon = run_daemon(mosquitto.port, web=f"port = {free_port()}")
-    wait_for_node(farm, site="lab", name="rig1", online=True, level="alarm")
+    daemon = run_daemon(mosquitto.port, web=f"port = {(web_port := free_port())}")
+    wait_for_node(farm, site="lab", name="rig1", online=True, level="alarm", page=f"http://127.0.0.1:{web_port}/")
     assert status_of(farm.url + "healthz") == 200
     (group,) = wait_for(lambda: farm.get("compare?indicator=level.rms")["groups"])
     assert (group["unit"], group["simulated"], group["nodes"][0]["name"]) == ("A", True, "rig1")
@@ -85,3 +90,24 @@ def test_a_faulty_configuration_is_refused(windedge, tmp_path, config, complaint
         (tmp_path / "farm.toml").write_text(config.replace("TAKEN", str(taken.getsockname()[1])))
         result = windedge("farm", "--config", "farm.toml")
     assert (result.exit_code, complaint in result.stderr) == (2, True), result.stderr
+
+
+def test_it_stops_at_any_moment(mosquitto, publish):
+    """Python 3.11's `wait_for` loses a cancellation that comes together with the awaited answer."""
+    mosquitto.start()
+    publish({f"wt{n}": {"status": {"online": True}} for n in range(50)})
+
+    async def stops(turns):
+        fleet = Fleet(Farm())
+        task = asyncio.create_task(Subscriber(Mqtt(port=mosquitto.port), fleet).run())
+        while fleet.problem:
+            await asyncio.sleep(0)
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        task.cancel()
+        return (await asyncio.wait([task], timeout=10))[0]
+
+    async def all_stop():
+        return [bool(await stops(turns)) for turns in range(20)]
+
+    assert all(asyncio.run(all_stop()))
