@@ -39,6 +39,7 @@ class Diagnostician:
         self.messages: dict[str, dict[str, Any]] = {}  # the last of each component
         self._recorded: dict[str, tuple[tuple[str | None, list[Any]], float]] = {}
         self._spectra_s: dict[str, float] = {}
+        self._candidates: dict[str, tuple[float, list[KeptSpectrum]]] = {}  # for healthy spectra, with their time
         self._now_s, self._save_at_s = 0.0, SAVE_EVERY_S[0]
         self._failure: tuple[str, float] | None = None
 
@@ -115,22 +116,36 @@ class Diagnostician:
                 self._spectra_s.pop(plan.name, None)
 
     def _keep_spectra(self, reading: Reading, utc_s: float) -> None:
-        name, saved = reading.pipeline, self._batch.saved[HEALTHY + reading.pipeline]
+        name, bin_ = reading.pipeline, self.diagnosis.bin_of(reading)
+        kept = [KeptSpectrum(name, key, bin_, False, utc_s, evidence) for key, evidence in reading.spectra.items()]
         every_s = min(max(SPECTRA_SHARE * reading.t, SPECTRA_AT_FIRST_S), spectra.EVERY_S)
-        is_due = reading.t - self._spectra_s.get(name, -math.inf) >= every_s
-        is_diagnosed = self._config.diagnosis.enabled and self._config.plans[name].pipeline.faults
-        bin_, is_healthy = self.diagnosis.bin_of(reading), not is_diagnosed or self.diagnosis.is_healthy(name)
-        is_healthy &= self._monitor.is_clear(name) and len(saved["kept"]) < MOST_HEALTHY
-        new = [[key, bin_] for key in reading.spectra if is_healthy and [key, bin_] not in saved["kept"]]
-        if new:
-            self._batch.keep({HEALTHY + name: saved | {"kept": saved["kept"] + new}})
-        if is_due:
+        if reading.t - self._spectra_s.get(name, -math.inf) >= every_s:
             self._spectra_s[name] = reading.t
-        wanted = [(key, True) for key, _ in new] + [(key, False) for key in reading.spectra if is_due]
-        for key, is_reference in wanted:
-            self._batch.spectra.append(KeptSpectrum(name, key, bin_, is_reference, utc_s, reading.spectra[key]))
+            self._batch.spectra.extend(kept)
+        is_diagnosed = self._config.diagnosis.enabled and self._config.plans[name].pipeline.faults
+        if is_diagnosed and not self.diagnosis.was_judged(name):
+            return
+        if self._monitor.is_clear(name) and (not is_diagnosed or self.diagnosis.is_healthy(name)):
+            self._keep_healthy(reading, kept)
+        else:
+            self._candidates.pop(name, None)
+
+    def _keep_healthy(self, reading: Reading, kept: list[KeptSpectrum]) -> None:
+        """A window in which a fault begins may still pass for healthy, so each waits for a wholly later one."""
+        name = reading.pipeline
+        held_s, held = self._candidates.get(name, (-math.inf, []))
+        if reading.t - held_s < 0.999 * reading.window_s:
+            return
+        saved = self._batch.saved[HEALTHY + name]
+        known = saved["kept"] + [[one.name, one.bin] for one in held]
+        if held:
+            self._batch.keep({HEALTHY + name: saved | {"kept": known}})
+            self._batch.spectra.extend(one._replace(is_healthy=True) for one in held)
+        new = [one for one in kept if [one.name, one.bin] not in known and len(known) < MOST_HEALTHY]
+        self._candidates[name] = reading.t if new else -math.inf, new
 
     def _forget_spectra(self, plan: Plan) -> None:
+        self._candidates.pop(plan.name, None)
         self._batch.forget_healthy(plan.name)
         self._batch.keep({HEALTHY + plan.name: {"settings": _fingerprint(plan), "kept": []}})
 

@@ -4,13 +4,21 @@ import contextlib
 import csv
 import json
 import signal
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 from urllib.request import urlopen
 
+import numpy as np
 import pytest
 
+from benchmarks.histories import ORDERS, START_S, reading
 from benchmarks.processes import wait_for
+from benchmarks.rig import configure
+from edge.condition.monitor import Monitor
+from edge.daemon.diagnostician import Diagnostician
 from edge.storage.history import HistoryReader
+from pipelines.evidence import Evidence
 from tests.support.processes import free_port
 
 PLUG_IN = """
@@ -103,3 +111,18 @@ def test_findings_are_learned_published_kept_and_cleared(plug_in, mosquitto, sub
         return [row["fault"] for row in rows if row["component"] == "Oil pump"]
 
     wait_for(lambda: exported()[-2:] == ["cavitation", ""])
+
+
+def test_a_window_in_which_a_fault_begins_is_not_kept_as_healthy():
+    table = {"kind": "bearing", "signal": "x", "speed": 1800, "orders": ORDERS, "window_s": 2}
+    config = configure({"x": np.zeros(1)}, {"bearing": table}, 25_600)
+    batch = Mock(saved={}, spectra=[])
+    batch.keep = batch.saved.update
+    diagnostician = Diagnostician(config, Monitor(config, {}, {}), batch, lambda topic, message: None)
+    diagnostician.configure(config, START_S)
+    spectra = {"envelope": Evidence("", "Hz", 0, 1, np.ones(4, np.float32), "g")}
+    # The speed enters a new bin just as the fault begins.
+    for t, (rpm, line) in enumerate([(1800, 0)] * 5 + [(1500, 0), (1500, 30), (1500, 30)]):
+        diagnostician.take(replace(reading(outer=line, speed=rpm), t=t, spectra=spectra), START_S + t)
+    assert diagnostician.problem is None
+    assert [kept.time_s for kept in batch.spectra if kept.is_healthy] == [START_S]
