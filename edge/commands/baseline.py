@@ -16,7 +16,7 @@ from edge.commands.common import (
 from edge.condition.baselines import Learner, for_learning
 from edge.config.document import Document
 from edge.config.errors import InputError
-from edge.offline.fitting.baseline import learn_history, learn_recordings, named_file
+from edge.offline.fitting.baseline import learn_history, learn_recordings, named_file, unlearned
 from edge.offline.replays import expanded
 from edge.offline.workers import Workers
 
@@ -68,8 +68,12 @@ def command(
         raise InputError(
             *faults or ["nothing was learned: give more healthy running, wider bins or a lower --min-readings"]
         )
+    if lost := unlearned(original, baseline, out):
+        raise InputError(
+            f"{out} is kept, since pipeline '{lost[0]}' would lose its limits: give more healthy running, or --out"
+        )
     write_json(out, baseline)
     origin = ", from simulated data" if baseline.simulated else ""
-    click.echo(f"Wrote {out}{origin}. Name it as `baseline` in each pipeline that should use it.")
+    click.echo(f"Wrote {out}{origin}. Each pipeline that names it as `baseline` uses it.")
     if faults:
         raise InputError(*faults)

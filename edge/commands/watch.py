@@ -101,7 +101,9 @@ def _view(glance: Glance, tabulate: Callable[[list[Row]], Table]) -> RenderableT
         return Group(title, Text(glance.trouble, "bold red"))
     alarms = Table("alarm", "level", "state", "", box=None, pad_edge=False)
     for event in glance.alarms:
-        alarms.add_row(event["alarm"], _styled(event["level"]), event["state"], event["text"])
+        is_unknown = event["level"] == "normal" and event["quality"] != "good"
+        level = Text("unknown", "yellow") if is_unknown else _styled(event["level"])
+        alarms.add_row(event["alarm"], level, event["state"], event["text"])
     quiet = f"{'other ' * bool(glance.alarms)}alarms that are normal: {glance.quiet_alarms}"
     return Group(title, *[alarms] * bool(glance.alarms), quiet, "", tabulate(glance.rows))
 

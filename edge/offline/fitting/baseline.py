@@ -10,11 +10,13 @@ from typing import Any
 from edge.condition.baselines import Learner, Subject, subjects
 from edge.config.document import Document
 from edge.config.errors import InputError
+from edge.config.files import read_json
 from edge.config.loading import load
 from edge.engine import offline
 from edge.offline.replays import load_with_progress
 from edge.offline.workers import Progress, Task, Workers, each
 from edge.storage.history import HistoryReader
+from pipelines.baseline import Baseline
 
 
 def learn_history(learner: Learner, document: Document, start: datetime | None, end: datetime | None) -> None:
@@ -48,9 +50,24 @@ def _readings(document: Document, task: Task) -> Iterator[list[Subject] | dict[s
 
 def named_file(document: Document) -> Path:
     """Give the baseline's file as the pipelines name it."""
-    pipelines = document.tables.get("pipelines")
-    tables = pipelines.values() if isinstance(pipelines, dict) else ()
-    names = {str(table["baseline"]) for table in tables if isinstance(table, dict) and "baseline" in table}
+    names = set(_files(document).values())
     if len(names) > 1:
         raise InputError(f"the pipelines name {' and '.join(sorted(names))}: choose one with --out")
     return document.folder / (names.pop() if names else "baseline.json")
+
+
+def unlearned(document: Document, new: Baseline, path: Path) -> list[str]:
+    """List the pipelines that take their limits from this file, and would have none once it is replaced."""
+    try:
+        old = Baseline.model_validate(read_json(path))
+    except ValueError:
+        return []
+    users = [name for name, file in _files(document).items() if (document.folder / file).resolve() == path.resolve()]
+    had, has = ({name for name, learned in each.pipelines.items() if learned.bins} for each in (old, new))
+    return [name for name in users if name in had - has]
+
+
+def _files(document: Document) -> dict[str, str]:
+    pipelines = document.tables.get("pipelines")
+    tables = pipelines.items() if isinstance(pipelines, dict) else ()
+    return {name: str(table["baseline"]) for name, table in tables if isinstance(table, dict) and "baseline" in table}

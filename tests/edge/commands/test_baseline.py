@@ -90,3 +90,14 @@ def test_a_bad_recording_is_named_after_the_rest_are_learned(windedge, means):
     assert (result.exit_code, "error: absent.csv" in result.stderr) == (2, True)
     assert_learned(means)
     assert Path("baseline.old-1.json").read_text() == "the old one"
+
+
+def test_a_baseline_that_would_leave_an_alarm_blind_does_not_replace_the_one_in_use(windedge, means):
+    Path("config.toml").write_text(RIG + '[pipelines.other]\nkind = "statistics"\nsignal = "x"\nwindow_s = 0.01')
+    assert windedge("baseline").exit_code == 0
+    before = Path("baseline.json").read_text()
+    record("brief.csv", [15] * 4, [3] * 4)
+    result = windedge("baseline", "brief.csv")
+    assert (result.exit_code, Path("baseline.json").read_text()) == (2, before)
+    assert "'level' would lose its limits" in result.stderr
+    assert windedge("baseline", "brief.csv", "--out", "other.json").exit_code == 0
