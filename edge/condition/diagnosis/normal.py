@@ -16,6 +16,7 @@ OCCASIONS = 48
 LEAST_OCCASION_S = 10.0
 LONGEST_GAP_S = 30 * DAY_S
 LEAST_STRETCH = 5  # occasions
+DIP = math.log(1.5)  # a fall from one occasion to the next that is too steep for running-in
 LEAST_FALLS = 2  # in a row, from the first occasion, to pass for running-in
 # The ratio by which a healthy machine's level may drift, against the length of its history: warming up, then seasons.
 DRIFT_AGES_S, DRIFT_RATIOS = (DAY_S / 4, 7 * DAY_S, 120 * DAY_S), (1.45, 1.7, 2.2)
@@ -56,7 +57,7 @@ class Normal:
         seen *= math.sqrt(len(levels) / max(1.0, len(levels) - effect.freedom))
         freedom = len(settled) - 1
         scatter = math.sqrt((freedom * seen**2 + PRIOR_COUNT * PRIOR_SCATTER**2) / (freedom + PRIOR_COUNT))
-        by_occasion = medians(corrected, starts)
+        by_occasion = _without_dips(medians(corrected, starts))
         # The quietest of several stretches lies below the true level by chance, by about this share of the scatter.
         healthy = min(median(by_occasion), quietest(by_occasion) + 0.6 * seen)
         if (is_trusted := times_s <= trusted_s).any():
@@ -92,9 +93,24 @@ def quietest(by_occasion: Samples) -> float:
     return float(np.median(sliding_window_view(by_occasion, stretch), axis=1).min())
 
 
+def _smoothed(by_occasion: Samples) -> Samples:
+    smooth: Samples = np.median(sliding_window_view(by_occasion, min(len(by_occasion), LEAST_STRETCH)), axis=1)
+    return smooth
+
+
+def _without_dips(by_occasion: Samples) -> Samples:
+    """Leave out a quiet spell that began with a step, as a loose cable gives, until it is most of the history."""
+    smooth = _smoothed(by_occasion)
+    lowest = np.minimum.accumulate(smooth)
+    if not len(steps := np.flatnonzero(np.diff(lowest) < -DIP)):
+        return by_occasion
+    is_dip = by_occasion < lowest[steps[0] : steps[0] + 2].mean()
+    return by_occasion[~is_dip] if is_dip.mean() < 0.5 else by_occasion
+
+
 def _swing(by_occasion: Samples) -> float:
     """Give the largest lasting rise that went away again. Running-in only falls, and a growing fault only rises."""
-    smooth = np.median(sliding_window_view(by_occasion, min(len(by_occasion), LEAST_STRETCH)), axis=1)
+    smooth = _smoothed(by_occasion)
     before, after = np.minimum.accumulate(smooth), np.minimum.accumulate(smooth[::-1])[::-1]
     return float((smooth - np.maximum(before, after)).max())
 

@@ -60,6 +60,12 @@ def test_a_rise_is_judged_from_the_level_after_running_in():
     assert (found, day) == (BROAD, 102)
 
 
+@pytest.mark.parametrize("share", [0.3, 0.002])
+def test_the_end_of_a_quiet_spell_is_no_rise(share):
+    life = Life(days=60, load_exponent=1, broad=lambda day: share if 16 <= day < 25 else 1)
+    assert first_finding(life) is None
+
+
 def test_a_fault_is_found_though_load_hides_it():
     life = Life(days=80, load_exponent=1.5, outer=lambda day: 0 if day < 60 else 4)
     day, found = first_finding(life)
