@@ -1,8 +1,8 @@
 """What the readings of one recording come to, in bounded memory."""
 
 import math
-from collections import Counter, deque
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from typing import Any
 
 from rich.console import Group
@@ -14,7 +14,7 @@ from edge.engine.reading import Reading
 
 SHOWN_REASONS = 5
 KEPT_REASONS = 100
-SHOWN_EVENTS = 20
+SHOWN_EVENTS = 6  # the first and the last so many of each alarm, so that one that flaps hides no other
 
 
 @dataclass
@@ -34,6 +34,24 @@ class _Spread:
         return [f"{figure:.6g}" for figure in figures] or ["-"] * 3
 
 
+@dataclass
+class _Course:
+    """The changes of one alarm's level."""
+
+    level: str = "normal"
+    lines: list[tuple[float, str]] = field(default_factory=list)
+    left_out: int = 0
+
+    def add(self, event: dict[str, Any]) -> None:
+        if event["level"] == self.level:
+            return
+        self.level, t = event["level"], event["t"]
+        self.lines.append((t, f"at {t:g} s, alarm '{event['alarm']}' goes to {self.level}: {event['text']}"))
+        if len(self.lines) > 2 * SHOWN_EVENTS:
+            del self.lines[SHOWN_EVENTS]
+            self.left_out += 1
+
+
 class Summary:
     def __init__(self, title: str, config: Config) -> None:
         self.title = f"{title} (simulated)" if config.is_simulated else title
@@ -44,12 +62,11 @@ class Summary:
             for value, indicator in plan.pipeline.indicators.items()
         }
         self._reasons: Counter[str] = Counter()
-        self._levels: dict[str, str] = {}
-        self._events: deque[str] = deque(maxlen=SHOWN_EVENTS)
+        self._courses: dict[str, _Course] = {}
 
     def add(self, reading: Reading, events: list[dict[str, Any]]) -> None:
         for event in events:
-            self._add_event(event)
+            self._courses.setdefault(event["alarm"], _Course()).add(event)
         self.windows[reading.pipeline] += 1
         if reading.quality != "good":
             self._count_reason(f"{reading.pipeline} is {reading.quality}: {reading.reason}")
@@ -59,14 +76,6 @@ class Summary:
                 self._count_reason(f"{reading.pipeline}.{name} is withheld: {reading.missing[name]}")
             else:
                 self.spreads[reading.pipeline, name].add(value)
-
-    def _add_event(self, event: dict[str, Any]) -> None:
-        is_news = event["level"] != self._levels.get(event["alarm"], "normal")
-        self._levels[event["alarm"]] = event["level"]
-        if is_news:
-            self._events.append(
-                f"at {event['t']:g} s, alarm '{event['alarm']}' goes to {event['level']}: {event['text']}"
-            )
 
     def _count_reason(self, reason: str) -> None:
         self._reasons[reason if reason in self._reasons or len(self._reasons) < KEPT_REASONS else "other reasons"] += 1
@@ -80,4 +89,6 @@ class Summary:
                 f"{pipeline}.{name}", spread.unit, *spread.cells(), f"{spread.count}/{self.windows[pipeline]}"
             )
         reasons = [f"{count} x {reason}" for reason, count in self._reasons.most_common(SHOWN_REASONS)]
-        return Group(Text(self.title, "bold"), table, *reasons, *self._events, "")
+        events = [line for _, line in sorted(line for course in self._courses.values() for line in course.lines)]
+        more = [f"alarm '{name}' changed {c.left_out} more times" for name, c in self._courses.items() if c.left_out]
+        return Group(Text(self.title, "bold"), table, *reasons, *events, *more, "")

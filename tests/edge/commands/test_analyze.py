@@ -146,3 +146,17 @@ def test_nothing_of_dask_is_imported_without_a_scheduler(recordings):
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "edge.offline.workers" in output
     assert not {"dask", "distributed"} & set(output)
+
+
+def test_a_flapping_alarm_hides_no_other_in_the_summary(windedge):
+    np.savetxt("run.csv", np.repeat([9.0, 9.0, *[5.0, 9.0] * 20], 100) + np.tile([0, 0.01, 0.03, 0.02], 1050))
+    Path("config.toml").write_text(
+        'sources.s = { driver = "replay", path = "run.csv", rate_hz = 100, channels.x = {} }\n'
+        'pipelines.p = { kind = "statistics", signal = "x", window_s = 1, may_rest = true }\n'
+        'alarms.steady = { indicator = "p.mean", warning = 1 }\n'
+        'alarms.flapping = { indicator = "p.mean", warning = 7 }\n'
+    )
+    said = windedge("analyze").stdout
+    assert "at 1 s, alarm 'steady' goes to warning" in said
+    assert "at 42 s, alarm 'flapping' goes to warning" in said
+    assert "alarm 'flapping' changed 29 more times" in said  # 41 changes, of which 12 are shown
