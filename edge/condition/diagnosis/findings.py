@@ -56,9 +56,12 @@ def trend_view(watch: Watch) -> dict[str, Any] | None:
         return None
     course = watch.trend.course()
     values = to_value(size, watch.trend.corrected(course, rise.typical if rise else normal.typical))
+    healthy = float(to_value(size, watch.healthy))
     if size.floor is not None:  # what lies below it is judged as the floor, but drawn as it was read
         read = watch.history[size.indicator][course.rows]
         values = np.where(read < size.floor, read, values)
+        as_read = rise.healthy_values.get(size.indicator) if rise else watch.quietest(size, math.inf)
+        healthy = healthy if as_read is None else as_read
     threshold = rise.threshold if rise else float(watch.trend.threshold(LASTING, normal.scatter))
     curve = None
     if rise and rise.is_shown and not rise.is_alarm and (found := watch.forecast()):
@@ -69,7 +72,7 @@ def trend_view(watch: Watch) -> dict[str, Any] | None:
         "fault": watch.fault.name,
         "unit": watch.subject.units[size.indicator],
         "points": [[round(t, 3), rounded(value)] for t, value in zip(course.times_s.tolist(), values, strict=True)],
-        "healthy": rounded(to_value(size, watch.healthy)),
+        "healthy": rounded(healthy),
         "threshold": rounded(to_value(size, watch.healthy + threshold)),
         "limit": _limit(watch),
         "forecast": curve,

@@ -18,6 +18,7 @@ from edge.engine.reading import Reading
 log = logging.getLogger(__name__)
 
 REFRESH_S = 60.0  # between messages that only bring the evidence and the forecast up to date
+SOONEST_S, MOVED = 5.0, 0.1  # such a message comes sooner if the logarithm of a size has moved this far
 Message = dict[str, Any]
 
 
@@ -26,7 +27,7 @@ class Diagnosis:
         """`state`, from `state()`, carries the learning and the findings over a restart."""
         self._learners: dict[str, Learner] = {}
         self._points: dict[str, tuple[float, float]] = {}
-        self._told: dict[str, tuple[float, object]] = {}  # by component: the time and the gist of its last message
+        self._told: dict[str, tuple[float, object, float]] = {}  # the time, gist and size of each last message
         self._adopt(config, state or {})
 
     def configure(self, config: Config) -> None:
@@ -164,7 +165,9 @@ class Diagnosis:
         """Say whether the component has news, and if so count it as told."""
         watches = self._watches(component)
         faults = {(w.fault.name, w.rise.is_alarm, w.rise.is_confirmed) for w in watches if w.rise and w.rise.is_shown}
-        gist, (told_s, told) = (self.status(component), faults), self._told.get(component, (-math.inf, None))
-        if is_due := gist != told or (bool(faults) and abs(utc_s - told_s) >= REFRESH_S):
-            self._told[component] = utc_s, gist
+        gist, size = (self.status(component), faults), sum(w.rise.latest for w in watches if w.rise and w.rise.is_shown)
+        told_s, told, told_size = self._told.get(component, (-math.inf, None, size))
+        wait_s = SOONEST_S if abs(size - told_size) > MOVED else REFRESH_S
+        if is_due := gist != told or (bool(faults) and abs(utc_s - told_s) >= wait_s):
+            self._told[component] = utc_s, gist, size
         return is_due

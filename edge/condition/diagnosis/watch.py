@@ -149,7 +149,7 @@ class Watch:
         height = median(heights[start:])
         if not height > float(to_level(line, -math.inf if line.floor is None else line.floor)):
             return False
-        before = self._quietest(line, float(course.times_s[start]))
+        before = self.quietest(line, float(course.times_s[start]))
         if before is not None and height < float(to_level(line, before, floored=False)) + CLEARER:
             return False
         if not self.broad or not self.broad.trend.normal:
@@ -166,7 +166,7 @@ class Watch:
                 return (self.history[symptom.indicator] - floor) / (plain - floor)
         return np.zeros(len(self.history))
 
-    def _quietest(self, symptom: Symptom, before_s: float) -> float | None:
+    def quietest(self, symptom: Symptom, before_s: float) -> float | None:
         """Give an indicator's quietest lasting value before a time, as it was read."""
         values, times_s = self.history[symptom.indicator], self.history.times_s
         if not (is_known := (times_s < before_s) & ~np.isnan(values)).any():
@@ -178,7 +178,7 @@ class Watch:
         assert normal
         healthy_values = {}
         for symptom in filter(None, (fault.size, fault.line, *fault.support)):
-            value = self._quietest(symptom, seen_s)
+            value = self.quietest(symptom, seen_s)
             if symptom.plain is not None and (value is None or value >= symptom.plain):
                 value = symptom.floor  # it has never been seen healthy
             if value is not None:

@@ -211,6 +211,20 @@ def test_live_a_fault_is_told_within_seconds_and_then_once_a_minute():
     assert len(told) <= 5
 
 
+def test_live_a_size_that_moves_is_told_within_seconds():
+    *_, (_, last) = live(Diagnosis([subject()]), [*[reading()] * 30, *[reading(outer=6)] * 10, *[reading(outer=8)] * 5])
+    assert last["findings"][0]["evidence"][0]["value"] == pytest.approx(NOISE_G * math.hypot(1, 8), rel=1e-3)
+
+
+def test_the_trend_and_the_evidence_agree_on_a_healthy_value_below_the_floor():
+    fault = Fault("leak", "Look.", Symptom("flow", floor=2.0))
+    diagnosis = Diagnosis([subject(faults=(fault,), units={"flow": ""})])
+    daily([replace(reading(), values={"flow": x}) for x in [0.1] * 10 + [12] * 3], diagnosis)
+    assert (
+        diagnosis.trend("bearing.flow")["healthy"] == diagnosis.findings("bearing")[0]["evidence"][0]["healthy"] == 0.1
+    )
+
+
 def test_learning_and_findings_survive_a_restart_in_bounded_state():
     diagnosis = Diagnosis([subject()])
     live(diagnosis, [reading()] * 300)
