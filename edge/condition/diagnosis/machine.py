@@ -65,6 +65,11 @@ class Diagnosis:
         found = [finding(joined, blame.overhearing(joined[0], watches), utc_s) for joined in by_fault.values()]
         return sorted(found, key=lambda item: (item["level"] != "alarm", item["since"]))
 
+    def standing_lines(self, component: str) -> list[str]:
+        """Name the faults whose lines stand out of the last reading, whether or not they have grown."""
+        watches = self._watches(component)
+        return list(dict.fromkeys(w.fault.name for w in watches if w.fault.line and len(w.history) and w.shows_line()))
+
     def level(self, component: str) -> str:
         rises = [watch.rise for watch in self._watches(component) if watch.rise and watch.rise.is_shown]
         return "alarm" if any(rise.is_alarm for rise in rises) else "warning" if rises else "normal"

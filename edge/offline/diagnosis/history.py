@@ -61,6 +61,7 @@ class MachineHistory:
         self.diagnosis = Diagnosis(self.subjects)
         self._simulated = sum(one.is_simulated for one in analysed)  # recordings
         self._names: dict[str, str] = {}  # of the recordings, by the time of each snapshot
+        self._vouched = 0  # recordings
         self._judged: Counter[str] = Counter()  # recordings, by component
         self._reasons: dict[str, str] = {}  # why each component was last passed over
         self._components = {name: subject.component for name, subject in subjects.items()}
@@ -75,6 +76,7 @@ class MachineHistory:
         self, healthy: int, witness: Callable[[list[Reading], float], None] | None = None
     ) -> Iterator[dict[str, Any]]:
         """Give the findings after each recording. The first `healthy` have no fault. `witness` sees each snapshot."""
+        self._vouched = healthy
         for number, entry in enumerate(self.entries):
             start_s, judged = entry.utc_s or 0.0, set()
             for snapshot in entry.analysed.snapshots if entry.analysed else ():
@@ -117,11 +119,15 @@ class MachineHistory:
     def _verdict(self, component: str) -> dict[str, Any]:
         status, judged = self.diagnosis.status(component), self._judged[component]
         extent = f"{judged} of {len(self.entries)} recordings could be judged"
+        lines = " and ".join(map(in_words, self.diagnosis.standing_lines(component)))
+        plainly = f"the {lines} line stands out" if lines else "nothing is plainly faulty"
         words = {
             "blind": f"cannot be judged at present: {self._reasons.get(component, 'it has no readings')}; {extent}",
-            "learning": f"nothing is plainly faulty, but it is still learning what is normal; {extent}",
+            "learning": f"{plainly}, but there are too few recordings to judge growth; {extent}",
             "watching": f"no finding; {extent}",
         }[status if judged else "blind"]
+        if self._vouched >= len(self.entries):
+            status, words = "learning", "not judged, since every recording was given as healthy"
         level, findings = self.diagnosis.level(component), self.findings(component)
         summary = " ".join(found["summary"] for found in findings) or f"{component}: {words}."
         return {"component": component, "level": level, "status": status, "summary": summary, "findings": findings}

@@ -96,6 +96,13 @@ def test_without_times_it_says_so_and_gives_no_dates(windedge):
     assert "run11.npz" in lines[-1]["findings"][0]["summary"]
 
 
+def test_too_short_a_history_is_not_called_healthy(windedge):
+    Path("config.toml").write_text(RIG)
+    record(name(0), 0.24)
+    assert "the outer race line stands out, but there are too few recordings" in diagnose(windedge, "days").stdout
+    assert "not judged" in diagnose(windedge, "days", "--healthy", "5").stdout
+
+
 def test_a_machine_that_never_turned_is_not_called_healthy(windedge):
     Path("config.toml").write_text(RIG)
     record(name(0), rpm=0)

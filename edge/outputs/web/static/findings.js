@@ -50,13 +50,10 @@ function since({ since: time, confirmed }) {
 function size({ evidence: [first] }) {
   if (!first) return ["–"];
   const { value, healthy, unit } = first;
-  if (unit === "dB")
-    return [`${figure(value - healthy)} dB above healthy`, `${quantity(value, unit)}, against ${figure(healthy)}`];
+  const detail = `${quantity(value, unit)}, against ${figure(healthy)}, at the typical load`;
+  if (unit === "dB") return [`${figure(value - healthy)} dB above healthy`, detail];
   const times = Number((value / healthy).toPrecision(2));
-  return [
-    healthy > 0 ? `${figure(times)} × healthy` : quantity(value, unit),
-    `${quantity(value, unit)}, against ${figure(healthy)}`,
-  ];
+  return [healthy > 0 ? `${figure(times)} × healthy` : quantity(value, unit), detail];
 }
 
 function growth({ since: time, doubling_s: doublingS }) {
