@@ -21,7 +21,7 @@ POLL_S = 0.25
 MOST_AT_ONCE = 16
 STOP_S = 10.0
 OVERDUE_S = 10.0  # for the samples of a source that a reload has replaced
-LATE = "the disk could not keep up with the signals"
+LATE = "the PC or its disk could not keep up with the signals"
 OUR_NAMES = re.compile(r"\d{8}T\d{9}Z-[\w.-]+\.tdms")  # the quota deletes nothing else
 
 
