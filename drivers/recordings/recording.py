@@ -155,7 +155,7 @@ def blaming(path: Path) -> Iterator[None]:
         with np.errstate(all="ignore"):  # damaged bytes make every kind of float
             yield
     except SourceError as error:
-        raise SourceError(f"{path.name}: {error}", error.key or "path") from None
+        raise SourceError(f"{path.name or path}: {error}", error.key or "path") from None
     except FileNotFoundError:
         raise SourceError(f"{path.name}: there is no such file in {path.absolute().parent}", "path") from None
     except Exception as error:  # given a damaged file, the format libraries raise anything at all
