@@ -169,6 +169,8 @@ class Daemon:
                 self._live.tick()
                 self._check_clock()
                 if self._view.simulated != self._declared_simulated:
+                    for name in sorted({*self._view.simulated} - {*self._declared_simulated}):
+                        log.warning("source '%s' gives SIMULATED signals", name)
                     self._declare()
                 health = self._health()
                 self._watch_over(health)

@@ -32,6 +32,7 @@ LONGEST_ABSENCE_S = 14 * 86400.0
 EVERY_S = 60.0
 PATIENCE_S = 10.0
 MOST_SILENCES = 6  # in a row
+INBOX = "$windedge.answer"  # MQTT's wildcards do not match a leading $
 USER = "windedge housekeeping"
 
 
@@ -87,9 +88,8 @@ class Housekeeping:
             reader, writer = await asyncio.open_connection("127.0.0.1", self._port)
             with contextlib.closing(writer):
                 await reader.readuntil()
-                writer.write(
-                    f"CONNECT {login}\r\nSUB r 1\r\nPUB $JS.API.{subject} r {len(body)}\r\n{body}\r\n".encode()
-                )
+                lines = (f"CONNECT {login}", f"SUB {INBOX} 1", f"PUB $JS.API.{subject} {INBOX} {len(body)}", body, "")
+                writer.write("\r\n".join(lines).encode())
                 size_bytes = int((await reader.readuntil()).split()[-1])
                 answer: dict[str, Any] = json.loads(await reader.readexactly(size_bytes))
                 return answer

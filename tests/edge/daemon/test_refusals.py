@@ -105,6 +105,14 @@ class TestEmbedded:
         assert not list(Path("data/broker").rglob("$MQTT_rmsgs"))
         node.healthz(200)
 
+    def test_a_subscriber_to_everything_sees_none_of_the_housekeeping(self, start_node, subscribe):
+        start_node(port := free_port(), "embedded = true")
+        scada, roots = subscribe(port), []
+        scada.client.on_message = lambda _, __, message: roots.append(message.topic.partition("/")[0])
+        scada.client.subscribe("#")
+        wait_for(lambda: len(roots) > 80)
+        assert set(roots) == {"windedge"}
+
     def test_a_hung_broker_fails_the_probe_and_is_replaced(self, start_node, subscribe, monkeypatch):
         monkeypatch.setattr("edge.outputs.mqtt.housekeeping.PATIENCE_S", 0.5)
         before = set(psutil.Process().children(recursive=True))

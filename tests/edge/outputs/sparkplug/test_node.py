@@ -185,7 +185,8 @@ def test_a_reading_that_is_not_good_is_null_with_its_reason(host, mosquitto, run
 def test_an_emulator_that_is_plugged_in_brings_a_birth_that_says_so(host, mosquitto, run_daemon, tmp_path):
     source = f'[sources.l]\ndriver = "lockin"\nport = "{tmp_path}/tty"\nchannels.x = {{}}\n'
     pipeline = '[pipelines.x]\nkind = "statistics"\nsignal = "x"\n'
-    run_daemon(mosquitto.port, rig=source + pipeline + '[sparkplug]\ngroup = "farm"\n')
+    daemon = run_daemon(mosquitto.port, rig=source + pipeline + '[sparkplug]\ngroup = "farm"\n')
     assert host.wait("NBIRTH").metrics["Properties/Simulated"]["value"] is False
     with lockin_at(tmp_path / "tty", LockInEmulator(lambda: 0.25)):
         assert host.wait("NBIRTH", 2).metrics["Properties/Simulated"]["value"] is True
+    assert "source 'l' gives SIMULATED signals" in daemon.log
