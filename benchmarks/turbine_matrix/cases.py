@@ -151,7 +151,7 @@ PARTS = {
             **{"tooth_damage": (20, 40), "mass_unbalance": (20, 60)},
         },
         _gearbox,
-        checks=("bearing", "gear", "velocity"),
+        checks=("bearing", "gear", "velocity", "speed"),
     ),
 }
 HEALTHY = "healthy"

@@ -10,7 +10,7 @@ import scipy.ndimage
 from pipelines.base import SensorError
 from pipelines.dsp.arrays import median
 from pipelines.dsp.sharing import shared
-from pipelines.dsp.transform import tapered, transform
+from pipelines.dsp.transform import FAINTEST, tapered, transform
 from pipelines.vibration.hum import is_hum
 from pipelines.window import Trace
 
@@ -23,7 +23,9 @@ DEAD_TURNING_G = 0.003  # rms. A sensor's own noise lies under this, and a turni
 DEAD_G = 0.001  # the same, where the machine may be at rest
 BRISK_HZ = 5.0  # a slower shaft may truly be almost silent
 FEW_CODES = 24  # of the converter, from the lowest sample to the highest
+SLOPED_SHARE = 1 / 3  # of those levels, for noise that is not flat
 SHAPE_BANDS = 16
+LEAST_BINS = 32
 SLOW_RATE_HZ = 500.0
 SLOPE_HZ = 8.0  # below this lies the ski slope,
 LEAST_DWELL_S = 0.004  # with at least the energy that the jump would have if it stayed so long
@@ -60,12 +62,20 @@ def _is_dead(trace: Trace, quiet: float | None, supplies_hz: Sequence[float]) ->
     powers = np.abs(signal.bins[first:stop]) ** 2
     if (width := len(powers) // SHAPE_BANDS) < 4:
         return False
-    floors = median(powers[: width * SHAPE_BANDS].reshape(SHAPE_BANDS, width)) / math.log(2)
-    level = signal.size * math.sqrt(floors.mean() * len(signal.bins) / 2)
-    if (quiet is not None and level > quiet) or floors.max() > (3 + 30 / width**0.5) * floors.min():
+    # The first band is split into octaves, since an amplifier's noise rises steeply towards 0 Hz.
+    octaves = [width >> n for n in (4, 3, 2, 1) if width >> n >= LEAST_BINS]
+    bands = np.split(powers, [*octaves, *range(width, SHAPE_BANDS * width, width)])
+    floors, widths = np.array([median(band) for band in bands]) / math.log(2), np.array(list(map(len, bands)))
+    level = signal.size * math.sqrt(np.average(floors, weights=widths) * len(signal.bins) / 2)
+    slacks, even = 3 + 30 / np.sqrt(widths), floors[len(octaves) :]
+    is_flat = even.max() <= slacks[-1] * even.min() and (quiet is None or level <= quiet)
+    # A filter or an amplifier may slope the noise, but only a machine's resonance makes it rise again.
+    is_falling = (floors <= slacks * np.minimum.accumulate(floors + FAINTEST**2)).all()
+    if not (is_flat or (is_falling and quiet is not None and level <= SLOPED_SHARE * quiet)):
         return False
     tops = scipy.ndimage.maximum_filter1d(powers, int(0.4 * supplies_hz[0] * signal.span_s) + 1)
-    lines_hz = (first + np.flatnonzero((powers == tops) & (powers > 25 * floors.max()))) / signal.span_s
+    least = 25 * np.maximum(floors, np.r_[2 * floors[0], floors[:-1]]).repeat(widths) + FAINTEST**2
+    lines_hz = (first + np.flatnonzero((powers == tops) & (powers > least))) / signal.span_s
     return all(is_hum(hz, 0.6 / signal.span_s, supplies_hz) for hz in lines_hz.tolist())
 
 

@@ -25,6 +25,7 @@ from pipelines.vibration.geometry import Geometry, Orders
 from pipelines.vibration.hum import supplies_hz
 from pipelines.vibration.rotating import FAR, INPUTS, SPEED_ERROR, RotatingSettings, level_indicators, levels, squared
 from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Sought
+from pipelines.vibration.spikes import without_folded_spikes
 from pipelines.window import Window
 
 Values = dict[str, float | Withheld]
@@ -120,14 +121,16 @@ class Bearing(Pipeline[BearingSettings]):
             return Result(dict.fromkeys(self.indicators, narrow) | hpf | given)
 
         top = top_order(self._highest, self._slip + min(reach, FAR), rotation.count)
+        signal, spikes_hz = without_folded_spikes(trace, supplies, 2 * fault_hz)
         bands = envelopes(signal, settings.band_hz, fault_hz, top * rotation.range_hz[1], supplies)
         parts = self._sought(rotation, width_hz)
         defects = find_defects(bands, rotation, parts, top, self._hpf_top(SPEED_ERROR), reach, supplies)
         hpf, spectra = self._hpf(signal, defects.rotation, defects.scene.plain, defects.speed_error)
         band = max(defects.families.values(), key=lambda family: family.db).band
         values: Values = dict(zip(("band_low_hz", "band_high_hz"), bands.bands_hz[band], strict=True))
+        spike_rates_hz = [spikes_hz, *(bins / signal.span_s for bins in bands.hum.spike_bins)]
         for part in self._orders:
-            values |= self._part_values(part, bands, defects)
+            values |= self._part_values(part, bands, defects, spike_rates_hz)
         spectra = self._envelope_evidence(bands, defects, band) | spectra
         return Result(values | hpf | given, doubt=defects.doubt, spectra=Deferred(spectra))
 
@@ -143,11 +146,11 @@ class Bearing(Pipeline[BearingSettings]):
             if orders[0] * rotation.count >= LEAST_CYCLES or orders[-1] == self._highest
         }
 
-    def _part_values(self, part: str, bands: Envelopes, defects: Defects) -> Values:
+    def _part_values(self, part: str, bands: Envelopes, defects: Defects, spike_rates_hz: list[float]) -> Values:
         names = f"{part}_db", f"{part}_amplitude"
         if not (family := defects.families.get(part)):
             return dict.fromkeys(names, _too_few_turns(defects.rotation, self._orders[part][0]))
-        if family.db < NAMED_DB and (spike_hz := self._spikes_hiding(part, bands, defects)):
+        if family.db < NAMED_DB and (spike_hz := self._spikes_hiding(part, defects, spike_rates_hz)):
             reason = f"spikes at {spike_hz:.4g} Hz keep time with the supply, and would hide a damaged {PARTS[part]}"
             return dict.fromkeys(names, Withheld(reason))
         # An inner race that is struck a whole number of times a turn makes the same comb as a knock does.
@@ -162,14 +165,14 @@ class Bearing(Pipeline[BearingSettings]):
         power = np.where(family.is_own[:AMPLITUDE_HARMONICS], powers, noise).sum()
         return dict(zip(names, (family.db, bands.amplitude_gain(0) * math.sqrt(power)), strict=True))
 
-    def _spikes_hiding(self, part: str, bands: Envelopes, defects: Defects) -> float | None:
+    def _spikes_hiding(self, part: str, defects: Defects, rates_hz: list[float]) -> float | None:
         """Give the rate of spikes under which a part's whole family could lie, at a speed too steady to tell."""
-        rotation, span_s = defects.rotation, bands.signal.span_s
-        for spike_hz in np.array(bands.hum.spike_bins) / span_s:
+        rotation = defects.rotation
+        for spike_hz in rates_hz:
             for order in self._orders[part]:
                 is_near = abs(spike_hz / (order * rotation.mean_hz) - 1) <= self._slip + defects.speed_error
-                if is_near and order * np.ptp(rotation.range_hz) * span_s < HIDDEN_BINS:
-                    return float(spike_hz)
+                if is_near and order * np.ptp(rotation.range_hz) * rotation.span_s < HIDDEN_BINS:
+                    return spike_hz
         return None
 
     def _envelope_evidence(self, bands: Envelopes, defects: Defects, band: int) -> dict[str, Maker]:

@@ -106,7 +106,9 @@ def _at_likeliest_speed(search: Searcher, scale: Scale | None, reach: float) -> 
         return given
     found = search(scale.value, error)
     (part, family), (given_part, given_family) = found.clearest, given.clearest
-    if given_family.db > max(CLEAR_DB, family.db + 3):
+    turns = given_family.order / scale.value
+    is_shafts = scale.is_certain and abs(turns - round(turns)) < SWAY
+    if given_family.db > max(CLEAR_DB, family.db + 3) and not is_shafts:
         return given
     is_weak = not scale.is_confirmed or abs(scale.value - 1) > FAR
     if is_weak and part != given_part and given_family.db > max(NAMED_DB, family.db - 3):

@@ -82,7 +82,7 @@ class Search:
             return None
         spectra, orders = self._spectra, cage.order * CAGE_HARMONICS
         orders *= spectra.best_scale(orders, spectra.bin / cage.order, cage.band)
-        least = max(2 * DENSE_HEIGHT, 10 ** (rival.db / 10) / 50)
+        least = max(2 * DENSE_HEIGHT, 0 if rival is cage else 10 ** (rival.db / 10) / 50)
         return float(orders[0]) if np.mean(self._heights(cage, orders) > least) >= 0.85 else None
 
     def _denser_comb(self, family: Family) -> float | None:

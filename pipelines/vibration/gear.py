@@ -20,7 +20,7 @@ from pipelines.evidence import Cursor, Evidence
 from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.faults import gear_faults
 from pipelines.vibration.hum import supplies_hz
-from pipelines.vibration.mesh import mesh_angle
+from pipelines.vibration.mesh import EXACT_ORDERS, in_hard_gusts, mesh_angle
 from pipelines.vibration.rotating import (
     INPUTS,
     SIGNAL_REACH,
@@ -31,11 +31,13 @@ from pipelines.vibration.rotating import (
     squared,
 )
 from pipelines.vibration.shaft_comb import CLEAR
-from pipelines.vibration.sidebands import fit_comb
+from pipelines.vibration.sidebands import Comb, fit_comb
 from pipelines.window import Window
 
 LEAST_TURNS = 5  # with fewer, the sidebands run into one another
 MOST_BLUR = 0.3  # of the centre line's power
+SLIGHT_BLUR = 0.003  # from which the mesh is followed a second time,
+STRONG = 1e4  # if it stands this far over the noise
 MARGIN_ORDERS = 1.5
 
 
@@ -102,7 +104,7 @@ class Gear(Pipeline[GearSettings]):
         if (top_hz := self._band[1] * given.range_hz[1]) >= signal.highest_hz:
             return withheld(f"the sample rate of '{trace.name}' is too low to hold {top_hz:.4g} Hz")
         rotation, doubt = self._true_rotation(signal, given, settings.reach(window))
-        comb = fit_comb(signal, rotation, self._orders)
+        rotation, comb = self._sharpest(signal, rotation)
         centre, sidebands = comb.powers[settings.sidebands], np.delete(comb.powers, settings.sidebands)
         if comb.blur > MOST_BLUR * max(centre, sidebands.max()):
             return withheld("the mesh line is blurred: the speed moves in a way that neither it nor `speed` shows")
@@ -118,6 +120,17 @@ class Gear(Pipeline[GearSettings]):
         evidence = partial(self._evidence, signal.below(1.1 * self._band[1] * rotation.range_hz[1]), rotation)
         return Result(values | levels(trace), doubt=doubt, spectra=Deferred({"sidebands": evidence}))
 
+    def _sharpest(self, signal: Transform, rotation: Rotation) -> tuple[Rotation, Comb]:
+        """Fit the lines. A strong mesh that is blurred was lost in a gust, and is followed once more."""
+        comb = fit_comb(signal, rotation, self._orders)
+        highest = comb.powers.max()
+        if comb.blur <= (SLIGHT_BLUR if highest > STRONG * comb.noise else MOST_BLUR) * highest:
+            return rotation, comb
+        followed = in_hard_gusts(signal, rotation, self._mesh_orders)
+        sharper = fit_comb(signal, followed, self._orders)
+        is_better = sharper.powers[self.settings.sidebands] > max(highest, STRONG * sharper.noise)
+        return (followed, sharper) if is_better else (rotation, comb)
+
     def _true_rotation(self, signal: Transform, given: Rotation, reach: float) -> tuple[Rotation, str | None]:
         """Give the gear's angle, and any doubt about it."""
         percent = self.settings.speed_tolerance_percent
@@ -131,7 +144,11 @@ class Gear(Pipeline[GearSettings]):
         low, high = self._band[0] * (1 - SPEED_ERROR), self._band[1] * (1 + SPEED_ERROR)
         spectrum = order_spectrum(signal, given, low, high)
         if peaks := spectrum.peaks(self._centre * (1 - SPEED_ERROR), self._centre * (1 + SPEED_ERROR), CLEAR):
-            return given.scaled(max(peaks, key=lambda peak: peak.height).order / self._centre), None
+            nearest = min(peaks, key=lambda peak: abs(peak.order - self._centre))
+            if abs(nearest.order - self._centre) < EXACT_ORDERS:
+                return given.scaled(nearest.order / self._centre), None
+            scale = max(peaks, key=lambda peak: peak.height).order / self._centre
+            return given.scaled(scale), f"only one faint line, {scale - 1:+.1%} from its place, may be the mesh"
         return given, "no mesh line confirms the constant speed" if reach > SIGNAL_REACH else None
 
     def _evidence(self, signal: Transform, rotation: Rotation) -> Evidence:

@@ -14,6 +14,8 @@ from pipelines.vibration.shaft_comb import NEAR, Scale, shaft_scale
 
 EXACT_ORDERS = 0.2  # a line this near its place shows that the speed is right, or out by whole sidebands
 SETTLED_RAD = 0.3  # of the mesh's phase: after a correction this small, a second finds nothing more
+HARD_GUSTS = 0.08  # as a share of the speed per second
+FAINT = 7.0  # a line's height over the whole window, which noise seldom gives two harmonics at once
 SIDEBAND_LEAD = 16.0  # no sideband has this many times the power of its mesh line
 
 
@@ -21,10 +23,9 @@ def mesh_angle(
     signal: Transform, given: Rotation, orders: Sequence[float], reach: float, supplies_hz: Sequence[float]
 ) -> Lock | None:
     """Follow the mesh harmonics at these orders, the watched one first. Give None if they cannot be told."""
-    lines = [Line(signal, order) for order in orders if order * given.range_hz[1] < 0.95 * signal.highest_hz]
-    if not lines:
+    if not (lines := _lines(signal, given, orders)):
         return None
-    at_given = lock(lines, given)
+    as_given = at_given = lock(lines, given)
     if at_given.powers[0] > 0.7 * _power_near(lines[0], given, min(reach, FAR)):
         moved_rad = 2 * np.pi * orders[0] * np.ptp(at_given.rotation.turns - given.turns)
         return at_given if moved_rad < SETTLED_RAD else lock(lines, at_given.rotation)
@@ -49,9 +50,28 @@ def mesh_angle(
         is_one_comb = abs(apart - round(apart)) < 0.1
         if lead < math.log(SIDEBAND_LEAD) or not (is_one_comb or _clear(best) > _clear(at_given)):
             return at_given
+    if reach > FAR and _clear(best) < min(2, len(lines)) and _clear(far := followed(given, reach)) > 1:
+        return far
     # Far from the given speed, a lone line could be any harmonic of anything.
     is_near = abs(best.rotation.count / given.count - 1) < max(NEAR, min(reach, SIGNAL_REACH))
-    return best if _clear(best) > (0 if is_near else 1) else None
+    if _clear(best) != 1 or not is_near:
+        return best if _clear(best) > 1 else None
+    # Even near it, a lone line is a stranger's if it is a high harmonic, or if two faint ones lie at the given speed.
+    is_high = orders[int(best.heights.argmax())] > max(orders[0], min(orders))
+    return None if is_high or np.count_nonzero(as_given.coherent > FAINT) > 1 else best
+
+
+def in_hard_gusts(signal: Transform, rotation: Rotation, orders: Sequence[float]) -> Rotation:
+    """Follow a strong mesh afresh, further off and in shorter frames, where the first try lost it for a while."""
+    if lines := _lines(signal, rotation, orders):
+        rotation = next(ridges(lines, rotation, FAR / 2, HARD_GUSTS)).rotation
+        for _ in range(3):
+            rotation = lock(lines, rotation, HARD_GUSTS).rotation
+    return rotation
+
+
+def _lines(signal: Transform, rotation: Rotation, orders: Sequence[float]) -> list[Line]:
+    return [Line(signal, order) for order in orders if order * rotation.range_hz[1] < 0.95 * signal.highest_hz]
 
 
 def _clear(found: Lock) -> int:

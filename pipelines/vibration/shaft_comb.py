@@ -35,6 +35,7 @@ class Scale(NamedTuple):
     value: float
     error: float  # one standard deviation
     is_confirmed: bool  # by a second line: a lone one may be another shaft's
+    is_certain: bool  # it stands alone, and a second harmonic is clear too
 
 
 def shaft_scale(
@@ -45,31 +46,48 @@ def shaft_scale(
         return None
 
     top = (HARMONICS[-1] + 0.2) * (1 + reach)
-    all_peaks = [each.peaks(0.5 * (1 - reach), top, FAINT) for each in spectra]
+    all_peaks = [each.peaks(0.45 * (1 - reach), top, FAINT) for each in spectra]
 
     def peaks(order: float, half: float) -> list[Peak]:
-        found = [_highest(each, order - half, order + half) for each in all_peaks]
-        return [p for p in found if p.height and not is_hum(p.order * shaft_hz, 0, supplies_hz)]
+        return [peak for each in all_peaks if (peak := _highest(each, order - half, order + half)).height]
+
+    def is_own(peak: Peak) -> bool:
+        return not is_hum(peak.order * shaft_hz, 0, supplies_hz)
 
     scales = []
     edges = sorted({min(max(edge, -reach), reach) for edge in (-1, -0.25, -0.12, -NEAR, NEAR, 0.12, 0.25, 1)})
-    for first in [peak for low, high in pairwise(edges) for peak in peaks(1 + (low + high) / 2, (high - low) / 2)]:
+    firsts = [peak for low, high in pairwise(edges) for peak in peaks(1 + (low + high) / 2, (high - low) / 2)]
+    for first in filter(is_own, firsts):
         slack = 3 * first.error + spectra[0].bin / 3
-        lines = [(n, peak) for n in (1, *HARMONICS) for peak in peaks(n * first.order, n * slack)]
-        lines = [(n, p) for n, p in lines if abs(p.order / n - first.order) < 3 * (first.error + p.error / n)]
+        comb = [(n, peak) for n in (1, *HARMONICS) for peak in peaks(n * first.order, n * slack)]
+        comb = [(n, p) for n, p in comb if abs(p.order / n - first.order) < 3 * (first.error + p.error / n)]
+        lines = [(n, peak) for n, peak in comb if is_own(peak)]
         heights = sorted(peak.height for _, peak in lines)
         if not heights or heights[-1] < CLEAR:
             continue
         weights = [(n / peak.error) ** 2 for n, peak in lines]
         value = sum(weight * peak.order / n for weight, (n, peak) in zip(weights, lines, strict=True)) / sum(weights)
+        # A shaft shakes the housing once a turn. A cage's harmonic or a defect's sideband is mostly in the envelope.
+        shaking = _highest(all_peaks[0], first.order - slack, first.order + slack).height
+        close = _beside(all_peaks[0], value, spectra[0].bin, 0.4)
+        wide, in_envelope = (_beside(all_peaks[i], value, spectra[0].bin, 0.55) for i in (0, -1))
+        if shaking < max(CLEAR, 4 * min(wide)) and min(in_envelope) > first.height / 4:
+            continue
         # A belt or a slower shaft makes a row of lines, any of which has harmonics.
-        ranges = [sorted((value + side * 3 * spectra[0].bin, value * (1 + side * 0.4))) for side in (-1, 1)]
-        is_crowded = min(_highest(all_peaks[0], *each).height for each in ranges) > heights[-1] / 10
+        is_crowded = min(close) > heights[-1] / 10
         is_confirmed = not is_crowded and (len(heights) > 2 or (len(heights) == 2 and heights[0] >= CLEAR))
         if is_confirmed or abs(value - 1) < NEAR or (heights[-1] > 10 * CLEAR and not is_crowded):
-            evidence = sum(map(math.log, heights)) * (2 if abs(value - 1) < NEAR else 1)
-            scales.append((evidence, Scale(value, sum(weights) ** -0.5, is_confirmed)))
+            # A line that hum may have made gives no speed, but near synchronous speed half the shaft's lines are such.
+            evidence = sum(math.log(peak.height) for _, peak in comb) + math.log(max(shaking, 1))
+            is_certain = shaking > 2 * max(close) and len({n for n, peak in lines if peak.height >= CLEAR}) > 1
+            scale = Scale(value, sum(weights) ** -0.5, is_confirmed, is_certain)
+            scales.append((evidence * (2 if abs(value - 1) < NEAR else 1), scale))
     return max(scales)[1] if scales else None
+
+
+def _beside(peaks: Sequence[Peak], order: float, bin: float, share: float) -> list[float]:
+    """Give the height of the highest other line within a share of an order, below it and above it."""
+    return [_highest(peaks, *sorted((order + side * 3 * bin, order * (1 + side * share)))).height for side in (-1, 1)]
 
 
 def _highest(peaks: Sequence[Peak], low: float, high: float) -> Peak:

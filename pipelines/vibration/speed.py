@@ -20,7 +20,8 @@ from pipelines.evidence import Cursor, Evidence
 from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
-from pipelines.window import Window
+from pipelines.vibration.impacts import is_heard_between_impacts
+from pipelines.window import Trace, Window
 
 OWN_ORDERS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0)  # that any shaft may make, in the signal and in its envelope
 LEAST_CYCLES = 24  # of the highest line in the window
@@ -31,6 +32,8 @@ LEAST_LEAD = 2.0  # over every rival. One line of several must lead by twice thi
 SAME = 0.002  # speeds within this share of one another are no rivals
 MOST_ERROR = 0.0005  # of the speed: one standard deviation
 HUM_MULTIPLES = 6  # of the supply frequency, up to which hum is usual
+FEW_LINES = 2  # a damaged bearing's harmonics may fit this many by chance
+STEADY_CYCLES = 0.1  # by which a line of hum strays from a pure tone
 SIGNAL_RATE_HZ = 100.0
 
 
@@ -96,20 +99,31 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
             top_hz = 1.5 * OWN_ORDERS[-1] * high_rpm / 60
             envelope = envelopes(signal, None, high_rpm / 60, min(top_hz, signal.highest_hz / 2), self._supplies_hz)
             lines += [Line(envelope.row(0), order) for order in OWN_ORDERS]
+        gusty = self._courses(lines, low_rpm, high_rpm, GUSTY)
         try:
-            best = self._unrivalled(lines, low_rpm, high_rpm, GUSTY)
+            best = self._unrivalled(trace, lines, gusty, GUSTY)
         except base.UnusableError:
-            best = self._unrivalled(lines, low_rpm, high_rpm, CALM)  # longer frames show fainter lines
+            # Longer frames show fainter lines, but lose them in a gust.
+            calm = self._courses(lines, low_rpm, high_rpm, CALM)
+            if gusty[0].score > calm[0].score and abs(gusty[0].rpm / calm[0].rpm - 1) > 2 * MOST_ERROR:
+                raise
+            best = self._unrivalled(trace, lines, calm, CALM)
         rotation = best.found.rotation
         rpm = 60 * np.diff(rotation.turns) / rotation.times_s[1]
         course = rotation.times_s[1:] - rotation.times_s[1] / 2, rpm
         evidence = partial(self._evidence, signal.below(1.1 * (self._orders[-1] + 1) * rotation.range_hz[1]), rotation)
         return Result({"speed": best.rpm}, {"speed": course}, spectra=Deferred({"lines": evidence}))
 
-    def _unrivalled(self, lines: Sequence[Line], low_rpm: float, high_rpm: float, acceleration: float) -> _Course:
+    def _unrivalled(self, trace: Trace, lines: Sequence[Line], courses: list[_Course], acceleration: float) -> _Course:
         """Give the course of speed that the lines leave no doubt of, or raise `UnusableError`."""
+        low_rpm, high_rpm = self.settings.range_rpm
         advice = "check range_rpm, and list more orders" if self.settings.orders else "give the orders of its gears"
-        best, *others = self._courses(lines, low_rpm, high_rpm, acceleration)
+        best, *others = courses
+        while doubt := self._doubt(best, trace):
+            # A stranger has been heard, so a lone line may be another.
+            if not others or len(others[0].clear_orders) < 2:
+                raise base.UnusableError(f"{doubt}: {advice}")
+            best, *others = others
         # Orders that are only assumed must include the first, or some that no other speed could make.
         is_assumed = not self.settings.orders and math.gcd(*map(int, best.clear_orders)) != 1
         if is_assumed or best.score < LEAST_SCORE or not 0.99 * low_rpm <= best.rpm <= 1.01 * high_rpm:
@@ -118,7 +132,8 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         wanting = min(3, len(self._orders)) - max(1, len(clear) + (best.witness > math.log(2)))
         lead = LEAST_LEAD * (1 + max(0, wanting) / 2)
         for other in others:
-            if abs(other.rpm / best.rpm - 1) > SAME + 3 * best.found.error and other.score > best.score - lead:
+            is_rival = abs(other.rpm / best.rpm - 1) > SAME + 3 * best.found.error and other.score > best.score - lead
+            if is_rival and not self._doubt(other, trace):
                 raise base.UnusableError(f"the lines fit {best.rpm:.0f} and {other.rpm:.0f} rpm alike: {advice}")
         if best.found.error > MOST_ERROR:
             raise base.UnusableError(f"the lines near {best.rpm:.0f} rpm are too faint to give the speed: {advice}")
@@ -126,11 +141,9 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
             # So few lines may be others of a shaft that is outside the range.
             ranges_rpm = (low_rpm / 2, low_rpm), (high_rpm, 1.5 * high_rpm)
             outside = [self._courses(lines, *range_rpm, acceleration)[0] for range_rpm in ranges_rpm]
-            if (other := max(outside, key=lambda course: course.score)).score > best.score + LEAST_LEAD:
+            other = max(outside, key=lambda course: course.score)
+            if other.score > best.score + LEAST_LEAD and not self._doubt(other, trace):
                 raise base.UnusableError(f"the lines fit {other.rpm:.0f} rpm best, which is outside range_rpm")
-        is_steady = np.ptp(best.found.rotation.range_hz) < 2e-4 * best.rpm / 60
-        if is_steady and len(clear) == 1 and is_hum(clear.pop() * best.rpm / 60, 0, self._supplies_hz):
-            raise base.UnusableError(f"the only line is steady and on a multiple of the supply, like hum: {advice}")
         return best
 
     def _courses(self, lines: Sequence[Line], low_rpm: float, high_rpm: float, acceleration: float) -> list[_Course]:
@@ -155,6 +168,18 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         spectrum = order_spectrum(line.signal, rotation, 0, 3)
         height = spectrum.heights[0, spectrum.index(np.ones(1))].item()
         return min(math.log(max(height / NOISE_HEIGHT, 1)), LEAST_LEAD)
+
+    def _doubt(self, course: _Course, trace: Trace) -> str | None:
+        """Say what else may have made the lines, where they are few. Without `orders`, knocks are the shaft's own."""
+        orders, rotation = course.clear_orders, course.found.rotation
+        if len(set(orders)) == 1 and is_hum(orders[0] * rotation.mean_hz, 0, self._supplies_hz):
+            even_turns = np.polyval(np.polyfit(rotation.times_s, rotation.turns, 1), rotation.times_s)
+            if orders[0] * np.std(rotation.turns - even_turns) < STEADY_CYCLES:
+                return "the only line is steady and on a multiple of the supply, like hum"
+        is_few = bool(self.settings.orders) and 0 < len(orders) <= FEW_LINES
+        if is_few and not is_heard_between_impacts(trace, rotation, orders):
+            return f"the lines near {course.rpm:.0f} rpm come from impacts, as a damaged bearing's harmonics do"
+        return None
 
     def _is_apart(self, line: Line, rotation: Rotation, frame_s: float) -> bool:
         """Tell whether a line lies clear of hum, which would pull an induction machine towards synchronous speed."""

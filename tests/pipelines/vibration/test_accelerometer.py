@@ -24,6 +24,14 @@ def test_a_dead_sensor_is_no_quiet_machine(pipeline, unit, size, hum):
     assert (found.quality, "is dead" in found.reason) == ("bad", True)
 
 
+@pytest.mark.parametrize("shape", [lambda hz: (hz + 1) ** -0.5, lambda hz: 1 / (1 + (hz / 3000) ** 6)])
+def test_a_dead_sensors_noise_need_not_be_flat(shape):
+    drive = Drive()
+    bins = np.fft.rfft(drive.rng.normal(size=len(drive.t)))
+    x = np.fft.irfft(bins * shape(np.arange(len(bins)) / drive.duration_s))
+    assert "is dead" in drive.reading(2e-4 * x / x.std(), unit="g", **PIPELINES[0]).reason
+
+
 @each_pipeline
 def test_a_quiet_machine_is_no_dead_sensor(pipeline):
     drive = Drive()

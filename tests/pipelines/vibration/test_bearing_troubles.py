@@ -107,9 +107,32 @@ def test_an_outer_race_that_cannot_be_told_from_spikes_is_withheld():
     assert "keep time with the supply" in reading(drive, drive.pit(ORDERS["outer"], jitter=0)).missing["outer_db"]
 
 
-def test_a_cage_that_strikes_is_not_taken_for_the_races_whose_lines_it_makes_too():
-    drive = Drive(1400)
+@pytest.mark.parametrize(("rpm", "gust"), [(1400, 0.005), (1386, 0), (1785, 0)])
+def test_a_cage_that_strikes_is_taken_neither_for_the_races_nor_for_the_shaft(rpm, gust):
+    drive = Drive(rpm, gust)
     assert named(reading(drive, drive.pit(ORDERS["cage"], 6, jitter=0.001))) == "cage"
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "spike_hz", "samples", "rpm"),
+    [(20000, 360, 5, 1500), (12000, 299.45, 2, 1200), (20000, 2996.6, 1, 1207), (12800, 1996.7, 1, 1200)],
+)
+@pytest.mark.parametrize("part", [None, "outer"])
+def test_spikes_without_an_anti_alias_filter_neither_make_nor_hide_a_defect(rate_hz, spike_hz, samples, rpm, part):
+    drive = Drive(rpm, gust=0, rate_hz=rate_hz)
+    spikes = 30 * (spike_hz * drive.t % 1 < samples * spike_hz / rate_hz)
+    found = reading(drive, spikes + (pit(drive, part, 2) if part else 0))
+    assert (found.quality, named(found)) == ("good", part)
+
+
+@pytest.mark.parametrize("hz", [150, 1500 / 13])
+def test_even_blows_with_a_harmonic_on_the_supplys_are_not_subtracted_as_spikes(hz):
+    def amplitude(hz):
+        drive = Drive(60 * hz / ORDERS["outer"], gust=0.0)
+        blows = drive.pit(ORDERS["outer"], 6, jitter=0)
+        return reading(drive, blows, machine={"supply_hz": 60}).values["outer_amplitude"]
+
+    assert amplitude(hz) == pytest.approx(amplitude(1.017 * hz), rel=0.1)
 
 
 def test_the_cage_may_be_watched_alone():

@@ -49,3 +49,17 @@ def test_slight_wear_stands_clear_of_the_worst_healthy_window():
         return np.array([reading.values["sideband_power"] for reading in readings])
 
     assert powers(0.01).min() > 3 * powers(0).max()
+
+
+@pytest.mark.parametrize(("rpm", "teeth", "seed"), [(1242, 31, 2), (1479, 46, 180), (1277, 42, 209)])
+def test_a_hard_gust_that_the_speed_misses_takes_no_power_from_the_sidebands(rpm, teeth, seed):
+    drive = Drive(rpm, gust=0.03, duration_s=1.28, seed=seed)
+    x, power = meshing(drive, teeth, 0.5)
+    found = drive.reading(x, drive.speed(late_s=0.4, held_s=1), kind="gear", teeth=teeth)
+    assert found.values["sideband_power"] == pytest.approx(power, rel=0.2)
+
+
+def test_another_stages_line_near_the_third_harmonic_of_a_silent_mesh_does_not_move_the_speed():
+    drive = Drive(1800, duration_s=1.28)
+    found = drive.reading(drive.noise() + drive.lines({58.333: 0.5}), kind="gear", teeth=20)
+    assert found.values["mesh_hz"] == pytest.approx(20 * drive.speed().mean() / 60, rel=0.001)

@@ -29,3 +29,9 @@ def test_an_outer_race_that_runs_to_failure_is_named_and_grows(public_data, rate
     readings = ims(public_data, rate_hz, slice(20, None, 30))
     assert [named(reading) for reading in readings] == [None, None, "outer", "outer"]
     assert readings[-1].values["outer_amplitude"] > 10 * readings[0].values["outer_amplitude"]
+
+
+@pytest.mark.parametrize(("number", "percent"), [(130, -5.3), (130, 5.8), (130, -16), (315, 5.7), (105, 11.3)])
+def test_a_nominal_speed_is_not_put_right_by_the_defects_own_lines(public_data, number, percent):
+    readings = case_western(public_data, number, speed_percent=percent)
+    assert {named(reading) for reading in readings} == {CLEAR[number].part}

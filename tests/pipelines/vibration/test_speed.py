@@ -57,3 +57,23 @@ def test_the_speed_signal_serves_a_gear_in_gusts():
 def test_settings_that_cannot_work_are_refused(settings, words):
     with pytest.raises(InputError, match=words):
         Drive().reading(Drive().noise(), **SPEED | settings)
+
+
+@pytest.mark.parametrize(
+    ("rpm", "orders", "order", "carried_at"),
+    [(1635, [20, 40], 8.9079, 1), (1680, [20, 40], 3.93, 0.401), (1855, [20], 7.0921, None)],
+)
+@pytest.mark.parametrize("mesh", [0, 1])
+def test_a_damaged_bearings_harmonics_are_no_mesh(rpm, orders, order, carried_at, mesh):
+    drive = Drive(rpm, gust=0.003)
+    x = drive.noise() + drive.pit(order, 6, carried_at, jitter=0) + drive.lines(dict.fromkeys(orders, mesh))
+    speed = drive.reading(x, **SPEED | {"orders": orders}).values["speed"]
+    assert speed == (pytest.approx(drive.speed().mean(), abs=1) if mesh else None)
+
+
+@pytest.mark.parametrize("mesh", [0, 0.03])
+def test_a_lone_tone_on_a_multiple_of_the_supply_is_no_mesh(mesh):
+    drive, orders = Drive(1370, gust=0), [23, 46, 69]
+    x = drive.noise() + drive.tone(0.3, 600) + drive.lines(dict.fromkeys(orders, mesh))
+    speed = drive.reading(x, **SPEED | {"orders": orders}).values["speed"]
+    assert speed == (pytest.approx(1370, abs=1) if mesh else None)

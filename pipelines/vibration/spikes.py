@@ -1,0 +1,148 @@
+"""A converter's spikes that were sampled without an anti-alias filter.
+
+Their harmonics fold down all over the spectrum, and beat like a defect. But each sample of them depends only on where
+in their period it falls, so their shape can be learned from the window and subtracted.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from pipelines.dsp.arrays import median
+from pipelines.dsp.fourier import Bins
+from pipelines.dsp.transform import FAINTEST, Transform, transform
+from pipelines.vibration.hum import SUPPLY_TOLERANCE
+from pipelines.window import Samples, Trace
+
+BLOCKS = 6  # of the spectrum: the highest line of each may be one of the spikes' harmonics
+SUPPLY_MULTIPLES = (1, 2, 3, 6, 12)
+DIVISORS = np.arange(1.0, 4.0)
+FOLDED = np.arange(1.0, 16.0, 2)  # harmonics past the Nyquist frequency. Spikes of alternate sign have only odd ones
+LEAST_FOLDED = 6  # since some may fall on a null of the pulse's spectrum
+CLEAR = 4.0  # a line's amplitude over the bins beside it
+BESIDE = np.array([-7, -4, 4, 7])
+AROUND = np.array([[-1], [0], [1]], np.intp)
+RUN = 64  # samples of nearly the same phase, which give one point of the shape
+TONE = 8.0  # a line's amplitude over the median bin
+TONE_SHARE = 0.05  # and over the loudest line's
+LEAST_UNFOLDED = 0.4  # the share of the spikes' power that lies on their own harmonics
+MOST_BESIDE = 0.35  # of the highest harmonic: what folds down beside it is smaller
+
+
+def without_folded_spikes(trace: Trace, supplies_hz: Sequence[float], above_hz: float) -> tuple[Transform, float]:
+    """Subtract spikes at a multiple of the supply or at a rate over `above_hz`. Also give that rate, or 0."""
+    signal = transform(trace)
+    length = round(signal.span_s * trace.rate_hz)
+    supplies_bins = np.outer(supplies_hz, SUPPLY_MULTIPLES).ravel() * signal.span_s
+    rate_bins = _rate_bins(signal.bins, length, supplies_bins, above_hz * signal.span_s)
+    if not rate_bins or _is_in_other_comb(signal.bins, rate_bins, above_hz * signal.span_s):
+        return signal, 0.0
+    spikes = _spikes(trace.samples, rate_bins / length)
+    # A defect's even blows may repeat at a folded rate as well, but then they lie between its harmonics.
+    harmonics = signal.size * _sizes(signal.bins, np.arange(rate_bins, len(signal.bins), rate_bins))
+    if harmonics @ harmonics / 2 < LEAST_UNFOLDED * spikes.var():
+        return signal, 0.0
+    return transform(replace(trace, samples=trace.samples - spikes)), rate_bins / signal.span_s
+
+
+def _rate_bins(bins: Bins, length: int, supplies_bins: Samples, above_bins: float) -> float:
+    """Find a rate whose harmonics run on past the Nyquist frequency, and come back down."""
+    sizes = np.abs(bins)
+    width = len(sizes) // BLOCKS
+    peaks = _places(bins, sizes[: width * BLOCKS].reshape(BLOCKS, -1).argmax(axis=1) + width * np.arange(BLOCKS))
+    humming = peaks[:, None] / np.maximum(np.rint(peaks[:, None] / supplies_bins), 1)
+    fast = peaks[:, None] / DIVISORS
+    rates = np.concatenate([humming[np.abs(humming / supplies_bins - 1) < SUPPLY_TOLERANCE], fast[fast > above_bins]])
+    places = rates[:, None] * (2 * np.ceil(length / 4 / rates[:, None]) + FOLDED)
+    rates = rates[_is_clear(sizes, _points(places, length)).sum(axis=1) >= LEAST_FOLDED]
+
+    def explained(rate: float) -> float:
+        points = np.unique(_points(rate * np.arange(1, length / rate + 8), length))
+        return float(np.square(sizes.take(points, mode="clip")).sum())
+
+    refined = [_refined(bins, sizes, length, rate) for rate in {round(rate): rate for rate in rates.tolist()}.values()]
+    powers = {rate: explained(rate) for rate in refined}
+    return min((rate for rate in powers if powers[rate] > 0.95 * max(powers.values())), default=0.0)
+
+
+def _refined(bins: Bins, sizes: NDArray[np.float32], length: int, rate: float) -> float:
+    """Fit the rate to ever higher harmonics, until it places each spike to a small part of a sample."""
+    for top in (length, 4 * length):
+        harmonics = np.arange(1, top / rate + 8)
+        places, points = _folded(rate * harmonics, length), _points(rate * harmonics, length)
+        errors = np.sign(places) * _places(bins, points) - places
+        weights = np.square(sizes.take(points, mode="clip")) * _is_clear(sizes, points) * (np.abs(errors) < 0.7)
+        if weights.any():
+            rate += float(np.average(errors / harmonics, weights=weights * harmonics**2))
+    return rate
+
+
+def _is_in_other_comb(bins: Bins, rate: float, widest_bins: float) -> bool:
+    """Tell whether the highest lines at multiples of a rate belong to a comb of another spacing, such as a defect's."""
+    harmonics, steps = np.arange(rate, len(bins), rate), np.arange(8.0, widest_bins)
+    steps = steps[np.abs(_folded(steps, rate)) > 4]
+    for top in harmonics[np.argsort(_sizes(bins, harmonics))[-2:]]:
+        beside = np.minimum(_sizes(bins, top - steps), _sizes(bins, top + steps))
+        if beside.max(initial=0) > MOST_BESIDE * _sizes(bins, top[None])[0]:
+            return True
+    return False
+
+
+def _sizes(bins: Bins, places: Samples) -> Samples:
+    around = bins.take(np.rint(places).astype(np.intp) + AROUND, mode="clip")
+    return np.asarray(np.linalg.norm(around, axis=0))
+
+
+def _folded(places: Samples, length: float) -> Samples:
+    return np.asarray(places - length * np.rint(places / length))
+
+
+def _points(places: Samples, length: int) -> NDArray[np.intp]:
+    return np.asarray(np.rint(np.abs(_folded(places, length))), np.intp)
+
+
+def _is_clear(sizes: NDArray[np.float32], points: NDArray[np.intp]) -> NDArray[np.bool_]:
+    beside = sizes.take(points[..., None] + BESIDE, mode="clip").mean(axis=-1)
+    return np.asarray(sizes.take(points, mode="clip") > CLEAR * beside + FAINTEST)
+
+
+def _places(bins: Bins, points: NDArray[np.intp]) -> Samples:
+    """Place the lines at these points between the bins (Jacobsen and Kootsookos, 2007, "Fast, accurate frequency
+    estimators")."""
+    below, top, above = bins.take(points + AROUND, mode="clip")
+    return np.asarray(points + np.clip(((below - above) / (2 * top - below - above + 1e-30)).real, -1, 1))
+
+
+def _spikes(samples: Samples, cycles_per_sample: float) -> Samples:
+    """Give the part of the samples that repeats at this rate."""
+    phases = cycles_per_sample * np.arange(len(samples)) % 1
+    runs = np.resize(np.argsort(phases), (math.ceil(len(samples) / RUN), RUN))
+    spikes = np.empty_like(samples)
+    spikes[runs] = _shape(samples[runs], 0)
+    # The gears' tones would blur the shape, so it is learned again without them.
+    rest = scipy.fft.rfft((samples - spikes).astype(np.float32))
+    sizes = np.abs(rest)
+    ranked = (
+        samples - scipy.fft.irfft(rest * (sizes > max(TONE * median(sizes), TONE_SHARE * sizes.max())), len(samples))
+    )[runs]
+    spikes[runs] = _shape(ranked, CLEAR)
+    return spikes
+
+
+def _shape(ranked: Samples, least_errors: float) -> Samples:
+    """Give each run its mean, or two where it holds an edge. A mean within so many standard errors of 0 is 0."""
+    ranked = ranked - np.median(ranked.mean(axis=1))
+    levels, spread = ranked.mean(axis=1, keepdims=True), np.median(ranked.std(axis=1))
+    levels *= np.abs(levels) > least_errors * spread / math.sqrt(RUN)
+    low, high = ranked.min(axis=1, keepdims=True), ranked.max(axis=1, keepdims=True)
+    steps = np.ptp([np.roll(levels, shift) for shift in (-1, 0, 1)], axis=0)
+    edges = np.flatnonzero((steps > spread) & (high - low > 6 * spread))
+    shape = levels.repeat(RUN, axis=1)
+    is_upper = ranked[edges] > (low + high)[edges] / 2
+    upper, lower = (ranked[edges].mean(axis=1, keepdims=True, where=side) for side in (is_upper, ~is_upper))
+    shape[edges] = np.where(is_upper, upper, lower)
+    return np.asarray(shape)
