@@ -13,6 +13,10 @@ _STATOR = (
     "Stop the generator soon, since shorted turns can burn through in hours. To confirm, rule out the current sensors "
     "and the supply's unbalance, and compare the phases' temperatures, resistances and insulation."
 )
+_STATOR_OR_SUPPLY = (
+    "Measure the supply's unbalance first, since without the voltages it cannot be told from shorted turns. If the "
+    "supply is balanced, stop the generator soon, and compare the phases' temperatures, resistances and insulation."
+)
 _UNBALANCE = (
     "Check for ice, blade damage or a lost balance weight, and check the coupling and the air gap. To confirm, see "
     "that the line at once a turn follows the shaft, and grows with its speed."
@@ -38,8 +42,9 @@ def rotor_line_faults(indicators: Iterable[str], *, are_powers: bool = False) ->
 
 def stator_faults(*, allows_for_supply: bool = True) -> tuple[Fault, ...]:
     # Without the voltages, the supply's unbalance is in it too. The 2 % that a grid may have give 25 % at light load.
-    floor, plain, limit = (2.0, 10.0, 10.0) if allows_for_supply else (4.0, 25.0, 15.0)
-    return (Fault("stator_winding", _STATOR, Symptom("negative_sequence", floor=floor, plain=plain), limit=limit),)
+    floor, plain, limit = (2.0, 10.0, 10.0) if allows_for_supply else (4.0, 25.0, 30.0)
+    advice = _STATOR if allows_for_supply else _STATOR_OR_SUPPLY
+    return (Fault("stator_winding", advice, Symptom("negative_sequence", floor=floor, plain=plain), limit=limit),)
 
 
 def tracked_faults(lines: Mapping[str, Order]) -> tuple[Fault, ...]:
