@@ -48,9 +48,10 @@ def findings(history: HistoryReader, times: Range) -> Rows:
     yield FINDING_COLUMNS
     for diagnosis in history.between("diagnoses/", *times):
         for finding in diagnosis["findings"] or [{"level": "normal"}]:
-            evidence, forecast = finding.get("evidence", []), finding.get("forecast") or {}
-            leading = [item for item in evidence if item["indicator"] == forecast.get("indicator")] or evidence or [{}]
-            yield list(map((diagnosis | finding | forecast | leading[0]).get, FINDING_COLUMNS))
+            limit, evidence = finding.get("limit", {}), finding.get("evidence", [])
+            target = finding.get("forecast") or {"indicator": limit.get("indicator"), "limit": limit.get("value")}
+            leading = [item for item in evidence if item["indicator"] == target["indicator"]] or [{}]
+            yield list(map((diagnosis | finding | target | leading[0]).get, FINDING_COLUMNS))
 
 
 def notes(history: HistoryReader, times: Range) -> Rows:

@@ -87,6 +87,9 @@ def test_findings_are_learned_published_kept_and_cleared(plug_in, mosquitto, sub
     with urlopen(f"http://127.0.0.1:{web_port}/metrics") as reply:
         assert b'windedge_finding_level{component="Oil pump",fault="cavitation"} 1.0' in reply.read()
     wait_for(lambda: "outer_race" in windedge("export", "--findings").stdout)
+    *_, row = csv.DictReader(windedge("export", "--findings").stdout.splitlines())
+    assert row["indicator"] == "bearing.outer_amplitude"
+    assert float(row["healthy"]) < min(float(row["value"]), float(row["limit"]))
     daemon.stop(signal.SIGKILL)
     scada.latest("status", lambda status: not status["online"])
 
