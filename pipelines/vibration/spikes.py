@@ -52,8 +52,10 @@ def without_folded_spikes(trace: Trace, supplies_hz: Sequence[float], above_hz: 
 def _rate_bins(bins: Bins, length: int, supplies_bins: Samples, above_bins: float) -> float:
     """Find a rate whose harmonics run on past the Nyquist frequency, and come back down."""
     sizes = np.abs(bins)
-    width = len(sizes) // BLOCKS
-    peaks = _places(bins, sizes[: width * BLOCKS].reshape(BLOCKS, -1).argmax(axis=1) + width * np.arange(BLOCKS))
+    blocks = sizes[: len(sizes) - len(sizes) % BLOCKS].reshape(BLOCKS, -1)
+    if blocks[-2:].max() < TONE * blocks[-2:].mean() + FAINTEST:
+        return 0.0  # there is no line near the Nyquist frequency, as is usual
+    peaks = _places(bins, blocks.argmax(axis=1) + blocks.shape[1] * np.arange(BLOCKS))
     humming = peaks[:, None] / np.maximum(np.rint(peaks[:, None] / supplies_bins), 1)
     fast = peaks[:, None] / DIVISORS
     rates = np.concatenate([humming[np.abs(humming / supplies_bins - 1) < SUPPLY_TOLERANCE], fast[fast > above_bins]])
