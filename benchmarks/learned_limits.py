@@ -30,5 +30,5 @@ def measure() -> Iterator[Figure]:
     plain, later = healthy.model_copy(update={"skew": 0.0}), np.array(values, float)
     unit = f"of {np.isfinite(later).sum()} readings"
     for sigma, most in ((4, None), (6, 0)):
-        yield Figure(f"past {sigma} plain standard deviations", np.sum(later >= plain.limit(sigma)), unit)
-        yield Figure(f"past {sigma}, allowing for skew", np.sum(later >= healthy.limit(sigma)), unit, at_most=most)
+        yield Figure(f"past {sigma} plain standard deviations", int(np.sum(later >= plain.limit(sigma))), unit)
+        yield Figure(f"past {sigma}, allowing for skew", int(np.sum(later >= healthy.limit(sigma))), unit, at_most=most)

@@ -136,6 +136,8 @@ def check_outputs(outputs: Sequence[Path], inputs: Iterable[Path]) -> None:
     for out in outputs:
         if fault := taken.get(out.resolve()):
             raise InputError(f"{out} {fault}")
+        if out.suffix.lower() == ".toml" and out.exists():
+            raise InputError(f"{out} is a configuration, and would be overwritten")
         if out.is_dir() or not out.parent.is_dir():
             raise InputError(f"cannot write {out}: {'it is a folder' if out.is_dir() else 'there is no such folder'}")
         taken[out.resolve()] = "is named for two outputs"

@@ -136,7 +136,8 @@ def emulate_nidaq(config_path: Path | None, fixed: tuple[str, ...], port: int | 
     ports = {name: end[1] for name, end in ends.items() if end and end[0] in ("127.0.0.1", "localhost")}
     port = port or next(iter(ports.values()), NI_PORT)
     with _plugged(lambda: DeviceServer(devices, port), duration) as (_, is_over):
-        lines = [f"# SIMULATED signals. {', '.join(f'{name} is {model}' for name, model in models.items())}."]
+        played = ", ".join(f"{name} is {model}" for name, model in models.items())
+        lines = [f"# SIMULATED signals. {played}, on port {port}. Stop it with Ctrl+C."]
         lines += [f'# In [sources.{n}], set grpc = "127.0.0.1:{port}"' for n in ends if ports.get(n) != port]
         click.echo("\n".join(lines if config_path else [*lines, table]))
         _idle_until(is_over)

@@ -73,11 +73,16 @@ def format_of(path: Path) -> str:
         return "delimited"  # which streams
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _format_of_archive(path)
-    # The rest have no signature.
+    return _format_without_signature(path, head)
+
+
+def _format_without_signature(path: Path, head: bytes) -> str:
     if path.suffix.lower() == ".dat" and (cfg := beside(path, ".cfg")) and re.match(_COMTRADE, _head_of(cfg)):
         return "comtrade"
     if path.suffix.lower() == ".mat" and 0 in head[:4]:
         return "matlab4"
+    if path.suffix.lower() == ".tdms" and 0 in head:
+        raise SourceError("it is named as TDMS, but its start is damaged or missing")
     return "openfast" if _is_openfast(path, head) else "delimited"
 
 

@@ -48,3 +48,18 @@ def test_a_history_is_one_simulation_cut_into_recordings_a_day_apart(windedge):
     days = [TdmsFile.read(path)["stator"]["ia"] for path in sorted(Path().glob("wt-*Z.tdms"))]
     assert np.concatenate([day[:] for day in days]).tolist() == TdmsFile.read("whole.tdms")["stator"]["ia"][:].tolist()
     assert list(np.diff([day.properties["wf_start_time"] for day in days])) == [np.timedelta64(1, "D")] * 2
+
+
+@pytest.mark.parametrize("command", [("simulate", "--duration", 1, "--out"), ("analyze", "run.tdms", "--report")])
+def test_no_output_replaces_the_configuration(windedge, command):
+    windedge("init")
+    windedge("simulate", "--duration", 1, "--out", "run.tdms")
+    assert windedge(*command, "config.toml").exit_code == 2
+    assert windedge("check").exit_code == 0
+
+
+def test_a_recording_whose_start_is_lost_is_called_damaged(windedge):
+    windedge("init")
+    windedge("simulate", "--duration", 1, "--out", "run.tdms")
+    Path("run.tdms").write_bytes(Path("run.tdms").read_bytes()[100:])
+    assert "damaged" in windedge("inspect", "run.tdms").stderr
