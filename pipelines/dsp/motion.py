@@ -54,6 +54,7 @@ class Motion:
     supply_tolerance_hz: float = 0.0
     shaft_tolerance_hz: float = 0.0
     shaft_doubt_hz: float = 0.0  # and how far the shaft's could lie, if nothing bears its speed out
+    is_nominal: bool = False  # a constant speed that no slot line bears out, which may be far from the true one
     follows_gusts: bool = False  # slot lines vouch for the shaft's angle from moment to moment
     speed: str | float = 0.0  # the setting that the rotor's angle came from
 

@@ -8,10 +8,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipelines.base import Withheld
 from pipelines.dsp.amplitudes import CARRIER_BINS, IMAGE, Neighbourhood, neighbourhood
 from pipelines.dsp.arrays import drifts, median
+from pipelines.dsp.baseband import baseband, filter_span_s
 from pipelines.dsp.lines import without
 from pipelines.dsp.motion import Motion, Order
 from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann, power
@@ -22,10 +24,18 @@ LINE_POWER = 15.0  # over the median of a spectrum. Noise passes it in one bin o
 ONE_SIDED = 4.0  # a changing load puts power on both sides of a carrier, within this ratio
 BLADE_PASS_HZ = 1.2  # a signal's mean has no other side, so up to here anything may be the wind's
 SLIP_SHARE, SHAFT_SHARE = 0.6, 2.0  # of the line found. A mechanical line often has neighbours that nobody lists.
+WORKING_SLIP = 0.33  # either way
+NEAR_SHARE, KNOWN_SHARE = 0.035, 0.015  # of the speed, round the line itself and round the others
+FAR_SHARE = 2.0  # of what lies that near to the expected place
+FAR_ONE_SIDED = 6.0  # with the rotor's lag, a ripple of the load is a little lopsided
+DRIVE_TRAIN_HZ = 3.0  # up to here, blades and the shafts' twisting shake the power
+SKIRT = 0.2  # of the supply frequency
 
 
 def astray(trace: Trace, motion: Motion, order: Order, known: Mapping[str, Order]) -> Withheld | None:
     """Withhold a line if a stronger one, which nothing `known` explains, lies where the true speed might put it."""
+    if doubt := far_astray(trace, motion, order, known):
+        return doubt
     if motion.shaft_doubt_hz <= motion.shaft_tolerance_hz or not order.multiples(motion.pole_pairs)[1]:
         return None
     near = neighbourhood(trace, replace(motion, shaft_tolerance_hz=motion.shaft_doubt_hz), order, known)
@@ -42,8 +52,49 @@ def astray(trace: Trace, motion: Motion, order: Order, known: Mapping[str, Order
 
     stray, stray_hz = _strongest(near, left * taper)
     least = max((SLIP_SHARE if order.slip else SHAFT_SHARE) * found, TELLING * _size(trace.samples))
-    if stray <= least:
+    return None if stray <= least else _misplaced(trace, stray_hz)
+
+
+def far_astray(trace: Trace, motion: Motion, order: Order, known: Mapping[str, Order]) -> Withheld | None:
+    """Do as `astray` over the whole working range of slip, if the speed is only a nominal number.
+
+    That range is full of other lines unless the order is a first sideband of a supply harmonic, so no other is tried.
+    """
+    supply_hz, pole_pairs = motion.supply_hz, motion.pole_pairs
+    is_sideband = (abs(order.slip) == 2 and not order.shaft) or (order.supply and abs(order.shaft) == 1)
+    if not (motion.is_nominal and is_sideband and filter_span_s(0, SKIRT * supply_hz) < motion.span_s / 2):
         return None
+    multiple = abs(order.supply + order.shaft / pole_pairs)  # of the supply, at synchronous speed
+    reach_hz = WORKING_SLIP * abs(order.multiples(pole_pairs)[1]) * round(supply_hz) / pole_pairs
+    band = baseband(trace, multiple * supply_hz, reach_hz, reach_hz + SKIRT * round(supply_hz))
+    supply_rad = np.interp(band.times_s, motion.times_s, motion.supply_rad)
+    steady = band.envelopes[0] * np.exp(1j * (2 * np.pi * band.centre_hz * band.times_s - multiple * supply_rad))
+    weights = hann(len(steady))
+    powers = np.abs(np.fft.fft((steady - (0 if order.shaft else weights @ steady)) * weights)) ** 2
+    offsets_hz = np.fft.fftfreq(len(steady), band.times_s[1] - band.times_s[0])
+    places_hz, blur_hz = band.centre_hz + offsets_hz, CARRIER_BINS * offsets_hz[1]
+
+    def round_(line: Order, share: float) -> NDArray[np.bool_]:
+        width_hz = abs(line.multiples(pole_pairs)[1]) * share * motion.shaft_hz + blur_hz
+        return np.asarray(np.abs(places_hz - line.frequency_hz(supply_hz, motion.shaft_hz, pole_pairs)) < width_hz)
+
+    is_inside = (np.abs(offsets_hz) < reach_hz) & (places_hz > DRIVE_TRAIN_HZ) & (places_hz < trace.rate_hz / 2)
+    is_line = is_inside & (powers > LINE_POWER * median(powers[np.abs(offsets_hz) < reach_hz]))
+    is_line &= np.abs(places_hz - supply_hz * np.rint(places_hz / supply_hz)) > blur_hz
+    if multiple and not order.shaft:
+        is_line &= powers > FAR_ONE_SIDED * np.roll(powers[::-1], 1)
+    is_near = round_(order, NEAR_SHARE)
+    found, is_line = powers[is_line & is_near].sum(), is_line & ~is_near
+    once_a_turn = (Order(supply=order.supply, shaft=side) for side in (-1, 1))
+    for line in (*once_a_turn, *known.values()):
+        if line.shaft or line != Order(supply=order.supply, slip=-order.slip):  # the slip's sign may be wrong
+            is_line &= ~round_(line, KNOWN_SHARE)
+    if powers[is_line].sum() <= max(FAR_SHARE**2 * found, HANN_BANDWIDTH_BINS * (TELLING * _size(trace.samples)) ** 2):
+        return None
+    return _misplaced(trace, float(places_hz[np.argmax(powers * is_line)]))
+
+
+def _misplaced(trace: Trace, stray_hz: float) -> Withheld:
     return Withheld(
         f"a line at {stray_hz:.2f} Hz in '{trace.name}' is not where the speed puts it, and no slot line tells the "
         "true speed: check the speed, or vouch for it by setting speed_tolerance_percent"

@@ -106,8 +106,10 @@ class Electrical(Pipeline[PhaseSettings]):
             lines = impedance.harmonic_lines(currents, voltages)
             if fault := wiring.pairing_fault(lines, self.settings, self.machine):
                 return fault
-            if impedance.has_capacitors(impedance.admittances_s(lines)):
+            if impedance.has_capacitors(admittances := impedance.admittances_s(lines)):
                 return None
+            if len(admittances) == 1 and self.machine.rotor == "shorted":
+                return wiring.reactive_fault(apparent_va) or wiring.direction_fault(apparent_va, currents)
         return None if self.machine.rotor == "doubly_fed" else wiring.reactive_fault(apparent_va)
 
 

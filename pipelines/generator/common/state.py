@@ -14,12 +14,13 @@ from pipelines.base import Machine, UnusableError
 from pipelines.dsp.motion import Motion
 from pipelines.dsp.shaft import require_turning, smooth_turns
 from pipelines.dsp.sharing import shared
-from pipelines.generator.common import rotor_current, slot_lines, supply
+from pipelines.generator.common import rotor_current, slot_lines, slot_survey, supply
 from pipelines.window import Samples, Trace, Window
 
 MOTION_RATE_HZ = 200.0
 GRID_TOLERANCE = 0.004  # of the nominal frequency: a public grid stays within this
 SPEED_DOUBT = 0.035  # of the speed: how wrong one may be that nobody vouches for and no line confirms
+TRUSTED_REACH = 0.9 * slot_lines.REACH  # what is found at the edge of a search may be the skirt of a line beyond it
 GREATEST_SLIP = 0.4  # a doubly-fed machine works to about 0.3
 
 TolerancePercent = Annotated[float, Field(ge=0, le=3)]
@@ -52,8 +53,10 @@ def motion_of(
     """
     reference = window[name] if (name := voltage or current) else None
     lead = reference or next(iter(window.values()))
+    speed = window[settings.speed] if isinstance(settings.speed, str) else settings.speed or 0.0
+    is_vouched_for = "speed_tolerance_percent" in settings.model_fields_set
     motion = _motion(
-        window[settings.speed] if isinstance(settings.speed, str) else settings.speed or 0.0,
+        speed,
         settings.speed_tolerance_percent / 100,
         len(lead.samples) / lead.rate_hz,
         reference,
@@ -61,10 +64,10 @@ def motion_of(
         machine,
         from_voltage=bool(voltage),
         are_currents=bool(current),
+        is_nominal=not is_vouched_for and _is_constant(speed),
     )
     if rotor_phase and motion.shaft_doubt_hz:
         motion = rotor_current.refined(motion, window[rotor_phase]) or motion
-    is_vouched_for = "speed_tolerance_percent" in settings.model_fields_set
     return replace(motion, shaft_doubt_hz=0.0) if is_vouched_for else motion
 
 
@@ -72,6 +75,10 @@ def require_working_slip(motion: Motion) -> None:
     """Refuse a speed at which no induction machine works, rather than report the noise where it puts the lines."""
     if abs(motion.mean_slip) > GREATEST_SLIP:
         raise UnusableError(f"a slip of {motion.mean_slip:.2f} is out of range: check the speed and machine.pole_pairs")
+
+
+def _is_constant(speed: Trace | float) -> bool:
+    return not isinstance(speed, Trace) or bool(speed.samples[0] == speed.samples[-1] and np.ptp(speed.samples) == 0)
 
 
 @shared
@@ -85,6 +92,7 @@ def _motion(
     *,
     from_voltage: bool,
     are_currents: bool,
+    is_nominal: bool,
 ) -> Motion:
     steps = 32 + int(span_s * MOTION_RATE_HZ)
     times_s: Samples = np.arange(steps + 1.0) * (span_s / steps)
@@ -106,4 +114,12 @@ def _motion(
     )
     if not witnesses or abs(given.mean_slip) > GREATEST_SLIP:
         return given
-    return slot_lines.refined(given, witnesses, machine, are_currents=are_currents) or given
+    found = slot_lines.refined(given, witnesses, machine, are_currents=are_currents)
+    if not is_nominal:
+        return found or given
+    if found and abs(found.shaft_hz / given.shaft_hz - 1) > TRUSTED_REACH:
+        found = None
+    if found and found.follows_gusts:
+        return found
+    far = slot_survey.relocated(given, witnesses, machine, are_currents=are_currents)
+    return far or replace(found or given, is_nominal=True)

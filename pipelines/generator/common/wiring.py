@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipelines.base import Machine
-from pipelines.generator.common import impedance
+from pipelines.generator.common import impedance, slot_survey
 from pipelines.generator.common.phases import PhaseSettings
+from pipelines.generator.common.spectra import PhaseSpectra
 from pipelines.window import Phasors, Samples
 
 ROOT_3 = math.sqrt(3)
@@ -73,6 +74,23 @@ def reactive_fault(apparent_va: complex) -> str | None:
     return (
         "a machine with this machine.rotor must absorb reactive power, so check the wiring: `voltages` must list "
         "the phases as `currents` does, the currents must count into the machine, and no capacitor may lie behind them"
+    )
+
+
+def direction_fault(apparent_va: complex, currents: PhaseSpectra) -> str | None:
+    """Refuse a power that flows against a shorted rotor's slip.
+
+    With its phases rotated a loaded generator looks just like a motor, and a motor like a generator.
+    """
+    rotated_va = apparent_va * cmath.rect(1, math.copysign(2 * math.pi / 3, apparent_va.real))
+    if (
+        reactive_fault(rotated_va)
+        or slot_survey.slip_sign(currents.sensed[0], currents.supply_hz) * apparent_va.real >= 0
+    ):
+        return None
+    return (
+        f"the slot lines show that the machine {'generates' if apparent_va.real > 0 else 'motors'}, and the power "
+        "does not, so check the wiring: `voltages` must list the phases as `currents` does"
     )
 
 

@@ -43,7 +43,7 @@ def sign_of_converter(found: Asymmetry, motion: Motion, machine: Machine, admitt
         is_plain = follows and found.rotor.leakage_h > 0 and (machine.rotor or size < 2 * impedance.SHORTED_SLIP)
         if not (is_plain or impedance.has_capacitors(admittances_s())):
             return "the stator draws too little reactive power to magnetise the machine"
-    if machine.rotor or follows or size - doubt < impedance.SHORTED_SLIP:
+    if (machine.rotor and not motion.is_nominal) or follows or size - doubt < impedance.SHORTED_SLIP:
         return None
     is_short = impedance.lacks_resistance(admittances_s(), math.copysign(size - doubt, motion.mean_slip))
     return "the rotor has too little resistance for this slip" if is_short else None

@@ -97,9 +97,7 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
         found = Severity(Withheld(no_severity), slow) if no_severity else self._severity(currents, voltages, band, slow)
         values = {"slip": found.motion.mean_slip, "severity": found.percent}
         values |= sidebands.measure(currents, band, pass_share, found)
-        # A severity has weighed whatever else lies in the band.
-        if isinstance(found.percent, Withheld) and found.motion is slow:
-            values |= sidebands.doubts(first, motion)
+        values |= sidebands.doubts(first, motion, found, is_moved=found.motion is not slow)
         shown = partial(sidebands.spectrum, band, len(currents), found.motion)
         return Result(values, spectra=Deferred({"current": shown}))
 

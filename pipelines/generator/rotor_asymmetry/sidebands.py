@@ -8,16 +8,17 @@ from pipelines.dsp.baseband import Baseband
 from pipelines.dsp.lines import CREDIBLE_ERRORS, LineFit, any_phase, fit_line
 from pipelines.dsp.motion import Motion, Order, cycles
 from pipelines.dsp.spectrum import hann
-from pipelines.dsp.strays import TELLING, astray
+from pipelines.dsp.strays import TELLING, astray, far_astray
 from pipelines.evidence import Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.rotor_lines import SIDEBAND, SUPPLY
 from pipelines.generator.common.swing import FAINT, FASTEST_RIPPLE_HZ, LOAD_RIPPLE, swings
-from pipelines.generator.rotor_asymmetry.severity import Severity, too_close
+from pipelines.generator.rotor_asymmetry.severity import ASTRAY, Severity, too_close
 from pipelines.window import Phasors, Trace
 
 LEAST_CYCLES = 2.5  # against the fundamental; a slower line looks like a change of load
 SIZES = ("sideband_db", "sbpf")
+PLACED = (*SIZES, "slip", "sideband_hz")
 OPPOSITE = {"(1+2s)f": Order(supply=1, slip=2)}
 
 
@@ -52,10 +53,15 @@ def measure(currents: list[Trace], band: Baseband, pass_share: float, found: Sev
     return values
 
 
-def doubts(current: Trace, motion: Motion) -> dict[str, Withheld]:
-    """Withhold the sizes if the sideband may lie elsewhere."""
-    doubt = astray(current, motion, SIDEBAND, OPPOSITE)
-    return dict.fromkeys(SIZES, doubt) if doubt else {}
+def doubts(current: Trace, motion: Motion, found: Severity, *, is_moved: bool) -> dict[str, Withheld]:
+    """Withhold all that rests on the speed, if the sideband may lie elsewhere. `is_moved` says that it was found."""
+    if isinstance(found.percent, Withheld):
+        doubt = None if is_moved else astray(current, motion, SIDEBAND, OPPOSITE)
+        doubt = doubt or (found.percent if found.percent.reason == ASTRAY else None)
+        return dict.fromkeys(PLACED, doubt) if doubt else {}
+    # A severity has weighed whatever else lies near.
+    doubt = far_astray(current, motion, SIDEBAND, OPPOSITE)
+    return dict.fromkeys((*PLACED, "severity"), doubt) if doubt else {}
 
 
 def spectrum(band: Baseband, phases: int, motion: Motion) -> Evidence:

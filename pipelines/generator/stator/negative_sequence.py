@@ -17,12 +17,10 @@ HEALTHY_PERCENT = 2.0  # a current that is explained this well is no coincidence
 SHORTED_PERCENT = 5.0  # healthy machines stay below this
 AGREEING_PERCENT = 0.5  # bounds this close are one value, which noise alone may lay across that limit
 LEAST_OWN_SHARE = 0.4  # of a value, that must be left whatever else may be to blame
-GREATEST_UNBALANCE = 0.05  # of a supply
+PLAIN_UNBALANCE, GREATEST_UNBALANCE = 0.004, 0.05  # of a supply
 GREATEST_RESISTOR_SLIP = 0.1
 OPPOSED_SHARE = 0.4  # of the current that the supply should drive: a short seldom cancels so much
-COMPENSATED_SHARE = 0.6  # a bank that is worth having leaves less reactive power than this
 TOLERATED_ERROR = 0.03  # of a harmonic's admittance
-HIDDEN_BANKS = np.linspace(1, 2, 11)  # how far a capacitor bank may have lowered a harmonic's admittance
 
 IMPEDANCE = "set negative_impedance_ohm"
 MASKED = f"the supply's unbalance could hide a short in a machine so little known: {IMPEDANCE}"
@@ -47,7 +45,7 @@ class _Admittances:
 
     candidates_s: Phasors
     is_a_guess: bool = False
-    may_hide_bank: bool = False
+    lone_order: int | None = None  # of the only harmonic, which cannot tell whether there is a capacitor bank
     bank_s: float = 0.0
     error_s: float = 0.0  # how far from a candidate the true one may lie
 
@@ -89,11 +87,15 @@ def own_share_percent(
     if least[best] < HEALTHY_PERCENT and not known.is_a_guess:
         return least[best], most[best]
 
+    seen_s = complex(np.vdot(sensors.negative_v[best], negative_a)) / (power(sensors.negative_v[best]) or 1.0)
     doubt = MASKED if known.is_a_guess else None
     driven_a = np.abs(known.candidates_s).min() * np.linalg.norm(sensors.negative_v[best])
     is_opposed = not (machine.rotor or given_ohm) and np.linalg.norm(negative_a) < OPPOSED_SHARE * driven_a
     if is_opposed or _has_converter(admittances, known.bank_s, slip, machine):
-        least, most = percents(supply_unbalance.with_converter(known.candidates_s))
+        # A guess rests on the working current, which a converter can bring as near to nothing as it likes.
+        is_unbounded = known.is_a_guess and unbalance_v > PLAIN_UNBALANCE**2
+        own_s = np.append(known.candidates_s, seen_s) if is_unbounded else known.candidates_s
+        least, most = percents(supply_unbalance.with_converter(own_s, seen_s))
         doubt = {"doubly_fed": CONVERTER, None: f"{CONVERTER}. If it has none, {IMPEDANCE}"}.get(machine.rotor, MASKED)
     errors = known.error_s * np.linalg.norm(sensors.negative_v, axis=1) * (100 / math.sqrt(power(positive_a)))
     if errors[best] > AGREEING_PERCENT:
@@ -103,11 +105,10 @@ def own_share_percent(
     if least[best] > HEALTHY_PERCENT:
         if least[sensors.possible].min() < min(SHORTED_PERCENT, LEAST_OWN_SHARE * least[best]):
             return Withheld(SENSORS), most[best]
-        if (
-            known.may_hide_bank
-            and percents(np.outer(known.candidates_s, HIDDEN_BANKS).ravel())[0, best] < HEALTHY_PERCENT
-        ):
-            return Withheld(BANK), most[best]
+        if order := known.lone_order:
+            banked_s = supply_unbalance.with_bank(order, admittances, seen_s, slip.value, machine.stator_resistance_ohm)
+            if banked_s.size and percents(banked_s)[0, best] < HEALTHY_PERCENT:
+                return Withheld(BANK), most[best]
     return least[best], most[best]
 
 
@@ -151,8 +152,8 @@ def _from_harmonics(admittances: dict[int, complex], slip: Slip, machine: Machin
         own_s = direction * admittances[order] - 1j * order * bank_s
         found_s = supply_unbalance.from_harmonic(order, own_s, slip.value, machine.stator_resistance_ohm)
         if found_s.size:
-            may_hide_bank = len(harmonics) == 1 and abs(impedance.reactive_share(working_s)) < COMPENSATED_SHARE
-            return _Admittances(direction * (found_s + 1j * bank_s), False, may_hide_bank, direction * bank_s)
+            lone_order = order if len(harmonics) == 1 else None
+            return _Admittances(direction * (found_s + 1j * bank_s), False, lone_order, direction * bank_s)
     return None
 
 

@@ -16,8 +16,11 @@ RATIOS = np.geomspace(2.5, 35, 100)
 LEAST_LEAKAGE = 0.025  # of the magnetising reactance
 LEAST_REACTIVE_SHARE = 0.35  # of its current, in a machine that has no capacitors and no converter
 STATOR_SHARES = np.linspace(0, 0.6, 25)  # of the resistance that a harmonic meets
-# What a converter's current loops may add to the impedance, over its size.
-LOOPS = np.add.outer([0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 100], [-0.15j, 0, 0.2j, 0.5j, 1j, 2j]).ravel()
+# What a converter's current loops may add to the impedance, over its size, fills a wedge. Their gain is a resistance.
+# At twice the supply frequency a delay of 1 ms and the integrator turn it back, so that it cancels some of the leakage.
+LOOP_APEX, LOOP_ANGLES_RAD = -0.15j, np.radians([-45.0, 90.0])
+LOOP_EDGES = LOOP_APEX + np.outer(np.tan(np.linspace(0, 1.56, 30)), np.exp(1j * LOOP_ANGLES_RAD)).ravel()
+BANKS = np.linspace(0.9, 1.4, 21)  # of the bank that a machine without resistance would need
 NONE = np.empty(0, np.complex128)
 
 
@@ -58,10 +61,30 @@ def from_slip(working_s: complex, slip: float, slip_error: float) -> Phasors:
     return np.asarray(1 / impedances_ohm[fits])
 
 
-def with_converter(admittances_s: Phasors) -> Phasors:
-    """Add what a converter could make of these. Its loops oppose the negative sequence, by how much nobody knows."""
+def with_bank(
+    order: int, admittances: dict[int, complex], seen_s: complex, slip: float, stator_ohm: float | None
+) -> Phasors:
+    """Give the admittances nearest to the one seen that a capacitor bank allows, where only one harmonic is known.
+
+    A bank cancels order² times as much of the leakage at the harmonic, so the machine's own may be far greater.
+    """
+    direction = 1 if seen_s.imag < 0 else -1  # not the harmonic's, which a large bank turns round
+    working_s, harmonic_s = direction * admittances[1], direction * admittances[order]
+    needed_s = (order * harmonic_s.imag - direction * seen_s.imag) / (order**2 - 1)
+    if needed_s <= 0 or abs(seen_s) > RATIOS[-1] * abs(working_s - 1j * needed_s):
+        return NONE
+    found = [from_harmonic(order, harmonic_s - 1j * order * b, slip, stator_ohm) + 1j * b for b in needed_s * BANKS]
+    return np.asarray(direction * np.concatenate(found))
+
+
+def with_converter(admittances_s: Phasors, seen_s: complex) -> Phasors:
+    """Add what a converter could make of these: the edges of that range, and the admittance seen if it lies within."""
     impedances_ohm = 1 / admittances_s[:: 1 + len(admittances_s) // 40, None]
-    return np.append(admittances_s, 1 / (impedances_ohm + np.sign(impedances_ohm.imag) * abs(impedances_ohm) * LOOPS))
+    sizes_ohm = np.sign(impedances_ohm.imag) * abs(impedances_ohm)
+    needed_rad = np.angle((1 / (seen_s or 1e-30) - impedances_ohm) / sizes_ohm - LOOP_APEX)
+    is_within = np.any((LOOP_ANGLES_RAD[0] < needed_rad) & (needed_rad < LOOP_ANGLES_RAD[1]))
+    edges_s = 1 / (impedances_ohm + sizes_ohm * LOOP_EDGES).ravel()
+    return np.concatenate([admittances_s, edges_s, [seen_s] if is_within else NONE])
 
 
 def unexplained_a(voltages: Phasors, current: Phasors, admittances_s: Phasors) -> tuple[Samples, Samples]:

@@ -10,17 +10,20 @@ from edge.engine import offline
 from pipelines.generator.common import slot_lines
 from tests.support.induction import PEAK_A, RATE_HZ, SPEEDS, Generator
 from tests.support.signals import noise
+from tests.support.troubles import (
+    ELECTRICAL,
+    FUSION,
+    ON_RESISTORS,
+    ONE_CURRENT,
+    SHORT,
+    STATOR,
+    TRACKER,
+    UNBALANCED,
+    UNITS,
+    rolled,
+    run,
+)
 
-UNITS = {"ia": "A", "va": "V", "power": "W"}
-PHASES = {"currents": CURRENTS, "voltages": VOLTAGES}
-STATOR = {"kind": "stator", "speed": "speed", **PHASES}
-ELECTRICAL = {"kind": "electrical", **PHASES}
-ONE_CURRENT = ROTOR | {"currents": ["ia"], "voltages": []}
-TRACKER = {"kind": "tracker", "signal": "ia", "speed": "speed", "lines": {"f1": {"supply": 1, "slip": -2}}}
-FUSION = {"kind": "rotor_fusion", "signals": {"current": "ia"}, "speed": "speed"}
-UNBALANCED = {-1: 0.015 * np.exp(1j), -5: 0.015, 7: -0.008j}
-SHORT = 0.12 * np.exp(2j)
-ON_RESISTORS = {"slip": -0.04, "gust": 0.15}
 MACHINES = {
     "shorted, with blade-pass ripple on 2sf": {"ripple": 0.08},
     "on resistors": ON_RESISTORS,
@@ -37,21 +40,8 @@ DOUBLY_FED = {
 }
 
 
-def run(generator, pipeline, window_s=8, speed="right", change=dict, **machine):
-    signals = generator.record(window_s)
-    signals |= {"speed": SPEEDS[speed](signals["speed"])}
-    signals |= {"power": sum(signals[i] * signals[v] for i, v in zip(CURRENTS, VOLTAGES, strict=True))}
-    signals |= change(signals)
-    options = {"rate_hz": RATE_HZ, "units": UNITS, "machine": generator.machine | machine}
-    return analyse(signals, pipeline | {"window_s": window_s}, **options)[0]
-
-
 def gains(*factors):
     return lambda signals: {name: factor * signals[name] for name, factor in zip(VOLTAGES, factors, strict=True)}
-
-
-def rolled(shift):
-    return lambda signals: {name: signals[VOLTAGES[n - shift]] for n, name in enumerate(VOLTAGES)}
 
 
 def between_lines(signals):
