@@ -38,6 +38,7 @@ LEAST_TURNS = 5  # with fewer, the sidebands run into one another
 MOST_BLUR = 0.3  # of the centre line's power
 SLIGHT_BLUR = 0.003  # from which the mesh is followed a second time,
 STRONG = 1e4  # if it stands this far over the noise
+LOST = 1.2  # a centre line that then gains this much had been lost for a while
 MARGIN_ORDERS = 1.5
 
 
@@ -104,9 +105,9 @@ class Gear(Pipeline[GearSettings]):
         if (top_hz := self._band[1] * given.range_hz[1]) >= signal.highest_hz:
             return withheld(f"the sample rate of '{trace.name}' is too low to hold {top_hz:.4g} Hz")
         rotation, doubt = self._true_rotation(signal, given, settings.reach(window))
-        rotation, comb = self._sharpest(signal, rotation)
+        rotation, comb, is_blurred = self._sharpest(signal, rotation)
         centre, sidebands = comb.powers[settings.sidebands], np.delete(comb.powers, settings.sidebands)
-        if comb.blur > MOST_BLUR * max(centre, sidebands.max()):
+        if is_blurred:
             return withheld("the mesh line is blurred: the speed moves in a way that neither it nor `speed` shows")
         # The noise is taken off, but the result stays above 0 by about its own uncertainty.
         excess = sidebands.sum() - len(sidebands) * comb.noise
@@ -120,16 +121,19 @@ class Gear(Pipeline[GearSettings]):
         evidence = partial(self._evidence, signal.below(1.1 * self._band[1] * rotation.range_hz[1]), rotation)
         return Result(values | levels(trace), doubt=doubt, spectra=Deferred({"sidebands": evidence}))
 
-    def _sharpest(self, signal: Transform, rotation: Rotation) -> tuple[Rotation, Comb]:
-        """Fit the lines. A strong mesh that is blurred was lost in a gust, and is followed once more."""
+    def _sharpest(self, signal: Transform, rotation: Rotation) -> tuple[Rotation, Comb, bool]:
+        """Fit the lines, and tell whether they stay blurred. A strong mesh that a gust has blurred is followed anew."""
         comb = fit_comb(signal, rotation, self._orders)
         highest = comb.powers.max()
-        if comb.blur <= (SLIGHT_BLUR if highest > STRONG * comb.noise else MOST_BLUR) * highest:
-            return rotation, comb
+        if comb.blur <= (SLIGHT_BLUR if highest > STRONG * comb.noise else MOST_BLUR / 2) * highest:
+            return rotation, comb, False
         followed = in_hard_gusts(signal, rotation, self._mesh_orders)
         sharper = fit_comb(signal, followed, self._orders)
-        is_better = sharper.powers[self.settings.sidebands] > max(highest, STRONG * sharper.noise)
-        return (followed, sharper) if is_better else (rotation, comb)
+        if (centre := sharper.powers[self.settings.sidebands]) <= max(highest, STRONG * sharper.noise):
+            return rotation, comb, comb.blur > MOST_BLUR * highest
+        # What is left of the gust raises humps of its own, which may drown the sidebands.
+        is_drowned = centre > LOST * highest and sharper.drowned > (sharper.powers.sum() - centre) / 2
+        return followed, sharper, is_drowned or sharper.blur > MOST_BLUR / 2 * centre
 
     def _true_rotation(self, signal: Transform, given: Rotation, reach: float) -> tuple[Rotation, str | None]:
         """Give the gear's angle, and any doubt about it."""

@@ -27,6 +27,7 @@ class Comb(NamedTuple):
     powers: Samples  # of each line, with its noise
     noise: float  # in one line
     blur: float  # what lies just beside the middle line, and so would be in it if the angle were right
+    drowned: float  # what was left out of the lines, because they hardly stand over a hump
 
 
 def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
@@ -71,14 +72,16 @@ def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
         if len(waves) == len(orders) + 1:
             is_steady = np.vdot(rest, rest).real < STEADY_SHARE * np.vdot(first_rest, first_rest).real
     lines = np.abs(sizes[1 : len(orders) - 1]).astype(np.float64) ** 2
+    drowned = 0.0
     if explained is not None and not is_steady:
         # Tones that were fitted to a bearing's ragged harmonics can only have added to a line, and their hump is none.
         lines = np.minimum(lines, alone[1:-1] ** 2)
         humps = beside(first_rest, slice(1, len(orders) - 1))
         humps = median(humps[:, np.r_[2:6, -5:-1] % humps.shape[1]]) / math.log(2)
-        lines = np.where((humps > HUMP * noise) & (lines < HUMP * humps), np.minimum(lines, noise), lines)
+        kept = np.where((humps > HUMP * noise) & (lines < HUMP * humps), np.minimum(lines, noise), lines)
+        lines, drowned = kept, float((lines - kept).sum())
     gain = signal.size**2
-    return Comb(gain * lines, gain * noise, gain * blur)
+    return Comb(gain * lines, gain * noise, gain * blur, gain * drowned)
 
 
 def _fit(waves: Bins, band: Bins) -> tuple[Bins, Bins]:
