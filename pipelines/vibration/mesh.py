@@ -25,6 +25,18 @@ def mesh_angle(
     """Follow the mesh harmonics at these orders, the watched one first. Give None if they cannot be told."""
     if not (lines := _lines(signal, given, orders)):
         return None
+    found = _likeliest(lines, given, reach, supplies_hz)
+    if found and reach > FAR and _clear(found) == 1:
+        # Far from a nominal speed, another harmonic of the mesh may lie in the place of the one that was found.
+        order = lines[int(found.heights.argmax())].order
+        for scale in (order / line.order for line in lines if 0 < abs(order / line.order - 1) < reach):
+            if _clear(other := lock(lines, found.rotation.scaled(scale))) > 1:
+                return other
+    return found
+
+
+def _likeliest(lines: Sequence[Line], given: Rotation, reach: float, supplies_hz: Sequence[float]) -> Lock | None:
+    signal, orders = lines[0].signal, [line.order for line in lines]
     as_given = at_given = lock(lines, given)
     if at_given.powers[0] > 0.7 * _power_near(lines[0], given, min(reach, FAR)):
         moved_rad = 2 * np.pi * orders[0] * np.ptp(at_given.rotation.turns - given.turns)

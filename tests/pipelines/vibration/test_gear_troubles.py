@@ -26,7 +26,7 @@ def test_a_wrong_speed_changes_no_value(rpm, teeth, side, error):
     assert values["mesh_hz"] == pytest.approx(teeth * drive.speed().mean() / 60, rel=0.001)
 
 
-@pytest.mark.parametrize("rpm", [1300, 1680, 1890])
+@pytest.mark.parametrize("rpm", [1200, 1300, 1680, 1890])
 def test_a_nominal_speed_is_put_right_by_the_mesh(rpm):
     drive = Drive(rpm, duration_s=1.28)
     x, power = meshing(drive, 25, 0.2)
