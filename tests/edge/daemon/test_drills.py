@@ -70,7 +70,7 @@ def test_a_full_disk(scada, mosquitto, run_daemon):
         "cannot be written"
         in scada.latest("health", lambda health: not health["outbox"]["durable"])["outbox"]["problem"]
     )
-    assert scada.next(READINGS)["stream"] != stream
+    assert scada.fresh(READINGS)["stream"] != stream  # what was salvaged keeps its own
     assert daemon.stop() == 0
 
     scada.latest("status", lambda status: not status["online"])
@@ -89,7 +89,7 @@ def test_a_corrupt_store(scada, mosquitto, run_daemon):
         store.write(b"\xff" * 40_000)
     run_daemon(mosquitto.port, rig=RIG)
     scada.latest("health", lambda health: "corrupt" in (health["outbox"]["problem"] or ""))
-    assert scada.next(READINGS)["stream"] != stream
+    assert scada.fresh(READINGS)["stream"] != stream  # what was salvaged keeps its own
     assert Path("data/store.sqlite.corrupt").exists()
 
 
