@@ -70,7 +70,7 @@ def test_a_full_disk(scada, mosquitto, run_daemon):
         "cannot be written"
         in scada.latest("health", lambda health: not health["outbox"]["durable"])["outbox"]["problem"]
     )
-    assert scada.fresh(READINGS)["stream"] != stream  # what was salvaged keeps its own
+    assert scada.fresh(READINGS)["stream"] != stream
     assert daemon.stop() == 0
 
     scada.latest("status", lambda status: not status["online"])
