@@ -12,7 +12,7 @@ test: .venv/dev.done $(DECODER)/node_modules
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
 
 test-install: .venv/dev.done
-	$(BIN)/pytest -m install -n 3
+	$(BIN)/pytest -m install -n 4
 
 lint: .venv/dev.done
 	$(BIN)/ruff check .

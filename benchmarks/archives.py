@@ -15,7 +15,7 @@ import psutil
 from benchmarks.figures import Figure, sized
 from benchmarks.processes import free_port, is_listening, wait_for
 
-SNAPSHOTS = sized(10_000, quick=30)
+SNAPSHOTS = sized(10_000, quick=100)
 FARM_SNAPSHOTS = 100 * 365  # one a day from each turbine
 RIG = """
 [sources.housing]
@@ -95,11 +95,12 @@ def measure() -> Iterator[Figure]:
         with contextlib.closing(DaskCluster(Path(elsewhere))) as cluster:
             for workers in ("one worker", "two workers"):
                 cluster.add_worker()
-                few = SNAPSHOTS // 10  # this run also lets the new worker import what it needs
-                _, few_mb, _ = _analyze(folder, few, "--scheduler", cluster.address)
+                _analyze(folder, 4, "--scheduler", cluster.address)  # the new worker imports what it needs
+                few = SNAPSHOTS // 10
+                few_s, few_mb, _ = _analyze(folder, few, "--scheduler", cluster.address)
                 took_s, peak_mb, printed = _analyze(folder, SNAPSHOTS, "--scheduler", cluster.address)
                 yield Figure(f"{workers}: time", took_s, "s")
                 yield Figure(f"{workers}: output is the local run's", printed == expected, "", at_least=1)
                 yield Figure(f"{workers}: client's memory over that for a tenth", peak_mb / few_mb, "x", at_most=1.25)
-                year_min = took_s / SNAPSHOTS * FARM_SNAPSHOTS / 60
+                year_min = (took_s - few_s) / (SNAPSHOTS - few) * FARM_SNAPSHOTS / 60  # without the start-up
                 yield Figure(f"{workers}: a year of 100 turbines, at one snapshot a day", year_min, "min")

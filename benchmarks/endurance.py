@@ -12,7 +12,7 @@ LOOP_S = 30
 
 
 def measure() -> list[Figure]:
-    hours = sized(24, quick=0.2)
+    hours = sized(24, quick=0.1)
     with ProcessPoolExecutor(1) as elsewhere:  # or what the simulator leaves on the heap would count as the engine's
         player = Player(elsewhere.submit(signals, LOOP_S, speed_rpm=1560).result(), LOOP_S, PIPELINES)
     process, resident_mb = psutil.Process(), []

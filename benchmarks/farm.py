@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, sized
 from benchmarks.processes import (
     SHIPPED,
     Daemon,
@@ -37,13 +37,13 @@ from edge.outputs.mqtt.publisher import Publisher
 from edge.storage.outbox import Outbox
 from edge.storage.store import encode
 
-NODES = 200
+NODES = sized(200, quick=20)
 # Readings a second from each node: the field turbine's 1.5 rounded up, and ten pipelines once a second.
 FIELD_PER_S, RIG_PER_S = 2, 10
 HEALTH_EVERY_S = 2
-DURATION_S = 20
+DURATION_S = sized(20, quick=3)
 WORKERS = 2  # processes that share the nodes
-CONNECTING_S = 15.0
+CONNECTING_S = sized(15.0, quick=4.0)
 PATIENCE_S = 60.0
 
 
