@@ -24,6 +24,7 @@ LINE_POWER = 15.0  # over the median of a spectrum. Noise passes it in one bin o
 ONE_SIDED = 4.0  # a changing load puts power on both sides of a carrier, within this ratio
 BLADE_PASS_HZ = 1.2  # a signal's mean has no other side, so up to here anything may be the wind's
 SLIP_SHARE, SHAFT_SHARE = 0.6, 2.0  # of the line found. A mechanical line often has neighbours that nobody lists.
+STEADY_SLIP = 0.2  # its range over its mean
 WORKING_SLIP = 0.33  # either way
 NEAR_SHARE, KNOWN_SHARE = 0.035, 0.015  # of the speed, round the line itself and round the others
 FAR_SHARE = 2.0  # of what lies that near to the expected place
@@ -109,7 +110,12 @@ def _own_terms(near: Neighbourhood, weighted: Phasors, tolerance_hz: float) -> P
     tolerance_hz = min([tolerance_hz, *(near.closest_hz(other) / 4 for other in near.neighbours)])  # as a fit's search
     offset_hz = offsets_hz[np.argmax(matches * (np.abs(offsets_hz) <= tolerance_hz))]
     line = np.exp(1j * (near.angle_rad + 2 * np.pi * offset_hz * times_s))
-    terms = [line, line * near.motion.slip]
+    # Where the slip hardly changes, a term in it would only soak up an error in the speed's gusts.
+    terms = (
+        [line]
+        if np.ptp(near.motion.slip) < STEADY_SLIP * abs(near.motion.mean_slip)
+        else [line, line * near.motion.slip]
+    )
     if any(other.name == IMAGE for other in near.neighbours):
         terms.append(line.conj() * np.exp(-4j * np.pi * near.centre_hz * times_s))
     return np.array(terms)

@@ -138,7 +138,9 @@ def _roughly(motion: Motion, ahead_hz: float, count: int) -> Motion | None:
     if abs(ahead_hz) < error_hz * motion.pole_pairs:
         return None
     rotor_rad = motion.rotor_rad + 2 * np.pi * ahead_hz * motion.times_s
-    return replace(motion, rotor_rad=rotor_rad, shaft_tolerance_hz=error_hz, shaft_doubt_hz=2 * error_hz)
+    # Nothing bears out the given gusts, which may be late.
+    gusts_hz = float(np.ptp(motion.coarse.slip)) * motion.supply_hz / motion.pole_pairs
+    return replace(motion, rotor_rad=rotor_rad, shaft_tolerance_hz=error_hz, shaft_doubt_hz=2 * error_hz + gusts_hz / 2)
 
 
 def _vetted(rows: Phasors, given: Motion, found: Motion, gearing: float, trace: Trace, main: int) -> Samples | None:
