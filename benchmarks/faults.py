@@ -33,6 +33,8 @@ from edge.storage.blocks import utc_s
 from edge.storage.latest import LatestReader
 from edge.storage.layout import FILE_NAME
 
+assert sys.platform == "linux", "only there can a running process be given a full disk"
+
 FAULTS = sized(500, quick=6)
 PAUSE_S = (0.1, 1.5)  # from one fault to the next
 LASTING_S = (0.1, 4.0)  # a lock is waited out for 2 s, so about half of them send the store to memory

@@ -66,17 +66,19 @@ class SerialLink:
             raise SourceError(f"cannot open {port}: a device server is socket://... or rfc2217://...", "port")
         self._is_socket = scheme == "socket"
         options: dict[str, Any] = {} if scheme == "rfc2217" else {"write_timeout": 1}  # which RFC 2217 refuses
+        refusals: tuple[type[Exception], ...] = (*PORT_ERRORS, TypeError, KeyError)  # the last two for a bad address
         try:
             # Without the lock, two readers would each get some of the bytes.
             self._port = serial.serial_for_url(
                 port, baud, parity=parity[0].upper(), timeout=WAIT_S, exclusive=True, **options
             )
-        except (*PORT_ERRORS, TypeError, KeyError) as error:  # pyserial's ways of refusing a malformed address
+        except refusals as error:
             cause = 'it should end in "host:port"' if isinstance(error, TypeError | KeyError) else _advice(error)
             raise SourceError(f"cannot open {port}: {cause}", "port") from None
-        # On Linux this cuts the 16 ms for which an FTDI adapter holds each reply. Other ports lack it or refuse it.
-        with contextlib.suppress(*PORT_ERRORS, AttributeError, NotImplementedError):
-            self._port.set_low_latency_mode(True)
+        if sys.platform == "linux":
+            # This cuts the 16 ms for which an FTDI adapter holds each reply. Other ports lack it or refuse it.
+            with contextlib.suppress(*PORT_ERRORS, AttributeError, NotImplementedError):
+                self._port.set_low_latency_mode(True)
 
     def send(self, data: bytes) -> None:
         with self._in_use():

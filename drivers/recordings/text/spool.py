@@ -3,7 +3,7 @@
 import tempfile
 from array import array
 from bisect import bisect_right
-from io import BufferedRandom
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Spool:
     def __init__(self, width: int) -> None:
         self._width = width
         self._held: list[Samples] = []  # the first blocks stay in memory
-        self._file: BufferedRandom | None = None
+        self._file: Any = None  # a temporary file, whose type differs on Windows
         self._edges = array("q", [0])  # the first row of each block, and the end
 
     @property
