@@ -111,4 +111,10 @@ def _due_s(finding: Finding | None) -> float:
 
 
 def _shown(concern: Concern) -> dict[str, str | None]:
-    return {key: getattr(concern, key) for key in ("state", "kind", "text", "since", "handling")}
+    return {
+        "state": concern.state,
+        "kind": concern.kind,
+        "text": concern.text,
+        "since": concern.since,
+        "handling": concern.handling,
+    }
