@@ -41,7 +41,8 @@ class Search:
                 found["cage"] = self._under(found, best["cage"])
                 self._take(spacing)
                 continue
-            if not parts[part].may_be_lone and (spacing := self._denser_comb(best[part])):
+            carrier = best.get("cage") if part == "ball" else None
+            if not parts[part].may_be_lone and (spacing := self._denser_comb(best[part], carrier)):
                 self._take(spacing)
                 continue
             if part == "cage" and "ball" in best and self._carries(best["ball"], best["cage"]):
@@ -85,7 +86,7 @@ class Search:
         least = max(2 * DENSE_HEIGHT, 0 if rival is cage else 10 ** (rival.db / 10) / 50)
         return float(orders[0]) if np.mean(self._heights(cage, orders) > least) >= 0.85 else None
 
-    def _denser_comb(self, family: Family) -> float | None:
+    def _denser_comb(self, family: Family, cage: Family | None) -> float | None:
         """Give the spacing of a comb of which the family is only every nth line: a slower shaft's, or a rattle's."""
         points = self._spectra.index(family.order * HARMONICS[:3])
         seen = self._spectra.heights[family.band, points[~self._scene.is_blind[points]]]
@@ -98,6 +99,8 @@ class Search:
             spacing, steps = family.order / n, np.arange(1, 3 * n)
             if self._scene.knows_shaft and abs(spacing - 1) < 0.08:
                 continue  # `WholeOrders` tells the shaft's comb from an inner race's sidebands
+            if cage and cage.db >= CLEAR_DB and abs(math.remainder(spacing, cage.order)) < self._spectra.bin:
+                continue  # these are a ball's own sidebands, at multiples of the rate at which the cage carries it
             if np.mean(self._heights(family, spacing * steps[steps % n > 0]) > least) > 0.64:
                 return float(spacing)
         return None
