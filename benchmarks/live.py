@@ -125,7 +125,7 @@ def _run(rig: str, count: int) -> tuple[list[Period], Fields]:
 
 
 def _replayed() -> list[Period]:
-    """A replay delivers a window's last sample as it falls due, whereas NI's driver waits for its block to fill."""
+    """A replay delivers a window's last sample as it falls due, and so ends every pipeline's window at once."""
     duration_s = SETTLING_S + PERIOD_S + 5
     with tempfile.TemporaryDirectory() as folder:
         tables = Document.find(write_rig(Path(folder), signals(duration_s, speed_rpm=1560), duration_s)).tables

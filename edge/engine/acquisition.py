@@ -92,9 +92,11 @@ class Acquisition:
     def _pace(self, block: Block) -> None:
         """Release a recording's or a simulator's samples as a device would."""
         size = max(1, round(BLOCK_S * self.feed.rate_hz))
-        for start in range(0, block.samples.shape[1], size):
-            piece = block.samples[:, start : start + size]
+        rest = block.samples
+        while rest.shape[1]:
             index = self.feed.ring.head if self._next is None else self._next
+            count = size - index % size  # on a fixed grid, so that a usual window's last sample ends a piece
+            piece, rest = rest[:, :count], rest[:, count:]
             if self._stopping.wait((index + piece.shape[1]) / self.feed.rate_hz - self._clock.now_s()):
                 return
             self._store(Block(piece, block.reason))
