@@ -1,6 +1,9 @@
 """The shaft's angle, from a `speed` setting."""
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import AfterValidator, PositiveFloat
 
 from pipelines.base import UnusableError
 from pipelines.window import Samples, Trace, Window
@@ -9,6 +12,15 @@ STANDSTILL = "standstill: the shaft does not turn, or the speed signal has faile
 STANDSTILL_RPM = 1.0  # even the largest rotors work several times as fast
 SMOOTH_RATE_HZ = 100.0
 HOLDS_S = (0.08, 2.5)  # a speed that stays put for longer is steady, and its steps are real
+
+
+def _rising(range_rpm: tuple[float, float]) -> tuple[float, float]:
+    if range_rpm[0] >= range_rpm[1]:
+        raise ValueError("should be a lower speed, then a higher one")
+    return range_rpm
+
+
+RangeRpm = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_rising)]
 
 
 def shaft_turns(window: Window, speed: str | float, times_s: Samples) -> Samples:

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat
 
 from pipelines import base
 from pipelines.base import Indicator, Input, Machine, Pipeline, PipelineSettings, Result, SettingError, Signal
@@ -15,6 +15,7 @@ from pipelines.deferred import Deferred
 from pipelines.dsp.following import CALM, GUSTY, Line, Lock, frame_s, lock, ridges
 from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation, given_rotation
+from pipelines.dsp.shaft import RangeRpm
 from pipelines.dsp.transform import Transform, transform
 from pipelines.evidence import Cursor, Evidence
 from pipelines.vibration.accelerometer import require_working
@@ -40,19 +41,12 @@ SIGNAL_RATE_HZ = 100.0
 class VibrationSpeedSettings(PipelineSettings):
     signal: str
     """An accelerometer."""
-    range_rpm: tuple[PositiveFloat, PositiveFloat]
+    range_rpm: RangeRpm
     """The lowest and the highest speed to look for."""
     orders: list[PositiveFloat] | None = Field(None, min_length=1, max_length=32)
     """Lines that the shaft is known to make, such as its gears' meshes. Any may be weak. Unset, the orders 1 to 6."""
     window_s: float = Field(2.0, gt=0)
     """The length of signal behind each reading."""
-
-    @field_validator("range_rpm")
-    @classmethod
-    def _rising(cls, range_rpm: tuple[float, float]) -> tuple[float, float]:
-        if range_rpm[0] >= range_rpm[1]:
-            raise ValueError("should be a lower speed, then a higher one")
-        return range_rpm
 
 
 class _Course(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field
 
 from pipelines.base import (
     Indicator,
@@ -19,6 +19,7 @@ from pipelines.base import (
     UnusableError,
 )
 from pipelines.dsp.baseband import Baseband, demodulate
+from pipelines.dsp.shaft import RangeRpm
 from pipelines.generator.common import supply
 from pipelines.generator.common.phases import PhaseNames
 from pipelines.generator.sensorless_speed.slot_path import SlotPath, follow
@@ -38,19 +39,12 @@ NO_LINES = (
 class SensorlessSettings(PipelineSettings):
     currents: PhaseNames = Field(min_length=1)
     """One to three line currents."""
-    range_rpm: tuple[PositiveFloat, PositiveFloat]
+    range_rpm: RangeRpm
     """The lowest and the highest speed to look for."""
     rotor_slots: int | None = Field(None, ge=6)
     """A cage's number of bars. Defaults to `machine.rotor_slots`, or else a wound rotor's six belts per pole pair."""
     window_s: float = Field(2.0, gt=0)
     """The length of signal behind each reading."""
-
-    @field_validator("range_rpm")
-    @classmethod
-    def _rising(cls, range_rpm: tuple[float, float]) -> tuple[float, float]:
-        if range_rpm[0] >= range_rpm[1]:
-            raise ValueError("should be a lower speed, then a higher one")
-        return range_rpm
 
 
 class SensorlessSpeed(Pipeline[SensorlessSettings]):
