@@ -15,7 +15,14 @@ export const SIDEBAND = / ([-+]\d+) × (\w+)$/; // as in "inner +2 × shaft", wh
 const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor(share * values.length)];
 const greatest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
 
-export const axisTitle = (axis) => (axis === "order" ? "Shaft order" : "Frequency, Hz");
+export const frequencyAxis = (axis, low, high) => ({
+  title: axis === "order" ? "Shaft order" : "Frequency, Hz",
+  range: [low, high],
+  exponentformat: "none",
+  showgrid: false,
+  ticks: "outside",
+  tickcolor: colour("rule"),
+});
 export const needsLog = ({ amplitudes, cursors }) =>
   cursors.some((cursor) => cursor.kind === "carrier") || greatest(amplitudes) > WIDE_RATIO * quantile(amplitudes, 0.5);
 export const extent = ({ start, step, amplitudes }) => [start, start + step * (amplitudes.length - 1)];
@@ -61,14 +68,7 @@ export function spectrumFigure({ shown, healthy, cursors, isLog }, { width, rang
           fillcolor: colour("shade"),
         }),
     ].filter(Boolean),
-    x: {
-      title: axisTitle(shown.axis),
-      range: [low, high],
-      exponentformat: "none",
-      showgrid: false,
-      ticks: "outside",
-      tickcolor: colour("rule"),
-    },
+    x: frequencyAxis(shown.axis, low, high),
     y: { title: shown.unit ? `${shown.unit} peak` : "Peak amplitude", ...scale.axis },
     layout: { annotations, margin },
   };

@@ -1,6 +1,6 @@
 // The figure of many spectra, one behind another. They are equally far apart, whatever the time between them.
 import { colour } from "./chart.js";
-import { axisTitle, extent, labels } from "./spectrum.js";
+import { extent, frequencyAxis, labels } from "./spectrum.js";
 import { exactly, isDated } from "./times.js";
 
 const MISSING = 255;
@@ -60,14 +60,7 @@ export function waterfallFigure({ series, shown, cursors, isLog }, { width, heig
   return {
     label: `Waterfall of ${rows.length} spectra, from ${exactly(timesS[0])} to ${exactly(timesS.at(-1))}.`,
     traces,
-    x: {
-      title: axisTitle(shown.axis),
-      range: [low, high],
-      exponentformat: "none",
-      showgrid: false,
-      ticks: "outside",
-      tickcolor: colour("rule"),
-    },
+    x: frequencyAxis(shown.axis, low, high),
     y: {
       range: [-0.02 * rows.length, rows.length - 0.8 + Math.max(0.8, height(sorted.at(-1)))],
       showgrid: false,
