@@ -117,20 +117,23 @@ class Diagnostician:
 
     def _keep_spectra(self, reading: Reading, utc_s: float) -> None:
         name, bin_ = reading.pipeline, self.diagnosis.bin_of(reading)
-        kept = [KeptSpectrum(name, key, bin_, False, utc_s, evidence) for key, evidence in reading.spectra.items()]
+
+        def drawn(key: str) -> KeptSpectrum:
+            return KeptSpectrum(name, key, bin_, False, utc_s, reading.spectra[key])
+
         every_s = min(max(SPECTRA_SHARE * reading.t, SPECTRA_AT_FIRST_S), spectra.EVERY_S)
         if reading.t - self._spectra_s.get(name, -math.inf) >= every_s:
             self._spectra_s[name] = reading.t
-            self._batch.spectra.extend(kept)
+            self._batch.spectra.extend(map(drawn, reading.spectra))
         is_diagnosed = self._config.diagnosis.enabled and self._config.plans[name].pipeline.faults
         if is_diagnosed and not self.diagnosis.was_judged(name):
             return
         if self._monitor.is_clear(name) and (not is_diagnosed or self.diagnosis.is_healthy(name)):
-            self._keep_healthy(reading, kept)
+            self._keep_healthy(reading, bin_, drawn)
         else:
             self._candidates.pop(name, None)
 
-    def _keep_healthy(self, reading: Reading, kept: list[KeptSpectrum]) -> None:
+    def _keep_healthy(self, reading: Reading, bin_: str, drawn: Callable[[str], KeptSpectrum]) -> None:
         """A window in which a fault begins may still pass for healthy, so each waits for a wholly later one."""
         name = reading.pipeline
         held_s, held = self._candidates.get(name, (-math.inf, []))
@@ -141,7 +144,7 @@ class Diagnostician:
         if held:
             self._batch.keep({HEALTHY + name: saved | {"kept": known}})
             self._batch.spectra.extend(one._replace(is_healthy=True) for one in held)
-        new = [one for one in kept if [one.name, one.bin] not in known and len(known) < MOST_HEALTHY]
+        new = [drawn(key) for key in reading.spectra if [key, bin_] not in known and len(known) < MOST_HEALTHY]
         self._candidates[name] = reading.t if new else -math.inf, new
 
     def _forget_spectra(self, plan: Plan) -> None:

@@ -18,6 +18,7 @@ from benchmarks.rig import configure
 from edge.condition.monitor import Monitor
 from edge.daemon.diagnostician import Diagnostician
 from edge.storage.history import HistoryReader
+from pipelines.deferred import Deferred
 from pipelines.evidence import Evidence
 from tests.support.processes import free_port
 
@@ -129,3 +130,16 @@ def test_a_window_in_which_a_fault_begins_is_not_kept_as_healthy():
         diagnostician.take(replace(reading(outer=line, speed=rpm), t=t, spectra=spectra), START_S + t)
     assert diagnostician.problem is None
     assert [kept.time_s for kept in batch.spectra if kept.is_healthy] == [START_S]
+
+
+def test_a_spectrum_is_drawn_only_to_be_kept():
+    table = {"kind": "bearing", "signal": "x", "speed": 1800, "orders": ORDERS, "window_s": 1}
+    config = configure({"x": np.zeros(1)}, {"bearing": table}, 25_600)
+    batch = Mock(saved={}, spectra=[])
+    batch.keep = batch.saved.update
+    diagnostician = Diagnostician(config, Monitor(config, {}, {}), batch, lambda topic, message: None)
+    diagnostician.configure(config, START_S)
+    draw = Mock(return_value=Evidence("", "Hz", 0, 1, np.ones(4, np.float32), "g"))
+    for t in range(20):
+        diagnostician.take(replace(reading(outer=0, speed=1800), t=t, spectra=Deferred({"a": draw})), START_S + t)
+    assert draw.call_count == len({kept.time_s for kept in batch.spectra}) < 10
