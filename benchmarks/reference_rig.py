@@ -21,10 +21,10 @@ from edge.commands.cli import main
 from edge.config.document import Document
 from edge.config.loading import load
 from edge.engine import Engine, offline
+from edge.engine.acquisition import BLOCK_S
 from pipelines.base import Result
 from pipelines.window import Window
 
-BLOCK_S = 0.025
 SHORT_S, LONG_S = 12, sized(72, quick=42)
 ROUNDS = sized(9, quick=3)
 WIND = {"speed_rpm": 1560, "turbulence_rpm": 40}

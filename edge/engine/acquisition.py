@@ -12,7 +12,7 @@ from edge.engine.feed import Feed
 
 log = logging.getLogger(__name__)
 
-BLOCK_S = 0.025
+BLOCK_S = 0.02  # of a paced source; every default window ends with one
 SILENCE_S = 2.0  # after this long without a block, a source's samples count as lost
 OPENING_S = 5.0  # the same, for its first block: a chassis takes seconds to start
 STEADY_S = 5.0  # a source that ran this long has recovered, so its back-off starts again

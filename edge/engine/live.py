@@ -1,9 +1,8 @@
 """Driving the engine in real time. Each source and each pipeline has a thread, so none can stop another."""
 
-import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from edge.config.rig import Config
@@ -12,20 +11,23 @@ from edge.engine.acquisition import Acquisition
 from edge.engine.clock import RunClock
 from edge.engine.reading import Reading
 from edge.engine.stage import Stage
+from edge.engine.turns import Turns
 
 STALL_S = 5.0
 JOIN_S = 2.0
-PATIENCE_S = 0.1
 
 
 class _Worker:
     """The thread of one stage."""
 
-    def __init__(self, stage: Stage, turn: threading.Lock, on_reading: Callable[[Reading], None]) -> None:
-        self.stage, self._turn, self._on_reading = stage, turn, on_reading
+    def __init__(
+        self, stage: Stage, on_reading: Callable[[Reading], None], on_idle: Callable[["_Worker"], None]
+    ) -> None:
+        self.stage, self._on_reading, self._on_idle = stage, on_reading, on_idle
         self.waker = threading.Event()
         self.is_reported_stalled = False
         self.cost_s = 0.0  # of its latest reading
+        self.pause_s = 0.0  # before its turn
         self._is_stopping = False
         self.thread = threading.Thread(target=self._work, name=f"pipeline {stage.plan.name}", daemon=True)
 
@@ -33,31 +35,27 @@ class _Worker:
         self._is_stopping = True
         self.waker.set()
 
+    @property
+    def is_ready(self) -> bool:
+        """Tell whether it sleeps, and has work."""
+        return not self._is_stopping and not self.waker.is_set() and self.stage.is_ready
+
     def is_stalled(self, now_s: float) -> bool:
         plan = self.stage.plan
         return now_s - self.stage.due_s > plan.reach_s - plan.window_s + STALL_S
 
     def _work(self) -> None:
         while not self._is_stopping:
-            with self._in_turn():
-                self.waker.clear()
-                start_s = time.thread_time()
-                while not self._is_stopping and (reading := self.stage.step()):
-                    self.is_reported_stalled = False
-                    self._on_reading(reading)
-                    self.cost_s, start_s = time.thread_time() - start_s, time.thread_time()
+            time.sleep(self.pause_s)
+            start_s = time.thread_time()
+            while not self._is_stopping and (reading := self.stage.step()):
+                self.is_reported_stalled = False
+                self._on_reading(reading)
+                self.cost_s, start_s = time.thread_time() - start_s, time.thread_time()
+            self.waker.clear()
+            self._on_idle(self)
             if not self._is_stopping:
                 self.waker.wait()
-
-    @contextlib.contextmanager
-    def _in_turn(self) -> Iterator[None]:
-        """Threads that fight for the interpreter all finish late, so they queue. None waits long for a slow one."""
-        has_turn = self._turn.acquire(timeout=PATIENCE_S)
-        try:
-            yield
-        finally:
-            if has_turn:
-                self._turn.release()
 
 
 class LiveEngine:
@@ -66,7 +64,7 @@ class LiveEngine:
         self.engine = Engine(config)
         self.clock = RunClock()
         self._on_reading = on_reading
-        self._turn = threading.Lock()
+        self._turns = Turns()
         self._acquisitions: dict[str, Acquisition] = {}
         self._workers: dict[str, _Worker] = {}
 
@@ -79,7 +77,7 @@ class LiveEngine:
             if name not in self._acquisitions
         }
         workers = {
-            name: _Worker(s, self._turn, self._pass_on)
+            name: _Worker(s, self._pass_on, self._rest)
             for name, s in engine.stages.items()
             if name not in self._workers
         }
@@ -139,10 +137,10 @@ class LiveEngine:
         worker = self._workers.get(reading.pipeline)
         if worker and worker.thread is threading.current_thread():  # and not one that was abandoned
             self._on_reading(reading)
-            self._wake()  # for those that wait on its derived signals
+
+    def _rest(self, worker: _Worker) -> None:
+        self._turns.give_back(worker)
+        self._wake()  # also those that wait on its derived signals
 
     def _wake(self) -> None:
-        """They take their turns in about this order, so a quick reading does not wait for a slow one."""
-        ready = [worker for worker in self._workers.values() if worker.stage.may_be_ready]
-        for worker in sorted(ready, key=lambda worker: worker.cost_s):
-            worker.waker.set()
+        self._turns.ask([worker for worker in self._workers.values() if worker.is_ready])

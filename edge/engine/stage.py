@@ -81,9 +81,9 @@ class Stage:
         return self._lead.clock.run_s(self._end_s)
 
     @property
-    def may_be_ready(self) -> bool:
-        """A quick look, to save waking the stage's thread for every block."""
-        return self._lead.ring.head >= round(self._end_s * self._lead.rate_hz)
+    def is_ready(self) -> bool:
+        """Whether all samples of the next window are in. Any thread may ask, and mostly the first look settles it."""
+        return self._lead.ring.head >= round(self._end_s * self._lead.rate_hz) and self._spans() is not None
 
     @property
     def _start_s(self) -> float:
