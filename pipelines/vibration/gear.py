@@ -104,11 +104,14 @@ class Gear(Pipeline[GearSettings]):
             return withheld(f"the window holds {given.count:.1f} turns of the gear, and needs {LEAST_TURNS}")
         if (top_hz := self._band[1] * given.range_hz[1]) >= signal.highest_hz:
             return withheld(f"the sample rate of '{trace.name}' is too low to hold {top_hz:.4g} Hz")
-        rotation, doubt = self._true_rotation(signal, given, settings.reach(window))
+        rotation, doubt = self._true_rotation(signal, given, reach := settings.reach(window))
         rotation, comb, is_blurred = self._sharpest(signal, rotation)
         centre, sidebands = comb.powers[settings.sidebands], np.delete(comb.powers, settings.sidebands)
         if is_blurred:
             return withheld("the mesh line is blurred: the speed moves in a way that neither it nor `speed` shows")
+        if comb.stranger and reach == SIGNAL_REACH:  # at a constant speed, no window could tell
+            line = f"the sidebands are one line, at {comb.stranger * rotation.mean_hz:.4g} Hz"
+            doubt = doubt or f"{line}, and the speed is too steady to tell it from a converter's tone"
         # The noise is taken off, but the result stays above 0 by about its own uncertainty.
         excess = sidebands.sum() - len(sidebands) * comb.noise
         power = (excess + math.hypot(excess, 2 * math.sqrt(len(sidebands)) * comb.noise)) / 2

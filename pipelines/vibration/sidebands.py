@@ -19,6 +19,10 @@ LEAST_APART = 0.1  # the share of a tone that the lines do not explain; with les
 STEADY_SHARE = 0.2  # of what the lines leave: a tone that leaves less of it is a true one
 HUMP = 5.0  # a rise of the noise round a line, and what the line must stand over it
 PADDING = 8
+SCALLOP = 0.01  # of a tone's power: the most that is lost between the padded bins
+LONE = 2.0  # in power, by which a line outweighs all other sidebands. A damaged tooth makes a family on both sides
+SLIGHT = 0.005  # of the middle line's power: less changes no verdict
+FOLLOWS = 6.0  # times the noise, by which a line that moves with the shaft must fit better than one that stays put
 
 
 class Comb(NamedTuple):
@@ -28,6 +32,7 @@ class Comb(NamedTuple):
     noise: float  # in one line
     blur: float  # what lies just beside the middle line, and so would be in it if the angle were right
     drowned: float  # what was left out of the lines, because they hardly stand over a hump
+    stranger: float | None  # the order of a lone line that a steady tone would explain as well
 
 
 def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
@@ -46,7 +51,7 @@ def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
         return np.asarray(np.abs(scipy.fft.fft(rows * roots, PADDING * count)) ** 2)
 
     sizes, rest = _fit(waves, band)
-    alone, first_rest, powers = np.abs(sizes), rest, spectrum(rest)
+    alone, first_rest, powers = sizes, rest, spectrum(rest)
     noise = float(median(powers[:: PADDING // 2])) / math.log(2) + FAINTEST**2
     is_near = np.abs(scipy.fft.fftfreq(len(steps), 1 / len(steps))) < 0.4 * rotation.count
 
@@ -75,13 +80,27 @@ def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
     drowned = 0.0
     if explained is not None and not is_steady:
         # Tones that were fitted to a bearing's ragged harmonics can only have added to a line, and their hump is none.
-        lines = np.minimum(lines, alone[1:-1] ** 2)
+        lines = np.minimum(lines, np.abs(alone[1:-1]) ** 2)
         humps = beside(first_rest, slice(1, len(orders) - 1))
         humps = median(humps[:, np.r_[2:6, -5:-1] % humps.shape[1]]) / math.log(2)
         kept = np.where((humps > HUMP * noise) & (lines < HUMP * humps), np.minimum(lines, noise), lines)
         lines, drowned = kept, float((lines - kept).sum())
+    stranger = None
+    if row := _lone_row(lines, noise):
+        as_tone = spectrum(first_rest + alone[row] * waves[row]).max()
+        if (1 - SCALLOP) * abs(alone[row]) ** 2 < as_tone + FOLLOWS * noise:
+            stranger = float(orders[row])
     gain = signal.size**2
-    return Comb(gain * lines, gain * noise, gain * blur, gain * drowned)
+    return Comb(gain * lines, gain * noise, gain * blur, gain * drowned, stranger)
+
+
+def _lone_row(lines: Samples, noise: float) -> int | None:
+    """Give the row of the fit, which has one more at each end, that holds most of the sidebands' power."""
+    sidebands, middle = lines.copy(), len(lines) // 2
+    sidebands[middle] = 0
+    top = int(sidebands.argmax())
+    least = max(LONE * (sidebands.sum() - lines[top]), TONE_CLEAR * noise, SLIGHT * lines[middle])
+    return top + 1 if lines[top] > least and top != middle else None
 
 
 def _fit(waves: Bins, band: Bins) -> tuple[Bins, Bins]:

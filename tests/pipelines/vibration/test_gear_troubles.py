@@ -42,6 +42,20 @@ def test_a_converters_tone_that_a_sideband_passes_over_is_left_out_and_the_sideb
     assert drive.reading(x, kind="gear", teeth=29).values["sideband_power"] == pytest.approx(power, rel=0.25)
 
 
+@pytest.mark.parametrize("gust", [0.0001, 0.0005, 0.001, 0.002])
+def test_a_tone_that_a_sideband_hardly_leaves_is_not_passed_off_as_one(gust):
+    drive = Drive(1500, gust=gust, duration_s=1.28)
+    x, power = meshing(drive, 29, 0.12)
+    found = drive.reading(x + drive.tone(2, 60 * drive.speed().mean() / 60), kind="gear", teeth=29)
+    assert "converter's tone" in (found.reason or "") or found.values["sideband_power"] < 2 * power
+
+
+def test_a_lone_sideband_that_follows_the_shaft_is_one():
+    drive = Drive(1500, gust=0.005, duration_s=1.28)
+    found = drive.reading(meshing(drive, 29, 0)[0] + drive.lines({60: 2}), kind="gear", teeth=29)
+    assert (found.quality, found.values["sideband_power"]) == ("good", pytest.approx(4, rel=0.05))
+
+
 def test_slight_wear_stands_clear_of_the_worst_healthy_window():
     def powers(side):
         drive = Drive(duration_s=12.8)
