@@ -23,7 +23,16 @@ from pipelines.vibration.families import WANDER
 from pipelines.vibration.faults import bearing_faults
 from pipelines.vibration.geometry import Geometry, Orders
 from pipelines.vibration.hum import supplies_hz
-from pipelines.vibration.rotating import FAR, INPUTS, SPEED_ERROR, RotatingSettings, level_indicators, levels, squared
+from pipelines.vibration.rotating import (
+    FAR,
+    INPUTS,
+    SIGNAL_REACH,
+    SPEED_ERROR,
+    RotatingSettings,
+    level_indicators,
+    levels,
+    squared,
+)
 from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Sought
 from pipelines.vibration.spikes import without_folded_spikes
 from pipelines.window import Window
@@ -120,11 +129,11 @@ class Bearing(Pipeline[BearingSettings]):
             hpf = self._hpf(signal, rotation, plain, SPEED_ERROR)[0]
             return Result(dict.fromkeys(self.indicators, narrow) | hpf | given)
 
-        top = top_order(self._highest, self._slip + min(reach, FAR), rotation.count)
         signal, spikes_hz = without_folded_spikes(trace, supplies, 2 * fault_hz)
-        bands = envelopes(signal, settings.band_hz, fault_hz, top * rotation.range_hz[1], supplies)
-        parts = self._sought(rotation, width_hz)
-        defects = find_defects(bands, rotation, parts, top, self._hpf_top(SPEED_ERROR), reach, supplies)
+        bands, defects = self._search(signal, rotation, reach, width_hz)
+        if not defects.doubt and abs(defects.rotation.count / rotation.count - 1) > SIGNAL_REACH:
+            # The bands are laid out for a speed, and no value should depend on what the nominal one is.
+            bands, defects = self._search(signal, defects.rotation, reach, width_hz)
         hpf, spectra = self._hpf(signal, defects.rotation, defects.scene.plain, defects.speed_error)
         band = max(defects.families.values(), key=lambda family: family.db).band
         values: Values = dict(zip(("band_low_hz", "band_high_hz"), bands.bands_hz[band], strict=True))
@@ -133,6 +142,15 @@ class Bearing(Pipeline[BearingSettings]):
             values |= self._part_values(part, bands, defects, spike_rates_hz)
         spectra = self._envelope_evidence(bands, defects, band) | spectra
         return Result(values | hpf | given, doubt=defects.doubt, spectra=Deferred(spectra))
+
+    def _search(
+        self, signal: Transform, rotation: Rotation, reach: float, width_hz: float
+    ) -> tuple[Envelopes, Defects]:
+        supplies, highest_hz = supplies_hz(self.machine), rotation.range_hz[1]
+        top = top_order(self._highest, self._slip + min(reach, FAR), rotation.count)
+        bands = envelopes(signal, self.settings.band_hz, self._highest * highest_hz, top * highest_hz, supplies)
+        parts = self._sought(rotation, width_hz)
+        return bands, find_defects(bands, rotation, parts, top, self._hpf_top(SPEED_ERROR), reach, supplies)
 
     def _sought(self, rotation: Rotation, width_hz: float) -> dict[str, Sought]:
         return {

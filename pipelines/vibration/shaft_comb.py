@@ -16,6 +16,7 @@ LEAST_TURNS = 8
 CLEAR = 32.0  # a line's power over the floor, from which it is believed alone
 FAINT = 12.0  # the same, where another line has said exactly where to look
 NEAR = 0.035  # of the given speed: a line further off than this needs more to speak for it
+NEAR_WEIGHT, CERTAIN_WEIGHT = 2.0, 1.5  # of the evidence for rival speeds
 HARMONICS = (2, 3, 4)
 NEIGHBOURS = np.array([[-2], [-1], [1], [2]])
 ACROSS = np.linspace(-1, 1, 5)[:, None]
@@ -81,7 +82,8 @@ def shaft_scale(
             evidence = sum(math.log(peak.height) for _, peak in comb) + math.log(max(shaking, 1))
             is_certain = shaking > 2 * max(close) and len({n for n, peak in lines if peak.height >= CLEAR}) > 1
             scale = Scale(value, sum(weights) ** -0.5, is_confirmed, is_certain)
-            scales.append((evidence * (2 if abs(value - 1) < NEAR else 1), scale))
+            weight = (NEAR_WEIGHT if abs(value - 1) < NEAR else 1) * (CERTAIN_WEIGHT if is_certain else 1)
+            scales.append((weight * evidence, scale))
     return max(scales)[1] if scales else None
 
 

@@ -31,7 +31,17 @@ def test_an_outer_race_that_runs_to_failure_is_named_and_grows(public_data, rate
     assert readings[-1].values["outer_amplitude"] > 10 * readings[0].values["outer_amplitude"]
 
 
-@pytest.mark.parametrize(("number", "percent"), [(130, -5.3), (130, 5.8), (130, -16), (315, 5.7), (105, 11.3)])
+@pytest.mark.parametrize(
+    ("number", "percent"), [(130, -5.3), (130, 5.8), (130, -16), (315, 5.7), (315, 9), (105, 11.3)]
+)
 def test_a_nominal_speed_is_not_put_right_by_the_defects_own_lines(public_data, number, percent):
     readings = case_western(public_data, number, speed_percent=percent)
     assert {named(reading) for reading in readings} == {CLEAR[number].part}
+
+
+@pytest.mark.parametrize("percent", [-15, 13])
+def test_a_faint_records_values_do_not_depend_on_the_nominal_speed(public_data, percent):
+    pairs = zip(case_western(public_data, 119, speed_percent=percent), case_western(public_data, 119), strict=True)
+    for nominal, true in pairs:
+        assert named(nominal) is None
+        assert nominal.values["outer_amplitude"] == pytest.approx(true.values["outer_amplitude"], rel=0.1)
