@@ -45,6 +45,7 @@ LEAST_CYCLES = 8  # of a line in the window
 LINE_WIDTH = 1.2  # a band shows a defect's line if it is this many times as wide as the line's frequency,
 FAMILY_WIDTH = 2.5  # and its harmonics from this width
 HIDDEN_BINS = 8.0  # a line that the speed moves by less may be taken for hum
+OVER_HUM_DB = NAMED_DB + 4  # hum swells too smoothly to score more
 PARTS = {"outer": "outer race", "inner": "inner race", "ball": "rolling element", "cage": "cage"}
 
 
@@ -83,7 +84,7 @@ class Bearing(Pipeline[BearingSettings]):
         signal = signals[settings.signal]
         if settings.band_hz and not 0 <= settings.band_hz[0] < settings.band_hz[1] <= signal.rate_hz / 2:
             raise SettingError("band_hz", f"should be [low, high], from 0 up to {signal.rate_hz / 2:g} Hz")
-        self._unit = signal.unit
+        self._unit, self._supplies_hz = signal.unit, supplies_hz(machine)
 
         def unless_given(part: str) -> str | None:
             return None if part in self._orders else f"needs orders.{part}"
@@ -113,7 +114,7 @@ class Bearing(Pipeline[BearingSettings]):
         return lines
 
     def process(self, window: Window) -> Result:
-        settings, supplies = self.settings, supplies_hz(self.machine)
+        settings, supplies = self.settings, self._supplies_hz
         trace, rotation, reach = window[settings.signal], settings.rotation(window), settings.reach(window)
         require_working(trace, self._unit, supplies, shaft_hz=rotation.mean_hz)
         signal = transform(trace)
@@ -146,7 +147,7 @@ class Bearing(Pipeline[BearingSettings]):
     def _search(
         self, signal: Transform, rotation: Rotation, reach: float, width_hz: float
     ) -> tuple[Envelopes, Defects]:
-        supplies, highest_hz = supplies_hz(self.machine), rotation.range_hz[1]
+        supplies, highest_hz = self._supplies_hz, rotation.range_hz[1]
         top = top_order(self._highest, self._slip + min(reach, FAR), rotation.count)
         bands = envelopes(signal, self.settings.band_hz, self._highest * highest_hz, top * highest_hz, supplies)
         parts = self._sought(rotation, width_hz)
@@ -171,6 +172,9 @@ class Bearing(Pipeline[BearingSettings]):
         if family.db < NAMED_DB and (spike_hz := self._spikes_hiding(part, defects, spike_rates_hz)):
             reason = f"spikes at {spike_hz:.4g} Hz keep time with the supply, and would hide a damaged {PARTS[part]}"
             return dict.fromkeys(names, Withheld(reason))
+        if self._may_be_hum(part, defects):
+            reason = f"the faint lines of a damaged {PARTS[part]} would lie on the supply's multiples, as hum does"
+            return dict.fromkeys(names, Withheld(reason))
         # An inner race that is struck a whole number of times a turn makes the same comb as a knock does.
         order = self._orders[part][0]
         is_whole = part == "inner" and abs(round(order) / order - 1) <= self._slip + defects.speed_error
@@ -183,13 +187,25 @@ class Bearing(Pipeline[BearingSettings]):
         power = np.where(family.is_own[:AMPLITUDE_HARMONICS], powers, noise).sum()
         return dict(zip(names, (family.db, bands.amplitude_gain(0) * math.sqrt(power)), strict=True))
 
+    def _may_be_hum(self, part: str, defects: Defects) -> bool:
+        """Tell whether hum could have made a faint family, or has kept one from being named."""
+        family, scene = defects.families[part], defects.scene
+        if any(other.db >= NAMED_DB for other in defects.families.values() if other is not family):
+            return False
+        if not CLEAR_DB <= family.db < OVER_HUM_DB or not _is_too_steady(defects.rotation, family.order):
+            return part == defects.humming
+        if family.db < NAMED_DB and scene.is_blind[scene.spectra.index(family.order * HARMONICS[:1])].any():
+            return True
+        # Among a loud comb's lines, hum may go unrecognised.
+        return part == defects.humming or (scene.comb.is_loud() and defects.lies_on_hum(family, self._supplies_hz))
+
     def _spikes_hiding(self, part: str, defects: Defects, rates_hz: list[float]) -> float | None:
         """Give the rate of spikes under which a part's whole family could lie, at a speed too steady to tell."""
         rotation = defects.rotation
         for spike_hz in rates_hz:
             for order in self._orders[part]:
                 is_near = abs(spike_hz / (order * rotation.mean_hz) - 1) <= self._slip + defects.speed_error
-                if is_near and order * np.ptp(rotation.range_hz) * rotation.span_s < HIDDEN_BINS:
+                if is_near and _is_too_steady(rotation, order):
                     return spike_hz
         return None
 
@@ -227,6 +243,10 @@ class Bearing(Pipeline[BearingSettings]):
         parts = {"outer": Marked(float(orders[0]), "outer_race", len(orders))}
         evidence = drawn_later("Vibration", spectrum, 0, signal.size, self._unit, rotation.mean_hz, parts)
         return {"hpf": signal.size**2 * spectrum.line_powers(0, orders, 0.001 * high).sum()}, {"vibration": evidence}
+
+
+def _is_too_steady(rotation: Rotation, order: float) -> bool:
+    return bool(order * np.ptp(rotation.range_hz) * rotation.span_s < HIDDEN_BINS)
 
 
 def _too_few_turns(rotation: Rotation, order: float) -> Withheld:

@@ -31,6 +31,10 @@ class Defects:
     families: dict[str, Family]
     speed_error: float  # that was allowed for, as a share
     doubt: str | None = None
+    humming: str | None = None  # a part whose family may be there, on the supply's multiples
+
+    def lies_on_hum(self, family: Family, supplies_hz: Sequence[float]) -> bool:
+        return is_hum(family.order * self.rotation.mean_hz, 0, supplies_hz)
 
     @property
     def clearest(self) -> tuple[str, Family]:
@@ -77,15 +81,11 @@ def find_defects(
     found = _at_likeliest_speed(searcher(spectra), scale, reach)
     if found.clearest[1].db < NAMED_DB and not found.doubt and found.scene.comb.is_loud():
         calmer = _at_likeliest_speed(searcher(envelopes.spectra(rotation, top, limited=True)), scale, reach)
-        return calmer if _stands_apart(calmer, supplies_hz) else found
+        # Limiting distorts the comb and hum, so only a family that lies clear of both is believed.
+        part, family = calmer.clearest
+        if family.db >= NAMED_DB and abs(family.order - round(family.order)) > SWAY:
+            return replace(found, humming=part) if calmer.lies_on_hum(family, supplies_hz) else calmer
     return found
-
-
-def _stands_apart(found: Defects, supplies_hz: Sequence[float]) -> bool:
-    """Tell whether a part is named by lines that lie clear of the comb and of hum. Limiting distorts both."""
-    family = found.clearest[1]
-    is_humming = is_hum(family.order * found.rotation.mean_hz, 0, supplies_hz)
-    return family.db >= NAMED_DB and abs(family.order - round(family.order)) > SWAY and not is_humming
 
 
 def _at_likeliest_speed(search: Searcher, scale: Scale | None, reach: float) -> Defects:

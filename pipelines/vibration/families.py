@@ -11,6 +11,7 @@ from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Family, Pl
 from pipelines.window import Samples
 
 SIDEBANDS = np.array([-2.0, -1.0, 1.0, 2.0])
+CLUSTER, CLUSTER_HEIGHT = np.arange(-2.0, 3.0), 8.0  # noise seldom gives most of these steps such a height
 WANDER = 0.005  # of a line's order: how far uneven slip spreads it
 DENSE_LEAD = 3.2  # in power, by which a family must stand over a denser comb that it would be part of
 DENSE_HEIGHT = 5.3  # of most of that comb's lines
@@ -32,6 +33,8 @@ class Search:
         found: dict[str, Family] = {}
         for rounds_left in range(2 * len(parts), -1, -1):
             best = {p: family for p, family in places.best(self._is_taken, self._ceilings).items() if p not in found}
+            if "ball" in best and "cage" in best:
+                best["ball"] = self._with_carrier(best["ball"], best["cage"], parts["ball"])
             # A damaged race or ball beats at the cage's rate too, so the cage has only what they leave.
             named = [part for part in best if part != "cage" and best[part].db >= NAMED_DB]
             part = max(named or best, key=lambda part: best[part].db, default="")
@@ -45,8 +48,6 @@ class Search:
             if not parts[part].may_be_lone and (spacing := self._denser_comb(best[part], carrier)):
                 self._take(spacing)
                 continue
-            if part == "cage" and "ball" in best and self._carries(best["ball"], best["cage"]):
-                part, best["ball"] = "ball", replace(best["ball"], db=best["cage"].db)
             rivals = [p for p in best if abs(best[p].order - best[part].order) < LOBE_BINS * self._spectra.bin]
             part = max(rivals, key=lambda p: self._claim(parts[p], best[part]))
             found[part] = self._under(found, best[part])
@@ -72,10 +73,21 @@ class Search:
         places = np.add.outer(family.order * HARMONICS[:2], sought.sideband_order * SIDEBANDS)
         return float(np.log(np.maximum(self._heights(family, places) / 6, 1)).sum()) - distance
 
-    def _carries(self, ball: Family, cage: Family) -> bool:
-        """Tell whether the cage's line is only a damaged ball's, whose own lines drown in their sidebands."""
-        sidebands = self._heights(ball, ball.order + cage.order * SIDEBANDS)
-        return ball.db >= CLEAR_DB - 2 and bool(np.sort(sidebands)[1] > 4)
+    def _with_carrier(self, ball: Family, cage: Family, sought: Sought) -> Family:
+        """Count the cage's line for a damaged ball whose own harmonics drown in their sidebands.
+
+        The sign is a cluster of lines one cage order apart, which rises again after the cage's harmonics have died.
+        """
+        if ball.db >= NAMED_DB or cage.db < CLEAR_DB - 2:
+            return ball
+        shares = np.linspace(-1, 1, 2 * math.ceil(sought.tolerance * max(sought.orders) / self._spectra.step) + 1)
+        middles = np.outer(sought.orders, 1 + sought.tolerance * shares).ravel()
+        clusters = np.sort(self._heights(cage, np.add.outer(middles, cage.order * CLUSTER)))[:, len(CLUSTER) // 2]
+        gap = np.median(self._heights(cage, cage.order * CAGE_HARMONICS[4:7]))
+        if clusters.max() < max(CLUSTER_HEIGHT, DENSE_LEAD * gap):
+            return ball
+        order = ball.order if ball.db >= CLEAR_DB else float(middles[clusters.argmax()])
+        return replace(ball, order=order, db=10 * math.log10(10 ** (ball.db / 10) + 10 ** (cage.db / 10)))
 
     def _cage_strikes(self, cage: Family, rival: Family) -> float | None:
         """Give the order of a cage whose harmonics run on without a gap. Other parts' lines are then among them."""
@@ -99,8 +111,12 @@ class Search:
             spacing, steps = family.order / n, np.arange(1, 3 * n)
             if self._scene.knows_shaft and abs(spacing - 1) < 0.08:
                 continue  # `WholeOrders` tells the shaft's comb from an inner race's sidebands
-            if cage and cage.db >= CLEAR_DB and abs(math.remainder(spacing, cage.order)) < self._spectra.bin:
-                continue  # these are a ball's own sidebands, at multiples of the rate at which the cage carries it
+            if (
+                cage
+                and cage.db >= CLEAR_DB
+                and (n == 2 or abs(math.remainder(spacing, cage.order)) < self._spectra.bin)
+            ):
+                continue  # this is the ball's spin, or its sidebands at multiples of the rate at which it is carried
             if np.mean(self._heights(family, spacing * steps[steps % n > 0]) > least) > 0.64:
                 return float(spacing)
         return None

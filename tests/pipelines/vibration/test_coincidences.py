@@ -1,0 +1,20 @@
+"""Cells of the turbine matrix in which lines fall together by chance. The simulator's own truth judges them."""
+
+import pytest
+
+from benchmarks.turbine_matrix.cases import Case
+from benchmarks.turbine_matrix.judging import judge
+
+CELLS = {
+    "a tone on a sideband, among a ball's lines": ("converter tone", "ball_damage", 85945),
+    "a ball's harmonics drown in their sidebands": ("several at once", "ball_damage", 212543),
+    "a ball shows its spin too": ("speed high", "ball_damage", 292221),
+    "a ball on the hum, under knocks": ("loose mount", "ball_damage", 32),
+    "hum among a damaged tooth's lines": ("hum on a race's line", "tooth_damage", 11),
+    "hum takes a faint race's first line": ("hum on a race's line", "outer_race_damage", 12),
+}
+
+
+@pytest.mark.parametrize("name", CELLS)
+def test_no_verdict_is_wrong(name):
+    assert [cell for cell in judge(Case("gearbox", *CELLS[name])) if cell.outcome == "wrong"] == []
