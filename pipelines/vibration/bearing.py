@@ -172,6 +172,9 @@ class Bearing(Pipeline[BearingSettings]):
         if family.db < NAMED_DB and (spike_hz := self._spikes_hiding(part, defects, spike_rates_hz)):
             reason = f"spikes at {spike_hz:.4g} Hz keep time with the supply, and would hide a damaged {PARTS[part]}"
             return dict.fromkeys(names, Withheld(reason))
+        if part == defects.veiled:
+            reason = f"something knocks in time with the shaft, and may drown a damaged {PARTS[part]}'s faint lines"
+            return dict.fromkeys(names, Withheld(reason))
         if self._may_be_hum(part, defects):
             reason = f"the faint lines of a damaged {PARTS[part]} would lie on the supply's multiples, as hum does"
             return dict.fromkeys(names, Withheld(reason))
@@ -193,11 +196,11 @@ class Bearing(Pipeline[BearingSettings]):
         if any(other.db >= NAMED_DB for other in defects.families.values() if other is not family):
             return False
         if not CLEAR_DB <= family.db < OVER_HUM_DB or not _is_too_steady(defects.rotation, family.order):
-            return part == defects.humming
+            return False
         if family.db < NAMED_DB and scene.is_blind[scene.spectra.index(family.order * HARMONICS[:1])].any():
             return True
         # Among a loud comb's lines, hum may go unrecognised.
-        return part == defects.humming or (scene.comb.is_loud() and defects.lies_on_hum(family, self._supplies_hz))
+        return scene.comb.is_loud() and defects.lies_on_hum(family, self._supplies_hz)
 
     def _spikes_hiding(self, part: str, defects: Defects, rates_hz: list[float]) -> float | None:
         """Give the rate of spikes under which a part's whole family could lie, at a speed too steady to tell."""

@@ -31,7 +31,7 @@ class Defects:
     families: dict[str, Family]
     speed_error: float  # that was allowed for, as a share
     doubt: str | None = None
-    humming: str | None = None  # a part whose family may be there, on the supply's multiples
+    veiled: str | None = None  # a part whose family shows between knocks, but not well enough to be named
 
     def lies_on_hum(self, family: Family, supplies_hz: Sequence[float]) -> bool:
         return is_hum(family.order * self.rotation.mean_hz, 0, supplies_hz)
@@ -83,8 +83,9 @@ def find_defects(
         calmer = _at_likeliest_speed(searcher(envelopes.spectra(rotation, top, limited=True)), scale, reach)
         # Limiting distorts the comb and hum, so only a family that lies clear of both is believed.
         part, family = calmer.clearest
-        if family.db >= NAMED_DB and abs(family.order - round(family.order)) > SWAY:
-            return replace(found, humming=part) if calmer.lies_on_hum(family, supplies_hz) else calmer
+        if family.db >= CLEAR_DB and abs(family.order - round(family.order)) > SWAY:
+            is_named = family.db >= NAMED_DB and not calmer.lies_on_hum(family, supplies_hz)
+            return calmer if is_named else replace(found, veiled=part)
     return found
 
 

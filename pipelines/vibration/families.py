@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipelines.dsp.arrays import median
 from pipelines.dsp.orders import LOBE_BINS, Powers
 from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Family, Places, Scene, Sought
 from pipelines.window import Samples
@@ -80,11 +81,14 @@ class Search:
         """
         if ball.db >= NAMED_DB or cage.db < CLEAR_DB - 2:
             return ball
-        shares = np.linspace(-1, 1, 2 * math.ceil(sought.tolerance * max(sought.orders) / self._spectra.step) + 1)
+        spectra, band = self._spectra, cage.band
+        shares = np.linspace(-1, 1, 2 * math.ceil(sought.tolerance * max(sought.orders) / spectra.step) + 1)
         middles = np.outer(sought.orders, 1 + sought.tolerance * shares).ravel()
-        clusters = np.sort(self._heights(cage, np.add.outer(middles, cage.order * CLUSTER)))[:, len(CLUSTER) // 2]
-        gap = np.median(self._heights(cage, cage.order * CAGE_HARMONICS[4:7]))
-        if clusters.max() < max(CLUSTER_HEIGHT, DENSE_LEAD * gap):
+        clusters = median(spectra.powers[band, spectra.index(np.add.outer(middles, cage.order * CLUSTER))])
+        # A blurred cluster raises its own floor, so it is judged by the gap's.
+        gap = spectra.index(cage.order * CAGE_HARMONICS[4:7])
+        floor, tail = median(spectra.floors[band, gap]), median(spectra.powers[band, gap])
+        if clusters.max() < max(CLUSTER_HEIGHT * floor, DENSE_LEAD * tail):
             return ball
         order = ball.order if ball.db >= CLEAR_DB else float(middles[clusters.argmax()])
         return replace(ball, order=order, db=10 * math.log10(10 ** (ball.db / 10) + 10 ** (cage.db / 10)))

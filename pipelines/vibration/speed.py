@@ -22,7 +22,7 @@ from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
 from pipelines.vibration.impacts import is_heard_between_impacts
-from pipelines.window import Trace, Window
+from pipelines.window import Samples, Trace, Window
 
 OWN_ORDERS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0)  # that any shaft may make, in the signal and in its envelope
 LEAST_CYCLES = 24  # of the highest line in the window
@@ -62,6 +62,10 @@ class _Course(NamedTuple):
     @property
     def clear_orders(self) -> list[float]:
         return [line.order for line, h in zip(self.lines, self.found.coherent, strict=True) if h > 2 * NOISE_HEIGHT]
+
+
+def _score(heights: Samples) -> float:
+    return float(np.log(np.maximum(heights / NOISE_HEIGHT, 1)).sum())
 
 
 class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
@@ -126,7 +130,8 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         wanting = min(3, len(self._orders)) - max(1, len(clear) + (best.witness > math.log(2)))
         lead = LEAST_LEAD * (1 + max(0, wanting) / 2)
         for other in others:
-            is_rival = abs(other.rpm / best.rpm - 1) > SAME + 3 * best.found.error and other.score > best.score - lead
+            is_rival = abs(other.rpm / best.rpm - 1) > SAME + 3 * best.found.error
+            is_rival = is_rival and (other.score > best.score - lead or self._leads_by_hum(best, other))
             if is_rival and not self._doubt(other, trace):
                 raise base.UnusableError(f"the lines fit {best.rpm:.0f} and {other.rpm:.0f} rpm alike: {advice}")
         if best.found.error > MOST_ERROR:
@@ -149,7 +154,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         for ridge in islice(ridges(lines, middle, reach, acceleration), RIVALS):
             kept = [line for line in lines if self._is_apart(line, ridge.rotation, length_s)] or lines
             found = lock(kept, lock(kept, ridge.rotation, acceleration).rotation, acceleration)
-            course = _Course(float(np.log(np.maximum(found.coherent / NOISE_HEIGHT, 1)).sum()), found, kept)
+            course = _Course(_score(found.coherent), found, kept)
             witness = self._witness(course)
             courses.append(course._replace(score=course.score + witness, witness=witness))
         return sorted(courses, key=lambda course: -course.score)
@@ -166,14 +171,26 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
     def _doubt(self, course: _Course, trace: Trace) -> str | None:
         """Say what else may have made the lines, where they are few. Without `orders`, knocks are the shaft's own."""
         orders, rotation = course.clear_orders, course.found.rotation
-        if len(set(orders)) == 1 and is_hum(orders[0] * rotation.mean_hz, 0, self._supplies_hz):
-            even_turns = np.polyval(np.polyfit(rotation.times_s, rotation.turns, 1), rotation.times_s)
-            if orders[0] * np.std(rotation.turns - even_turns) < STEADY_CYCLES:
-                return "the only line is steady and on a multiple of the supply, like hum"
+        if len(set(orders)) == 1 and self._is_like_hum(orders[0], rotation):
+            return "the only line is steady and on a multiple of the supply, like hum"
         is_few = bool(self.settings.orders) and 0 < len(orders) <= FEW_LINES
         if is_few and not is_heard_between_impacts(trace, rotation, orders):
             return f"the lines near {course.rpm:.0f} rpm come from impacts, as a damaged bearing's harmonics do"
         return None
+
+    def _is_like_hum(self, order: float, rotation: Rotation) -> bool:
+        if not is_hum(order * rotation.mean_hz, 0, self._supplies_hz):
+            return False
+        even_turns = np.polyval(np.polyfit(rotation.times_s, rotation.turns, 1), rotation.times_s)
+        return bool(order * np.std(rotation.turns - even_turns) < STEADY_CYCLES)
+
+    def _leads_by_hum(self, best: _Course, other: _Course) -> bool:
+        """Tell whether another course is the better one, but for lines that a converter's spikes could make."""
+        hum = {order for order in best.clear_orders if self._is_like_hum(order, best.found.rotation)}
+        if not hum or len(other.clear_orders) < len(best.clear_orders):
+            return False
+        ours, theirs = (_score(c.found.coherent[[line.order not in hum for line in c.lines]]) for c in (best, other))
+        return theirs > ours + LEAST_LEAD
 
     def _is_apart(self, line: Line, rotation: Rotation, frame_s: float) -> bool:
         """Tell whether a line lies clear of hum, which would pull an induction machine towards synchronous speed."""

@@ -12,6 +12,9 @@ CELLS = {
     "a ball on the hum, under knocks": ("loose mount", "ball_damage", 32),
     "hum among a damaged tooth's lines": ("hum on a race's line", "tooth_damage", 11),
     "hum takes a faint race's first line": ("hum on a race's line", "outer_race_damage", 12),
+    "a gust blurs a ball's cluster": ("speed nominal, in light wind", "ball_damage", 129358),
+    "knocks drown a faint race": ("loose mount", "inner_race_damage", 69748),
+    "spikes lie on both mesh lines of a near speed": ("converter spikes", "outer_race_damage", 230192),
 }
 
 
