@@ -149,14 +149,17 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         """List the likeliest courses of speed, best first. Each is judged by how its lines keep phase with it."""
         middle = given_rotation((low_rpm + high_rpm) / 2, 1.0, self.settings.window_s)
         lines = [line for line in lines if line.order * low_rpm / 60 < line.signal.highest_hz]
-        courses = []
+        courses: list[_Course] = []
         reach, length_s = (high_rpm - low_rpm) / (high_rpm + low_rpm) + 0.005, frame_s(lines, middle, acceleration)
         for ridge in islice(ridges(lines, middle, reach, acceleration), RIVALS):
             kept = [line for line in lines if self._is_apart(line, ridge.rotation, length_s)] or lines
             found = lock(kept, lock(kept, ridge.rotation, acceleration).rotation, acceleration)
             course = _Course(_score(found.coherent), found, kept)
             witness = self._witness(course)
-            courses.append(course._replace(score=course.score + witness, witness=witness))
+            course = course._replace(score=course.score + witness, witness=witness)
+            # A later ridge that is pulled onto the same lines keeps a kink at the ends, where the score cannot see it.
+            if not any(abs(c.rpm / course.rpm - 1) < SAME and c.score > course.score - LEAST_LEAD / 2 for c in courses):
+                courses.append(course)
         return sorted(courses, key=lambda course: -course.score)
 
     def _witness(self, course: _Course) -> float:

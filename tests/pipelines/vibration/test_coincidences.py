@@ -15,6 +15,7 @@ CELLS = {
     "a gust blurs a ball's cluster": ("speed nominal, in light wind", "ball_damage", 129358),
     "knocks drown a faint race": ("loose mount", "inner_race_damage", 69748),
     "spikes lie on both mesh lines of a near speed": ("converter spikes", "outer_race_damage", 230192),
+    "a rival course is pulled onto the true one": ("mains pickup", "healthy", 163278),
 }
 
 
