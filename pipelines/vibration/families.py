@@ -34,14 +34,15 @@ class Search:
         found: dict[str, Family] = {}
         for rounds_left in range(2 * len(parts), -1, -1):
             best = {p: family for p, family in places.best(self._is_taken, self._ceilings).items() if p not in found}
-            if "ball" in best and "cage" in best:
-                best["ball"] = self._with_carrier(best["ball"], best["cage"], parts["ball"])
+            cluster = self._cluster(best["cage"], parts["ball"]) if "ball" in best and "cage" in best else None
+            if cluster and best["ball"].db < NAMED_DB:
+                best["ball"] = _with_carrier(best["ball"], best["cage"], cluster)
             # A damaged race or ball beats at the cage's rate too, so the cage has only what they leave.
             named = [part for part in best if part != "cage" and best[part].db >= NAMED_DB]
             part = max(named or best, key=lambda part: best[part].db, default="")
             if not part or best[part].db < CLEAR_DB or not rounds_left:
                 break
-            if "cage" in best and (spacing := self._cage_strikes(best["cage"], best[part])):
+            if "cage" in best and not cluster and (spacing := self._cage_strikes(best["cage"], best[part])):
                 found["cage"] = self._under(found, best["cage"])
                 self._take(spacing)
                 continue
@@ -74,24 +75,19 @@ class Search:
         places = np.add.outer(family.order * HARMONICS[:2], sought.sideband_order * SIDEBANDS)
         return float(np.log(np.maximum(self._heights(family, places) / 6, 1)).sum()) - distance
 
-    def _with_carrier(self, ball: Family, cage: Family, sought: Sought) -> Family:
-        """Count the cage's line for a damaged ball whose own harmonics drown in their sidebands.
-
-        The sign is a cluster of lines one cage order apart, which rises again after the cage's harmonics have died.
-        """
-        if ball.db >= NAMED_DB or cage.db < CLEAR_DB - 2:
-            return ball
+    def _cluster(self, cage: Family, ball: Sought) -> float | None:
+        """Give the order of a damaged ball's lines, one cage order apart, that rise after the cage's own have died."""
+        if cage.db < CLEAR_DB - 2:
+            return None
         spectra, band = self._spectra, cage.band
-        shares = np.linspace(-1, 1, 2 * math.ceil(sought.tolerance * max(sought.orders) / spectra.step) + 1)
-        middles = np.outer(sought.orders, 1 + sought.tolerance * shares).ravel()
+        shares = np.linspace(-1, 1, 2 * math.ceil(ball.tolerance * max(ball.orders) / spectra.step) + 1)
+        middles = np.outer(ball.orders, 1 + ball.tolerance * shares).ravel()
         clusters = median(spectra.powers[band, spectra.index(np.add.outer(middles, cage.order * CLUSTER))])
         # A blurred cluster raises its own floor, so it is judged by the gap's.
         gap = spectra.index(cage.order * CAGE_HARMONICS[4:7])
         floor, tail = median(spectra.floors[band, gap]), median(spectra.powers[band, gap])
-        if clusters.max() < max(CLUSTER_HEIGHT * floor, DENSE_LEAD * tail):
-            return ball
-        order = ball.order if ball.db >= CLEAR_DB else float(middles[clusters.argmax()])
-        return replace(ball, order=order, db=10 * math.log10(10 ** (ball.db / 10) + 10 ** (cage.db / 10)))
+        stands_out = clusters.max() >= max(CLUSTER_HEIGHT * floor, DENSE_LEAD * tail)
+        return float(middles[clusters.argmax()]) if stands_out else None
 
     def _cage_strikes(self, cage: Family, rival: Family) -> float | None:
         """Give the order of a cage whose harmonics run on without a gap. Other parts' lines are then among them."""
@@ -113,7 +109,7 @@ class Search:
         beside = self._heights(family, family.order * (PROBES[:, :1] + PROBES[:, 1:] / divisions))
         for n in divisions[(beside > least).sum(axis=0) >= 2].tolist():
             spacing, steps = family.order / n, np.arange(1, 3 * n)
-            if self._scene.knows_shaft and abs(spacing - 1) < 0.08:
+            if self._scene.knows_shaft and abs(spacing - 1) < min(0.08, max(0.03, 2 * self._spectra.bin)):
                 continue  # `WholeOrders` tells the shaft's comb from an inner race's sidebands
             if (
                 cage
@@ -138,3 +134,9 @@ class Search:
                 steps = np.clip(np.rint((orders - carrier) / spacing), -6, 6)
                 is_beside = np.abs(orders - carrier - spacing * steps) <= LOBE_BINS * spectra.bin
                 self._ceilings[is_beside] = np.maximum(self._ceilings[is_beside], ceiling)
+
+
+def _with_carrier(ball: Family, cage: Family, order: float) -> Family:
+    """Count the cage's line for a damaged ball whose own harmonics drown in their sidebands."""
+    db = 10 * math.log10(10 ** (ball.db / 10) + 10 ** (cage.db / 10))
+    return replace(ball, order=ball.order if ball.db >= CLEAR_DB else order, db=db)

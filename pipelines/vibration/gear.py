@@ -32,6 +32,7 @@ from pipelines.vibration.rotating import (
 )
 from pipelines.vibration.shaft_comb import CLEAR
 from pipelines.vibration.sidebands import Comb, fit_comb
+from pipelines.vibration.spike_lines import without_spike_lines
 from pipelines.window import Window
 
 LEAST_TURNS = 5  # with fewer, the sidebands run into one another
@@ -109,7 +110,8 @@ class Gear(Pipeline[GearSettings]):
         centre, sidebands = comb.powers[settings.sidebands], np.delete(comb.powers, settings.sidebands)
         if is_blurred:
             return withheld("the mesh line is blurred: the speed moves in a way that neither it nor `speed` shows")
-        if comb.stranger and reach == SIGNAL_REACH:  # at a constant speed, no window could tell
+        sweep_bins = self._centre * np.ptp(rotation.range_hz) * rotation.span_s
+        if comb.stranger and (reach == SIGNAL_REACH or sweep_bins > 1):  # at a truly constant speed none could tell
             line = f"the sidebands are one line, at {comb.stranger * rotation.mean_hz:.4g} Hz"
             doubt = doubt or f"{line}, and the speed is too steady to tell it from a converter's tone"
         # The noise is taken off, but the result stays above 0 by about its own uncertainty.
@@ -130,7 +132,7 @@ class Gear(Pipeline[GearSettings]):
         highest = comb.powers.max()
         if comb.blur <= (SLIGHT_BLUR if highest > STRONG * comb.noise else MOST_BLUR / 2) * highest:
             return rotation, comb, False
-        followed = in_hard_gusts(signal, rotation, self._mesh_orders)
+        followed = in_hard_gusts(self._without_spikes(signal, rotation, SIGNAL_REACH), rotation, self._mesh_orders)
         sharper = fit_comb(signal, followed, self._orders)
         if (centre := sharper.powers[self.settings.sidebands]) <= max(highest, STRONG * sharper.noise):
             return rotation, comb, comb.blur > MOST_BLUR * highest
@@ -138,10 +140,15 @@ class Gear(Pipeline[GearSettings]):
         is_drowned = centre > LOST * highest and sharper.drowned > (sharper.powers.sum() - centre) / 2
         return followed, sharper, is_drowned or sharper.blur > MOST_BLUR / 2 * centre
 
+    def _without_spikes(self, signal: Transform, rotation: Rotation, reach: float) -> Transform:
+        range_hz = (1 - reach) * rotation.mean_hz, (1 + reach) * rotation.mean_hz
+        return without_spike_lines(signal, [self.settings.teeth, self._centre], range_hz, supplies_hz(self.machine))
+
     def _true_rotation(self, signal: Transform, given: Rotation, reach: float) -> tuple[Rotation, str | None]:
         """Give the gear's angle, and any doubt about it."""
         percent = self.settings.speed_tolerance_percent
         reach = max(reach, (percent or 0) / 100)
+        signal = self._without_spikes(signal, given, reach)
         if found := mesh_angle(signal, given, self._mesh_orders, reach, supplies_hz(self.machine)):
             off_percent = 100 * (given.count / found.rotation.count - 1)
             if percent is None or abs(off_percent) <= percent + 0.1:

@@ -22,7 +22,8 @@ from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
 from pipelines.vibration.impacts import is_heard_between_impacts
-from pipelines.window import Samples, Trace, Window
+from pipelines.vibration.spike_lines import without_spike_lines
+from pipelines.window import Trace, Window
 
 OWN_ORDERS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0)  # that any shaft may make, in the signal and in its envelope
 LEAST_CYCLES = 24  # of the highest line in the window
@@ -64,10 +65,6 @@ class _Course(NamedTuple):
         return [line.order for line, h in zip(self.lines, self.found.coherent, strict=True) if h > 2 * NOISE_HEIGHT]
 
 
-def _score(heights: Samples) -> float:
-    return float(np.log(np.maximum(heights / NOISE_HEIGHT, 1)).sum())
-
-
 class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
     Settings = VibrationSpeedSettings
     inputs = {"signal": Input()}
@@ -92,7 +89,8 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         trace, (low_rpm, high_rpm) = window[self.settings.signal], self.settings.range_rpm
         require_working(trace, self._unit, self._supplies_hz)
         signal = transform(trace)
-        lines = [Line(signal, order) for order in self._orders]
+        own = without_spike_lines(signal, self._orders, (low_rpm / 60, high_rpm / 60), self._supplies_hz)
+        lines = [Line(own, order) for order in self._orders]
         if not self.settings.orders:
             top_hz = 1.5 * OWN_ORDERS[-1] * high_rpm / 60
             envelope = envelopes(signal, None, high_rpm / 60, min(top_hz, signal.highest_hz / 2), self._supplies_hz)
@@ -130,8 +128,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         wanting = min(3, len(self._orders)) - max(1, len(clear) + (best.witness > math.log(2)))
         lead = LEAST_LEAD * (1 + max(0, wanting) / 2)
         for other in others:
-            is_rival = abs(other.rpm / best.rpm - 1) > SAME + 3 * best.found.error
-            is_rival = is_rival and (other.score > best.score - lead or self._leads_by_hum(best, other))
+            is_rival = abs(other.rpm / best.rpm - 1) > SAME + 3 * best.found.error and other.score > best.score - lead
             if is_rival and not self._doubt(other, trace):
                 raise base.UnusableError(f"the lines fit {best.rpm:.0f} and {other.rpm:.0f} rpm alike: {advice}")
         if best.found.error > MOST_ERROR:
@@ -154,7 +151,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         for ridge in islice(ridges(lines, middle, reach, acceleration), RIVALS):
             kept = [line for line in lines if self._is_apart(line, ridge.rotation, length_s)] or lines
             found = lock(kept, lock(kept, ridge.rotation, acceleration).rotation, acceleration)
-            course = _Course(_score(found.coherent), found, kept)
+            course = _Course(float(np.log(np.maximum(found.coherent / NOISE_HEIGHT, 1)).sum()), found, kept)
             witness = self._witness(course)
             course = course._replace(score=course.score + witness, witness=witness)
             # A later ridge that is pulled onto the same lines keeps a kink at the ends, where the score cannot see it.
@@ -186,14 +183,6 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
             return False
         even_turns = np.polyval(np.polyfit(rotation.times_s, rotation.turns, 1), rotation.times_s)
         return bool(order * np.std(rotation.turns - even_turns) < STEADY_CYCLES)
-
-    def _leads_by_hum(self, best: _Course, other: _Course) -> bool:
-        """Tell whether another course is the better one, but for lines that a converter's spikes could make."""
-        hum = {order for order in best.clear_orders if self._is_like_hum(order, best.found.rotation)}
-        if not hum or len(other.clear_orders) < len(best.clear_orders):
-            return False
-        ours, theirs = (_score(c.found.coherent[[line.order not in hum for line in c.lines]]) for c in (best, other))
-        return theirs > ours + LEAST_LEAD
 
     def _is_apart(self, line: Line, rotation: Rotation, frame_s: float) -> bool:
         """Tell whether a line lies clear of hum, which would pull an induction machine towards synchronous speed."""
