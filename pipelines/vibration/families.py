@@ -82,19 +82,23 @@ class Search:
         spectra, band = self._spectra, cage.band
         shares = np.linspace(-1, 1, 2 * math.ceil(ball.tolerance * max(ball.orders) / spectra.step) + 1)
         middles = np.outer(ball.orders, 1 + ball.tolerance * shares).ravel()
-        clusters = median(spectra.powers[band, spectra.index(np.add.outer(middles, cage.order * CLUSTER))])
+        harmonics = self._cage_harmonics(cage)
+        clusters = median(spectra.powers[band, spectra.index(np.add.outer(middles, harmonics[0] * CLUSTER))])
         # A blurred cluster raises its own floor, so it is judged by the gap's.
-        gap = spectra.index(cage.order * CAGE_HARMONICS[4:7])
+        gap = spectra.index(harmonics[4:7])
         floor, tail = median(spectra.floors[band, gap]), median(spectra.powers[band, gap])
         stands_out = clusters.max() >= max(CLUSTER_HEIGHT * floor, DENSE_LEAD * tail)
         return float(middles[clusters.argmax()]) if stands_out else None
+
+    def _cage_harmonics(self, cage: Family) -> Samples:
+        orders = cage.order * CAGE_HARMONICS
+        return orders * self._spectra.best_scale(orders, self._spectra.bin / cage.order, cage.band)
 
     def _cage_strikes(self, cage: Family, rival: Family) -> float | None:
         """Give the order of a cage whose harmonics run on without a gap. Other parts' lines are then among them."""
         if cage.db < CLEAR_DB:
             return None
-        spectra, orders = self._spectra, cage.order * CAGE_HARMONICS
-        orders *= spectra.best_scale(orders, spectra.bin / cage.order, cage.band)
+        orders = self._cage_harmonics(cage)
         least = max(2 * DENSE_HEIGHT, 0 if rival is cage else 10 ** (rival.db / 10) / 50)
         return float(orders[0]) if np.mean(self._heights(cage, orders) > least) >= 0.85 else None
 

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from pipelines.base import Indicator, Line, Machine, Pipeline, Result, SettingError, Signal, Withheld
 from pipelines.deferred import Deferred
+from pipelines.dsp import following
 from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation
 from pipelines.dsp.transform import Transform, transform
@@ -37,6 +38,7 @@ from pipelines.window import Window
 
 LEAST_TURNS = 5  # with fewer, the sidebands run into one another
 MOST_BLUR = 0.3  # of the centre line's power
+PULLED_BLUR = 0.03  # from which the other harmonics are suspected
 SLIGHT_BLUR = 0.003  # from which the mesh is followed a second time,
 STRONG = 1e4  # if it stands this far over the noise
 LOST = 1.2  # a centre line that then gains this much had been lost for a while
@@ -128,7 +130,7 @@ class Gear(Pipeline[GearSettings]):
 
     def _sharpest(self, signal: Transform, rotation: Rotation) -> tuple[Rotation, Comb, bool]:
         """Fit the lines, and tell whether they stay blurred. A strong mesh that a gust has blurred is followed anew."""
-        comb = fit_comb(signal, rotation, self._orders)
+        rotation, comb = self._unpulled(signal, rotation)
         highest = comb.powers.max()
         if comb.blur <= (SLIGHT_BLUR if highest > STRONG * comb.noise else MOST_BLUR / 2) * highest:
             return rotation, comb, False
@@ -139,6 +141,16 @@ class Gear(Pipeline[GearSettings]):
         # What is left of the gust raises humps of its own, which may drown the sidebands.
         is_drowned = centre > LOST * highest and sharper.drowned > (sharper.powers.sum() - centre) / 2
         return followed, sharper, is_drowned or sharper.blur > MOST_BLUR / 2 * centre
+
+    def _unpulled(self, signal: Transform, rotation: Rotation) -> tuple[Rotation, Comb]:
+        """Follow the centre line alone if that is sharper. A tone beside another harmonic pulls the angle off."""
+        comb, middle = fit_comb(signal, rotation, self._orders), self.settings.sidebands
+        if comb.blur > max(PULLED_BLUR * comb.powers[middle], CLEAR * comb.noise):
+            alone = following.lock([following.Line(signal, self._centre)], rotation).rotation
+            sharper = fit_comb(signal, alone, self._orders)
+            if sharper.powers[middle] > LOST * comb.powers[middle] and sharper.blur < comb.blur / 2:
+                return alone, sharper
+        return rotation, comb
 
     def _without_spikes(self, signal: Transform, rotation: Rotation, reach: float) -> Transform:
         range_hz = (1 - reach) * rotation.mean_hz, (1 + reach) * rotation.mean_hz

@@ -138,6 +138,9 @@ class WholeOrders:
         swayed = np.maximum(alike[:, 0], np.minimum(alike[:, 1], alike[:, 2]))
         own = self._heights[:, lines]
         most = np.maximum(own * skirts.astype(np.float32), np.minimum(SWAY_SLACK * swayed, own / SWAY_SLACK))
+        # A gust that the speed has missed widens each line to both sides, and its neighbours too.
+        most = np.maximum(most, np.minimum(2 * alike.max(axis=1), own))
         lead = ((heights[:, :3, places] + 1) / self._beside[:, whole[:3, places]]).prod(axis=1)
+        lead = np.where(is_near[0, places], lead, ((near + 1) / self._beside[:, lines]) ** 3)
         is_comb[:, harmonics, places] = self._is_present[:, lines] & (near <= most) & (lead < LEAD**3)
         return is_comb

@@ -64,6 +64,12 @@ class _Course(NamedTuple):
     def clear_orders(self) -> list[float]:
         return [line.order for line, h in zip(self.lines, self.found.coherent, strict=True) if h > 2 * NOISE_HEIGHT]
 
+    @property
+    def keeps_phase(self) -> bool:
+        """Tell whether the lines stand higher over the whole window than in its frames, as far as each has a say."""
+        says = np.array([line.order for line in self.lines]) ** 2
+        return bool(says @ self.found.coherent > says @ self.found.heights / 2)
+
 
 class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
     Settings = VibrationSpeedSettings
@@ -133,6 +139,8 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
                 raise base.UnusableError(f"the lines fit {best.rpm:.0f} and {other.rpm:.0f} rpm alike: {advice}")
         if best.found.error > MOST_ERROR:
             raise base.UnusableError(f"the lines near {best.rpm:.0f} rpm are too faint to give the speed: {advice}")
+        if not best.keeps_phase:
+            raise base.UnusableError(f"the lines near {best.rpm:.0f} rpm beat with strangers beside them: {advice}")
         if wanting > 0:
             # So few lines may be others of a shaft that is outside the range.
             ranges_rpm = (low_rpm / 2, low_rpm), (high_rpm, 1.5 * high_rpm)
