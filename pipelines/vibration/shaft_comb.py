@@ -141,6 +141,9 @@ class WholeOrders:
         # A gust that the speed has missed widens each line to both sides, and its neighbours too.
         most = np.maximum(most, np.minimum(2 * alike.max(axis=1), own))
         lead = ((heights[:, :3, places] + 1) / self._beside[:, whole[:3, places]]).prod(axis=1)
-        lead = np.where(is_near[0, places], lead, ((near + 1) / self._beside[:, lines]) ** 3)
-        is_comb[:, harmonics, places] = self._is_present[:, lines] & (near <= most) & (lead < LEAD**3)
+        is_whole = is_near[0, places]
+        is_explained = (near <= most) & ((lead < LEAD**3) | ~is_whole)
+        # Any other family has harmonics between the comb's lines, and can do without one that lies on a loud one.
+        is_explained |= ~is_whole & (np.abs(at - lines) < SWAY / 2) & (self._beside[:, lines] > LOUD)
+        is_comb[:, harmonics, places] = self._is_present[:, lines] & is_explained
         return is_comb

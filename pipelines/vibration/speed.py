@@ -96,25 +96,40 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         require_working(trace, self._unit, self._supplies_hz)
         signal = transform(trace)
         own = without_spike_lines(signal, self._orders, (low_rpm / 60, high_rpm / 60), self._supplies_hz)
-        lines = [Line(own, order) for order in self._orders]
+        best = (own is not signal and self._under_spikes(trace, signal, own)) or self._best(trace, own)
+        rotation = best.found.rotation
+        rpm = 60 * np.diff(rotation.turns) / rotation.times_s[1]
+        course = rotation.times_s[1:] - rotation.times_s[1] / 2, rpm
+        evidence = partial(self._evidence, signal.below(1.1 * (self._orders[-1] + 1) * rotation.range_hz[1]), rotation)
+        return Result({"speed": best.rpm}, {"speed": course}, spectra=Deferred({"lines": evidence}))
+
+    def _best(self, trace: Trace, signal: Transform) -> _Course:
+        low_rpm, high_rpm = self.settings.range_rpm
+        lines = [Line(signal, order) for order in self._orders]
         if not self.settings.orders:
             top_hz = 1.5 * OWN_ORDERS[-1] * high_rpm / 60
             envelope = envelopes(signal, None, high_rpm / 60, min(top_hz, signal.highest_hz / 2), self._supplies_hz)
             lines += [Line(envelope.row(0), order) for order in OWN_ORDERS]
         gusty = self._courses(lines, low_rpm, high_rpm, GUSTY)
         try:
-            best = self._unrivalled(trace, lines, gusty, GUSTY)
+            return self._unrivalled(trace, lines, gusty, GUSTY)
         except base.UnusableError:
             # Longer frames show fainter lines, but lose them in a gust.
             calm = self._courses(lines, low_rpm, high_rpm, CALM)
             if gusty[0].score > calm[0].score and abs(gusty[0].rpm / calm[0].rpm - 1) > 2 * MOST_ERROR:
                 raise
-            best = self._unrivalled(trace, lines, calm, CALM)
-        rotation = best.found.rotation
-        rpm = 60 * np.diff(rotation.turns) / rotation.times_s[1]
-        course = rotation.times_s[1:] - rotation.times_s[1] / 2, rpm
-        evidence = partial(self._evidence, signal.below(1.1 * (self._orders[-1] + 1) * rotation.range_hz[1]), rotation)
-        return Result({"speed": best.rpm}, {"speed": course}, spectra=Deferred({"lines": evidence}))
+            return self._unrivalled(trace, lines, calm, CALM)
+
+    def _under_spikes(self, trace: Trace, signal: Transform, own: Transform) -> _Course | None:
+        """Give a speed, such as the rated one, that puts a line on one of the spikes', if two others bear it out."""
+        try:
+            best = self._best(trace, signal)
+        except base.UnusableError:
+            return None
+        left = lock([Line(own, line.order) for line in best.lines], best.found.rotation)
+        is_covered = left.coherent < best.found.coherent / 4
+        is_witness = ~is_covered & (left.coherent > np.maximum(left.heights, 2 * NOISE_HEIGHT))
+        return best if is_covered.any() and np.count_nonzero(is_witness) > 1 else None
 
     def _unrivalled(self, trace: Trace, lines: Sequence[Line], courses: list[_Course], acceleration: float) -> _Course:
         """Give the course of speed that the lines leave no doubt of, or raise `UnusableError`."""
