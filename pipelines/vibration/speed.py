@@ -23,7 +23,7 @@ from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
 from pipelines.vibration.impacts import is_heard_between_impacts
 from pipelines.vibration.spike_lines import without_spike_lines
-from pipelines.window import Trace, Window
+from pipelines.window import Samples, Trace, Window
 
 OWN_ORDERS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0)  # that any shaft may make, in the signal and in its envelope
 LEAST_CYCLES = 24  # of the highest line in the window
@@ -71,6 +71,10 @@ class _Course(NamedTuple):
         return bool(says @ self.found.coherent > says @ self.found.heights / 2)
 
 
+def _score(heights: Samples) -> float:
+    return float(np.log(np.maximum(heights / NOISE_HEIGHT, 1)).sum())
+
+
 class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
     Settings = VibrationSpeedSettings
     inputs = {"signal": Input()}
@@ -96,7 +100,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         require_working(trace, self._unit, self._supplies_hz)
         signal = transform(trace)
         own = without_spike_lines(signal, self._orders, (low_rpm / 60, high_rpm / 60), self._supplies_hz)
-        best = (own is not signal and self._under_spikes(trace, signal, own)) or self._best(trace, own)
+        best = self._best(trace, signal) if own is signal else self._among_spikes(trace, signal, own)
         rotation = best.found.rotation
         rpm = 60 * np.diff(rotation.turns) / rotation.times_s[1]
         course = rotation.times_s[1:] - rotation.times_s[1] / 2, rpm
@@ -120,16 +124,21 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
                 raise
             return self._unrivalled(trace, lines, calm, CALM)
 
-    def _under_spikes(self, trace: Trace, signal: Transform, own: Transform) -> _Course | None:
-        """Give a speed, such as the rated one, that puts a line on one of the spikes', if two others bear it out."""
+    def _among_spikes(self, trace: Trace, signal: Transform, own: Transform) -> _Course:
+        """Search the signal without the spikes' lines, unless the shaft's own went with them, as at the rated speed."""
         try:
-            best = self._best(trace, signal)
+            mixed = self._best(trace, signal)
         except base.UnusableError:
-            return None
-        left = lock([Line(own, line.order) for line in best.lines], best.found.rotation)
-        is_covered = left.coherent < best.found.coherent / 4
+            return self._best(trace, own)
+        left = lock([Line(own, line.order) for line in mixed.lines], mixed.found.rotation)
+        is_covered = left.coherent < mixed.found.coherent / 4
         is_witness = ~is_covered & (left.coherent > np.maximum(left.heights, 2 * NOISE_HEIGHT))
-        return best if is_covered.any() and np.count_nonzero(is_witness) > 1 else None
+        if is_covered.any() and np.count_nonzero(is_witness) > 1:
+            return mixed
+        best = self._best(trace, own)
+        if abs(best.rpm / mixed.rpm - 1) > SAME and best.score < _score(left.coherent) + LEAST_LEAD:
+            raise base.UnusableError(f"the lines near {mixed.rpm:.0f} rpm lie under a converter's: list more orders")
+        return best
 
     def _unrivalled(self, trace: Trace, lines: Sequence[Line], courses: list[_Course], acceleration: float) -> _Course:
         """Give the course of speed that the lines leave no doubt of, or raise `UnusableError`."""
@@ -174,7 +183,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         for ridge in islice(ridges(lines, middle, reach, acceleration), RIVALS):
             kept = [line for line in lines if self._is_apart(line, ridge.rotation, length_s)] or lines
             found = lock(kept, lock(kept, ridge.rotation, acceleration).rotation, acceleration)
-            course = _Course(float(np.log(np.maximum(found.coherent / NOISE_HEIGHT, 1)).sum()), found, kept)
+            course = _Course(_score(found.coherent), found, kept)
             witness = self._witness(course)
             course = course._replace(score=course.score + witness, witness=witness)
             # A later ridge that is pulled onto the same lines keeps a kink at the ends, where the score cannot see it.
