@@ -29,6 +29,7 @@ from pipelines.timing import PhaseNeed
 from pipelines.window import Phasors, Samples, Trace, Window
 
 SEARCH_SAMPLES = 4096
+BATCH = 1024  # of parabolas, so that a long window's copies stay in the cache
 PASS_SHARE, STOP_SHARE = 0.2, 0.8  # of the room beside the carrier
 LOST_SHARE = 0.5  # a signal that sinks to this much of its peak is lost
 LEAST_RATIO = 0.02
@@ -145,10 +146,11 @@ def _couplings(excitation: Trace, windings: list[Trace]) -> tuple[Samples, Sampl
     if power.min() <= LOST_SHARE**2 * max(power.max(), 2 * (beginning @ beginning) / len(beginning)):
         raise UnusableError(f"loss of signal: '{excitation.name}' has no steady carrier")
     couplings = reference.envelopes[1:] if are_alike else np.array([_at(times_s, other) for other in others])
-    couplings = couplings * (carrier.conj() * (1 / power))
+    couplings *= carrier.conj() * (1 / power)
     # Squaring removes the sign, which leaves twice the windings' lag. What is in quadrature is due to speed.
     lag_rad = np.angle(couplings.ravel() @ couplings.ravel()) / 2
-    return times_s, (couplings * np.exp(-1j * lag_rad)).real.copy()
+    couplings *= np.exp(-1j * lag_rad)
+    return times_s, couplings.real.copy()
 
 
 def _at(times_s: Samples, winding: Baseband) -> Phasors:
@@ -175,6 +177,7 @@ def _local_parabolas(times_s: Samples, x: Samples, span_s: float, wanted_s: Samp
     positions = (wanted_s - times_s[0]) / step_s
     starts = np.minimum(np.maximum(np.rint(positions - (length - 1) / 2), 0), len(x) - length).astype(np.intp)
     runs = np.ndarray((len(x) - length + 1, length), x.dtype, x, 0, 2 * x.strides)
-    a, b, c = (runs[starts] @ _parabola_fit(length)).T
+    batches = (starts[first : first + BATCH] for first in range(0, len(starts), BATCH))
+    a, b, c = np.concatenate([runs[batch] @ _parabola_fit(length) for batch in batches]).T
     u = positions - starts
     return (a * u + b) * u + c, (2 * a * u + b) / step_s
