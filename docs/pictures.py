@@ -60,6 +60,30 @@ PICTURES = {
         {"signal": "ia", "speed": "speed", "lines": {"lower": {"supply": 1, "slip": -2}}, **SLIDING},
         "lower",
     ),
+    "rotor_fusion": Picture(
+        *("generator", WIND, *ASYMMETRY),
+        {"signals": {"current": "ia", "torque": "torque"}, "supply": "va", "speed": "speed", **SLIDING},
+        "torque_lines",
+        spectrum="torque",
+    ),
+    "sensorless_speed": Picture(
+        *("generator", WIND, *ASYMMETRY), {"currents": CURRENTS, "range_rpm": [1400, 1700]}, "speed", 20, ("ia", 0.1)
+    ),
+    "vibration_speed": Picture(
+        *("turbine_gearbox", {}, *_fault("tooth_damage", 30)),
+        {"signal": "vibration", "range_rpm": [1000, 1900], "orders": [25, 50]},
+        "speed",
+    ),
+    "statistics": Picture(
+        *("turbine_gearbox", {}, *_fault("mass_unbalance", 100)),
+        {"signal": "vibration", "band_hz": [10, 1000], "integrate": True, "window_s": 2},
+        *("rms", 20, ("vibration", 0.2)),
+    ),
+    "tacho": Picture(
+        *("shaft", {"speed_rpm": 1560}, {"sweep_rpm": 200, "sweep_hz": 0.1}, ("steady", "hunting by 200 rpm")),
+        {"pulses": "probe1", "pulses_per_rev": 8, "window_s": 0.5},
+        *("speed", 8, ("probe1", 0.02)),
+    ),
     "bearing": Picture(
         *("turbine_gearbox", {}, *_fault("inner_race_damage", 10)),
         SHAKING | {"geometry": {"balls": 9, "ball_diameter_mm": 47.6, "pitch_diameter_mm": 234}},
