@@ -46,6 +46,7 @@ class Electrical(Pipeline[PhaseSettings]):
             self.signals["power"] = Signal("W", signals[names[0]].rate_hz)
         distorted = "current" if settings.currents else "voltage"
         self.indicators["thd"] = Indicator("%", f"Total harmonic distortion of the {distorted}")
+        self._pairing = wiring.Pairing(settings, machine)
         self._in_step = in_step(names, machine, "active_power", "reactive_power", "power")
         self.phase_needs = [
             self._in_step,
@@ -104,7 +105,7 @@ class Electrical(Pipeline[PhaseSettings]):
             return None
         if len(currents.matrix) == len(voltages.matrix) == 3:
             lines = impedance.harmonic_lines(currents, voltages)
-            if fault := wiring.pairing_fault(lines, self.settings, self.machine):
+            if fault := self._pairing.fault(lines):
                 return fault
             if impedance.has_capacitors(admittances := impedance.admittances_s(lines)):
                 return None

@@ -21,6 +21,7 @@ SEVENTH_OVER_FIFTH = (1.15, 1.7)  # an inductance has 1.4, and a capacitor 0.7
 BLURRED_SHARE = 0.2  # of a harmonic's admittance: with a greater error its angle tells nothing
 RESISTIVE_SHARES = (0.25, 0.75)  # of the harmonics' admittance: the most as wired rightly, and the least if rotated
 LEAST_REACTIVE_SHARE = 0.2
+HOLD_S = 600.0
 POLARITY = "the wiring has the currents count out of the machine: turn their sensors round, or negate their `scale`"
 FAILED_TRANSFORMER = "the voltages are too unequal for the currents: check the voltage transformers and their fuses"
 LINE_TO_LINE = 'the voltages are line to line: set wiring = "line_to_line", or "two_wattmeter" if they share a line'
@@ -64,6 +65,25 @@ def pairing_fault(lines: dict[int, tuple[Phasors, Phasors]], settings: PhaseSett
         if is_enough and is_squared and not needs_both:
             return advice
     return None
+
+
+class Pairing:
+    """Holds a fault through windows that cannot tell, as when slot lines cover the harmonics at synchronous speed."""
+
+    def __init__(self, settings: PhaseSettings, machine: Machine) -> None:
+        self._settings, self._machine = settings, machine
+        self._held: str | None = None
+        self._age_s = 0.0
+
+    def fault(self, lines: dict[int, tuple[Phasors, Phasors]]) -> str | None:
+        self._age_s += self._settings.hop_s or self._settings.window_s
+        if fault := pairing_fault(lines, self._settings, self._machine):
+            self._held, self._age_s = fault, 0.0
+        elif self._held:
+            found = impedance.admittances_s(lines)
+            is_cleared = (len(found) > 1 and _is_machine(found, -1.0)) or impedance.has_capacitors(found)
+            self._held = None if is_cleared or self._age_s > HOLD_S else self._held
+        return self._held
 
 
 def reactive_fault(apparent_va: complex) -> str | None:

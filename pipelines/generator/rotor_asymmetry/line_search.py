@@ -8,6 +8,7 @@ from pipelines.generator.rotor_asymmetry.rotor_circuit import Asymmetry, fit_asy
 from pipelines.window import Samples
 
 LEAST_CYCLES = 0.6  # of the sideband against the fundamental
+LOBE_CYCLES, PART = 2.0, 0.9
 CELLS_PER_BIN = 8
 LEAST_GAIN = 0.2  # the share of the misfit that another angle must explain
 
@@ -34,7 +35,9 @@ def strongest_line(given: Asymmetry, reach_hz: float) -> tuple[Asymmetry, bool] 
             return None
         below, top, above = sizes[peak - 1 : peak + 2]
         count = (first + peak + (above - below) / (2 * (2 * top - above - below))) / CELLS_PER_BIN
-        return fit_asymmetry(rotor, rotor.flux_rad - wander_rad - sign * np.pi * count * progress, ratio)
+        found = fit_asymmetry(rotor, rotor.flux_rad - wander_rad - sign * np.pi * count * progress, ratio)
+        # A line too slow for the window leaves a peak at about one cycle, which is only a part of it.
+        return None if count < LOBE_CYCLES and found.ratio < PART * given.ratio else found
 
     def along_load(load_a: Samples, ratio: float) -> Asymmetry | None:
         turned = (load_a / rotor.flux_wb).cumsum() - load_a / rotor.flux_wb / 2

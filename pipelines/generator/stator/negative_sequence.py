@@ -20,6 +20,7 @@ LEAST_OWN_SHARE = 0.4  # of a value, that must be left whatever else may be to b
 PLAIN_UNBALANCE, GREATEST_UNBALANCE = 0.004, 0.05  # of a supply
 GREATEST_RESISTOR_SLIP = 0.1
 OPPOSED_SHARE = 0.4  # of the current that the supply should drive: a short seldom cancels so much
+LEAKAGE_REACTIVE_SHARE = 0.94  # a machine that is large enough for such a bank has little resistance
 TOLERATED_ERROR = 0.03  # of a harmonic's admittance
 
 IMPEDANCE = "set negative_impedance_ohm"
@@ -102,14 +103,13 @@ def own_share_percent(
         least, most, doubt = np.maximum(least - errors, 0), most + errors, doubt or SLOT_LINES
     if doubt and least[best] < SHORTED_PERCENT < most[best] and most[best] - least[best] > AGREEING_PERCENT:
         return Withheld(doubt), most[best]
-    if least[best] > HEALTHY_PERCENT:
-        if least[sensors.possible].min() < min(SHORTED_PERCENT, LEAST_OWN_SHARE * least[best]):
-            return Withheld(SENSORS), most[best]
-        if order := known.lone_order:
-            banked_s = supply_unbalance.with_bank(order, admittances, seen_s, slip.value, machine.stator_resistance_ohm)
-            if banked_s.size and percents(banked_s)[0, best] < HEALTHY_PERCENT:
-                return Withheld(BANK), most[best]
-    return least[best], most[best]
+    if least[best] <= HEALTHY_PERCENT:
+        return least[best], most[best]
+    if least[sensors.possible].min() < min(SHORTED_PERCENT, LEAST_OWN_SHARE * least[best]):
+        return Withheld(SENSORS), most[best]
+    banked_s = _behind_bank(known, admittances, seen_s, unbalance_v, slip, machine)
+    is_a_banks = banked_s.size and percents(banked_s)[0, best] < HEALTHY_PERCENT
+    return Withheld(BANK) if is_a_banks else least[best], most[best]
 
 
 def _miswiring(
@@ -160,6 +160,25 @@ def _from_harmonics(admittances: dict[int, complex], slip: Slip, machine: Machin
 def _guessed(working_s: complex, slip: Slip) -> _Admittances:
     guesses_s = supply_unbalance.from_slip(working_s, slip.value, slip.error)
     return _Admittances(guesses_s if guesses_s.size else supply_unbalance.plausible(working_s), is_a_guess=True)
+
+
+def _behind_bank(
+    known: _Admittances,
+    admittances: dict[int, complex],
+    seen_s: complex,
+    unbalance_v: float,
+    slip: Slip,
+    machine: Machine,
+) -> Phasors:
+    """Give the admittances near the one seen that an unnoticed capacitor bank would allow."""
+    if order := known.lone_order:
+        return supply_unbalance.with_bank(order, admittances, seen_s, slip.value, machine.stator_resistance_ohm)
+    if not known.is_a_guess or unbalance_v < (PLAIN_UNBALANCE / 2) ** 2:
+        return supply_unbalance.NONE
+    # A guess rests on the working current, of which a bank leaves little while the machine idles.
+    is_leakage = abs(impedance.reactive_share(seen_s or 1)) > LEAKAGE_REACTIVE_SHARE
+    is_beyond = abs(seen_s) > supply_unbalance.RATIOS[-1] * abs(admittances[1])
+    return np.array([seen_s]) if is_leakage and is_beyond else supply_unbalance.NONE
 
 
 def _has_converter(admittances: dict[int, complex], bank_s: float, slip: Slip, machine: Machine) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES
+from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES, analyse, record
 from tests.support.induction import PEAK_A, PEAK_V, PHASES, RATE_HZ, Generator
 from tests.support.troubles import (
     ELECTRICAL,
@@ -99,3 +99,31 @@ def test_on_a_clean_supply_the_slot_lines_tell_a_generator_from_a_motor(slip):
     assert run(generator, ELECTRICAL, 2, rotor="shorted").values["active_power"] * slip > 0
     for shift in (1, 2):
         assert "wiring" in run(generator, ELECTRICAL, 2, change=rolled(shift), rotor="shorted").missing["active_power"]
+
+
+@pytest.mark.parametrize("bank_var", [400e3, 680e3])
+def test_a_machine_that_idles_behind_a_bank_on_a_pure_supply_has_no_shorted_winding(bank_var):
+    grid = {"harmonics_percent": {}, "unbalance_percent": 1.5}
+    source = {"rotor": "shorted", "load_percent": 5, "capacitor_bank_var": bank_var, "grid": grid}
+    signals = record("turbine_generator", 2, rate_hz=4000, **source)
+    (reading,) = analyse(
+        signals, {"kind": "stator", "currents": CURRENTS, "voltages": VOLTAGES, "window_s": 2}, rate_hz=4000
+    )
+    assert "negative_impedance_ohm" in reading.missing["negative_sequence"]
+
+
+@pytest.mark.parametrize("load_percent", [1.5, 2.5, 3.5])
+def test_a_sideband_too_slow_for_the_window_is_not_taken_for_a_smaller_one(load_percent):
+    source = {"rotor": "shorted", "load_percent": load_percent, "rotor_asymmetry": [{"percent": 25}]}
+    signals = record("turbine_generator", 10, rate_hz=4000, **source)
+    (reading,) = analyse(signals, ROTOR | {"window_s": 10}, rate_hz=4000, machine={"stator_resistance_ohm": 0.0026})
+    assert reading.values["severity"] in (None, pytest.approx(25, abs=3))
+
+
+def test_rotated_phases_stay_noticed_while_slot_lines_cover_the_harmonics():
+    signals = record("turbine_generator", 10, rate_hz=4000, rotor="doubly_fed", seed=14, load_percent=36 + 14 / 6)
+    for name, other in zip(VOLTAGES, [signals[name] for name in ("vc", "va", "vb")], strict=True):
+        signals[name] = np.concatenate([other[:32000], signals[name][32000:]])
+    table = {"kind": "electrical", "currents": CURRENTS, "voltages": VOLTAGES, "window_s": 2}
+    readings = analyse(signals, table, rate_hz=4000, machine={"rotor": "doubly_fed"})
+    assert ["active_power" in reading.missing for reading in readings] == [True, True, True, True, False]
