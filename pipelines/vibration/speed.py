@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -12,26 +11,25 @@ from pydantic import Field, PositiveFloat
 from pipelines import base
 from pipelines.base import Indicator, Input, Machine, Pipeline, PipelineSettings, Result, SettingError, Signal
 from pipelines.deferred import Deferred
-from pipelines.dsp.following import CALM, GUSTY, Line, Lock, frame_s, lock, ridges
+from pipelines.dsp.following import CALM, GUSTY, Line, frame_s, lock, ridges
 from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation, given_rotation
 from pipelines.dsp.shaft import RangeRpm
 from pipelines.dsp.transform import Transform, transform
 from pipelines.evidence import Cursor, Evidence
 from pipelines.vibration.accelerometer import require_working
+from pipelines.vibration.courses import NOISE_HEIGHT, SAME, Course, score
 from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
 from pipelines.vibration.impacts import is_heard_between_impacts
 from pipelines.vibration.spike_lines import without_spike_lines
-from pipelines.window import Samples, Trace, Window
+from pipelines.window import Trace, Window
 
 OWN_ORDERS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0)  # that any shaft may make, in the signal and in its envelope
 LEAST_CYCLES = 24  # of the highest line in the window
 RIVALS = 4
-NOISE_HEIGHT = 8.0  # a line's power over the noise, from which it counts
-LEAST_SCORE = 2.0  # and a score is the sum of the logarithms of the lines' powers over that
+LEAST_SCORE = 2.0  # see `score`
 LEAST_LEAD = 2.0  # over every rival. One line of several must lead by twice this, since a gearbox has many strangers
-SAME = 0.002  # speeds within this share of one another are no rivals
 MOST_ERROR = 0.0005  # of the speed: one standard deviation
 HUM_MULTIPLES = 6  # of the supply frequency, up to which hum is usual
 FEW_LINES = 2  # a damaged bearing's harmonics may fit this many by chance
@@ -48,31 +46,6 @@ class VibrationSpeedSettings(PipelineSettings):
     """Lines that the shaft is known to make, such as its gears' meshes. Any may be weak. Unset, the orders 1 to 6."""
     window_s: float = Field(2.0, gt=0)
     """The length of signal behind each reading."""
-
-
-class _Course(NamedTuple):
-    score: float
-    found: Lock
-    lines: list[Line]
-    witness: float = 0.0  # the part of the score that the once-a-turn line gave, unasked
-
-    @property
-    def rpm(self) -> float:
-        return 60 * self.found.rotation.mean_hz
-
-    @property
-    def clear_orders(self) -> list[float]:
-        return [line.order for line, h in zip(self.lines, self.found.coherent, strict=True) if h > 2 * NOISE_HEIGHT]
-
-    @property
-    def keeps_phase(self) -> bool:
-        """Tell whether the lines stand higher over the whole window than in its frames, as far as each has a say."""
-        says = np.array([line.order for line in self.lines]) ** 2
-        return bool(says @ self.found.coherent > says @ self.found.heights / 2)
-
-
-def _score(heights: Samples) -> float:
-    return float(np.log(np.maximum(heights / NOISE_HEIGHT, 1)).sum())
 
 
 class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
@@ -107,7 +80,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         evidence = partial(self._evidence, signal.below(1.1 * (self._orders[-1] + 1) * rotation.range_hz[1]), rotation)
         return Result({"speed": best.rpm}, {"speed": course}, spectra=Deferred({"lines": evidence}))
 
-    def _best(self, trace: Trace, signal: Transform) -> _Course:
+    def _best(self, trace: Trace, signal: Transform) -> Course:
         low_rpm, high_rpm = self.settings.range_rpm
         lines = [Line(signal, order) for order in self._orders]
         if not self.settings.orders:
@@ -124,7 +97,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
                 raise
             return self._unrivalled(trace, lines, calm, CALM)
 
-    def _among_spikes(self, trace: Trace, signal: Transform, own: Transform) -> _Course:
+    def _among_spikes(self, trace: Trace, signal: Transform, own: Transform) -> Course:
         """Search the signal without the spikes' lines, unless the shaft's own went with them, as at the rated speed."""
         try:
             mixed = self._best(trace, signal)
@@ -136,11 +109,11 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         if is_covered.any() and np.count_nonzero(is_witness) > 1:
             return mixed
         best = self._best(trace, own)
-        if abs(best.rpm / mixed.rpm - 1) > SAME and best.score < _score(left.coherent) + LEAST_LEAD:
+        if abs(best.rpm / mixed.rpm - 1) > SAME and best.score < score(left.coherent) + LEAST_LEAD:
             raise base.UnusableError(f"the lines near {mixed.rpm:.0f} rpm lie under a converter's: list more orders")
         return best
 
-    def _unrivalled(self, trace: Trace, lines: Sequence[Line], courses: list[_Course], acceleration: float) -> _Course:
+    def _unrivalled(self, trace: Trace, lines: Sequence[Line], courses: list[Course], acceleration: float) -> Course:
         """Give the course of speed that the lines leave no doubt of, or raise `UnusableError`."""
         low_rpm, high_rpm = self.settings.range_rpm
         advice = "check range_rpm, and list more orders" if self.settings.orders else "give the orders of its gears"
@@ -174,24 +147,24 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
                 raise base.UnusableError(f"the lines fit {other.rpm:.0f} rpm best, which is outside range_rpm")
         return best
 
-    def _courses(self, lines: Sequence[Line], low_rpm: float, high_rpm: float, acceleration: float) -> list[_Course]:
+    def _courses(self, lines: Sequence[Line], low_rpm: float, high_rpm: float, acceleration: float) -> list[Course]:
         """List the likeliest courses of speed, best first. Each is judged by how its lines keep phase with it."""
         middle = given_rotation((low_rpm + high_rpm) / 2, 1.0, self.settings.window_s)
         lines = [line for line in lines if line.order * low_rpm / 60 < line.signal.highest_hz]
-        courses: list[_Course] = []
+        courses: list[Course] = []
         reach, length_s = (high_rpm - low_rpm) / (high_rpm + low_rpm) + 0.005, frame_s(lines, middle, acceleration)
         for ridge in islice(ridges(lines, middle, reach, acceleration), RIVALS):
             kept = [line for line in lines if self._is_apart(line, ridge.rotation, length_s)] or lines
             found = lock(kept, lock(kept, ridge.rotation, acceleration).rotation, acceleration)
-            course = _Course(_score(found.coherent), found, kept)
+            course = Course(score(found.coherent), found, kept)
             witness = self._witness(course)
             course = course._replace(score=course.score + witness, witness=witness)
             # A later ridge that is pulled onto the same lines keeps a kink at the ends, where the score cannot see it.
-            if not any(abs(c.rpm / course.rpm - 1) < SAME and c.score > course.score - LEAST_LEAD / 2 for c in courses):
+            if not any(course.mostly_follows(c) and c.score > course.score - 2 * LEAST_LEAD for c in courses):
                 courses.append(course)
         return sorted(courses, key=lambda course: -course.score)
 
-    def _witness(self, course: _Course) -> float:
+    def _witness(self, course: Course) -> float:
         """Score the line that any shaft makes once a turn. It is too coarse to give a speed, but tells rivals apart."""
         line, rotation = Line(course.lines[0].signal, 1.0), course.found.rotation
         if 1 in self._orders or len(course.clear_orders) < 2 or not self._is_apart(line, rotation, rotation.span_s):
@@ -200,7 +173,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         height = spectrum.heights[0, spectrum.index(np.ones(1))].item()
         return min(math.log(max(height / NOISE_HEIGHT, 1)), LEAST_LEAD)
 
-    def _doubt(self, course: _Course, trace: Trace) -> str | None:
+    def _doubt(self, course: Course, trace: Trace) -> str | None:
         """Say what else may have made the lines, where they are few. Without `orders`, knocks are the shaft's own."""
         orders, rotation = course.clear_orders, course.found.rotation
         if len(set(orders)) == 1 and self._is_like_hum(orders[0], rotation):

@@ -16,6 +16,7 @@ CELLS = {
     "knocks drown a faint race": ("loose mount", "inner_race_damage", 69748),
     "spikes lie on both mesh lines of a near speed": ("converter spikes", "outer_race_damage", 230192),
     "a rival course is pulled onto the true one": ("mains pickup", "healthy", 163278),
+    "the same, in a gust": ("converter spikes", "ball_damage", 72),
     "both mesh lines go with the spikes": ("converter spikes", "tooth_damage", 0),
     "a mesh line beats with a race's harmonic": ("converter spikes", "outer_race_damage", 218706),
     "a tooth's comb holds an inner race's order": ("order of 3.01", "tooth_damage", 218095),
