@@ -18,11 +18,12 @@ Mask = NDArray[np.bool_]
 
 HARMONICS = np.arange(1.0, 5.0)
 SMOOTH_SHARES = (1.1 / HARMONICS[1:, None] ** 2).astype(np.float32)  # the most that a smooth modulation gives each
-MESH_SHARES = 2 * SMOOTH_SHARES  # the same where a loud tone in the signal itself shows that gears mesh at that rate
-TONE = 2000.0  # its height
+# A tone in the signal itself hints that gears mesh at that rate. Between these heights it comes to double the shares.
+TONES = np.log([200.0, 2000.0])
 OVER_FIRST = 1.7  # a family counts for at most this many times the power of its first line,
 OVER_REST = 4.0  # and this many times that of the others
 MOST_RISE = 4.0  # of a harmonic over the highest between it and the first
+NOISE = 3.0  # by which noise may have lowered that one
 SIDEBAND_NOISE = 5.0  # the height that noise seldom gives both sidebands of a line
 SCORED_TURNS = 60  # more turns lift a healthy machine's faint lines too, so a score is scaled back to this many
 CLEAR_DB = 16.0  # a family this high is taken to be there, and its lines are then no other part's
@@ -79,8 +80,8 @@ class Places:
         self._orders = HARMONICS[:, None] * np.concatenate(firsts)
         self._points = spectra.index(self._orders)
         self._is_blind = scene.is_blind.take(self._points)
-        is_tone = scene.plain.heights[0].take(scene.plain.index(self._orders[0])) > TONE
-        self._smooth_shares = np.where(is_tone, MESH_SHARES, SMOOTH_SHARES)
+        tones = np.log1p(scene.plain.heights[0].take(scene.plain.index(self._orders[0])))
+        self._smooth_shares = SMOOTH_SHARES * np.interp(tones, TONES, (1, 2)).astype(np.float32)
         self._heights = spectra.heights.take(self._points, axis=1)
         lifts = [(places, self._sidebands(places, shifts)) for places, shifts in sidebands]
         self._is_comb = scene.comb.explain(self._orders / spectra.bin, self._heights)
@@ -119,11 +120,14 @@ class Places:
     def _scores(self, is_first_free: Mask, is_own: Mask) -> Powers:
         heights, floors = self._heights, self._spectra.floors.take(self._points, axis=1)
         smooth = self._smooth_shares * np.sqrt(heights[:, :1] * floors[:, :1] / floors[:, 1:])
+        if self._is_blind[0].any():  # then the second line tells what a smooth modulation gives the rest
+            from_second = SMOOTH_SHARES[1:] / SMOOTH_SHARES[0] * np.sqrt(heights[:, 1:2]) * self._is_blind[0]
+            np.maximum(smooth[:, 1:], from_second, out=smooth[:, 1:])
         others = np.square(np.maximum(np.sqrt(heights[:, 1:]) - smooth, 0)) * is_own[:, 1:]
         # Harmonics fall off steadily, so a high one without those below it is a stranger.
-        limits = np.where(is_own[:, 1:3] & ~self._is_blind[1:3], np.float32(MOST_RISE) * heights[:, 1:3], np.inf)
-        np.maximum(limits[:, 0], limits[:, 1], out=limits[:, 1])
-        np.minimum(others[:, 1:], limits, out=others[:, 1:])
+        below = np.where(is_own[:, 1:3] & ~self._is_blind[1:3], np.float32(MOST_RISE) * (others[:, :2] + NOISE), 0)
+        np.maximum(below[:, 0], below[:, 1], out=below[:, 1])
+        np.minimum(others[:, 1:], below, out=others[:, 1:], where=below > 0)
         stand_in = others.max(axis=1) * self._is_blind[0]
         # A first line on the shaft's comb may be the defect's as well, if its harmonics part from the comb.
         first, rest = np.maximum(heights[:, 0] * is_first_free, stand_in), others.sum(axis=1) - stand_in
