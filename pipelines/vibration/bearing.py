@@ -197,10 +197,10 @@ class Bearing(Pipeline[BearingSettings]):
             return False
         if not CLEAR_DB <= family.db < OVER_HUM_DB or not _is_too_steady(defects.rotation, family.order):
             return False
-        if family.db < NAMED_DB and scene.is_blind[scene.spectra.index(family.order * HARMONICS[:1])].any():
-            return True
-        # Among a loud comb's lines, hum may go unrecognised.
-        return scene.comb.is_loud() and defects.lies_on_hum(family, self._supplies_hz)
+        is_blind = bool(scene.is_blind[scene.spectra.index(family.order * HARMONICS[:1])].any())
+        if scene.comb.is_loud():  # among its lines, hum may go unrecognised
+            return is_blind or defects.lies_on_hum(family, self._supplies_hz)
+        return is_blind and family.db < NAMED_DB
 
     def _spikes_hiding(self, part: str, defects: Defects, rates_hz: list[float]) -> float | None:
         """Give the rate of spikes under which a part's whole family could lie, at a speed too steady to tell."""

@@ -130,7 +130,9 @@ class Places:
         np.minimum(others[:, 1:], below, out=others[:, 1:], where=below > 0)
         stand_in = others.max(axis=1) * self._is_blind[0]
         # A first line on the shaft's comb may be the defect's as well, if its harmonics part from the comb.
-        first, rest = np.maximum(heights[:, 0] * is_first_free, stand_in), others.sum(axis=1) - stand_in
+        first = heights[:, 0] * is_first_free
+        stand_in *= stand_in > OVER_FIRST * first  # else the first line's sidebands have stood in for it
+        first, rest = np.maximum(first, stand_in), others.sum(axis=1) - stand_in
         scores: Powers = np.minimum(first + rest, np.minimum(OVER_FIRST * first, 1 + OVER_REST * rest))
         for places in self._lone:
             scores[:, places] = heights[:, 0, places] * is_own[:, 0, places]
