@@ -195,11 +195,12 @@ class Bearing(Pipeline[BearingSettings]):
         family, scene = defects.families[part], defects.scene
         if any(other.db >= NAMED_DB for other in defects.families.values() if other is not family):
             return False
-        if not CLEAR_DB <= family.db < OVER_HUM_DB or not _is_too_steady(defects.rotation, family.order):
+        if not CLEAR_DB <= family.db < OVER_HUM_DB:
             return False
         is_blind = bool(scene.is_blind[scene.spectra.index(family.order * HARMONICS[:1])].any())
         if scene.comb.is_loud():  # among its lines, hum may go unrecognised
-            return is_blind or defects.lies_on_hum(family, self._supplies_hz)
+            is_steady = _is_too_steady(defects.rotation, family.order)
+            return is_blind or (is_steady and defects.lies_on_hum(family, self._supplies_hz))
         return is_blind and family.db < NAMED_DB
 
     def _spikes_hiding(self, part: str, defects: Defects, rates_hz: list[float]) -> float | None:
