@@ -22,6 +22,7 @@ from pipelines.vibration.envelope import HIGHEST_SHARE, Envelopes, envelopes
 from pipelines.vibration.families import WANDER
 from pipelines.vibration.faults import bearing_faults
 from pipelines.vibration.geometry import Geometry, Orders
+from pipelines.vibration.hiding import PARTS, why_hidden
 from pipelines.vibration.hum import supplies_hz
 from pipelines.vibration.rotating import (
     FAR,
@@ -33,7 +34,7 @@ from pipelines.vibration.rotating import (
     levels,
     squared,
 )
-from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Sought
+from pipelines.vibration.scores import CLEAR_DB, HARMONICS, Sought
 from pipelines.vibration.spikes import without_folded_spikes
 from pipelines.window import Window
 
@@ -44,9 +45,6 @@ AMPLITUDE_HARMONICS = 3
 LEAST_CYCLES = 8  # of a line in the window
 LINE_WIDTH = 1.2  # a band shows a defect's line if it is this many times as wide as the line's frequency,
 FAMILY_WIDTH = 2.5  # and its harmonics from this width
-HIDDEN_BINS = 8.0  # a line that the speed moves by less may be taken for hum
-OVER_HUM_DB = NAMED_DB + 4  # hum swells too smoothly to score more
-PARTS = {"outer": "outer race", "inner": "inner race", "ball": "rolling element", "cage": "cage"}
 
 
 class BearingSettings(RotatingSettings):
@@ -169,49 +167,13 @@ class Bearing(Pipeline[BearingSettings]):
         names = f"{part}_db", f"{part}_amplitude"
         if not (family := defects.families.get(part)):
             return dict.fromkeys(names, _too_few_turns(defects.rotation, self._orders[part][0]))
-        if family.db < NAMED_DB and (spike_hz := self._spikes_hiding(part, defects, spike_rates_hz)):
-            reason = f"spikes at {spike_hz:.4g} Hz keep time with the supply, and would hide a damaged {PARTS[part]}"
-            return dict.fromkeys(names, Withheld(reason))
-        if part == defects.veiled:
-            reason = f"something knocks in time with the shaft, and may drown a damaged {PARTS[part]}'s faint lines"
-            return dict.fromkeys(names, Withheld(reason))
-        if self._may_be_hum(part, defects):
-            reason = f"the faint lines of a damaged {PARTS[part]} would lie on the supply's multiples, as hum does"
-            return dict.fromkeys(names, Withheld(reason))
-        # An inner race that is struck a whole number of times a turn makes the same comb as a knock does.
-        order = self._orders[part][0]
-        is_whole = part == "inner" and abs(round(order) / order - 1) <= self._slip + defects.speed_error
-        if is_whole and defects.clearest[1].db < NAMED_DB and defects.scene.comb.is_loud(round(order)):
-            reason = f"something knocks in time with the shaft, as a damaged inner race at order {order:.3g} would too"
+        if reason := why_hidden(part, self._orders[part], self._slip, defects, spike_rates_hz, self._supplies_hz):
             return dict.fromkeys(names, Withheld(reason))
         spectra, orders = defects.wide, family.order * HARMONICS[:AMPLITUDE_HARMONICS]
         noise = spectra.floors[0, spectra.index(orders)] / math.log(2)
         powers = spectra.line_powers(0, orders, WANDER * orders[-1] * (family.db >= CLEAR_DB))
         power = np.where(family.is_own[:AMPLITUDE_HARMONICS], powers, noise).sum()
         return dict(zip(names, (family.db, bands.amplitude_gain(0) * math.sqrt(power)), strict=True))
-
-    def _may_be_hum(self, part: str, defects: Defects) -> bool:
-        """Tell whether hum could have made a faint family, or has kept one from being named."""
-        family, scene = defects.families[part], defects.scene
-        if any(other.db >= NAMED_DB for other in defects.families.values() if other is not family):
-            return False
-        if not CLEAR_DB <= family.db < OVER_HUM_DB:
-            return False
-        is_blind = bool(scene.is_blind[scene.spectra.index(family.order * HARMONICS[:1])].any())
-        if scene.comb.is_loud():  # among its lines, hum may go unrecognised
-            is_steady = _is_too_steady(defects.rotation, family.order)
-            return is_blind or (is_steady and defects.lies_on_hum(family, self._supplies_hz))
-        return is_blind and family.db < NAMED_DB
-
-    def _spikes_hiding(self, part: str, defects: Defects, rates_hz: list[float]) -> float | None:
-        """Give the rate of spikes under which a part's whole family could lie, at a speed too steady to tell."""
-        rotation = defects.rotation
-        for spike_hz in rates_hz:
-            for order in self._orders[part]:
-                is_near = abs(spike_hz / (order * rotation.mean_hz) - 1) <= self._slip + defects.speed_error
-                if is_near and _is_too_steady(rotation, order):
-                    return spike_hz
-        return None
 
     def _envelope_evidence(self, bands: Envelopes, defects: Defects, band: int) -> dict[str, Maker]:
         parts = {
@@ -247,10 +209,6 @@ class Bearing(Pipeline[BearingSettings]):
         parts = {"outer": Marked(float(orders[0]), "outer_race", len(orders))}
         evidence = drawn_later("Vibration", spectrum, 0, signal.size, self._unit, rotation.mean_hz, parts)
         return {"hpf": signal.size**2 * spectrum.line_powers(0, orders, 0.001 * high).sum()}, {"vibration": evidence}
-
-
-def _is_too_steady(rotation: Rotation, order: float) -> bool:
-    return bool(order * np.ptp(rotation.range_hz) * rotation.span_s < HIDDEN_BINS)
 
 
 def _too_few_turns(rotation: Rotation, order: float) -> Withheld:

@@ -35,7 +35,7 @@ class Search:
         for rounds_left in range(2 * len(parts), -1, -1):
             best = {p: family for p, family in places.best(self._is_taken, self._ceilings).items() if p not in found}
             cluster = self._cluster(best["cage"], parts["ball"]) if "ball" in best and "cage" in best else None
-            if cluster and best["ball"].db < NAMED_DB:
+            if cluster and all(f.db < NAMED_DB for p, f in (found | best).items() if p != "cage"):
                 best["ball"] = _with_carrier(best["ball"], best["cage"], cluster)
             # A damaged race or ball beats at the cage's rate too, so the cage has only what they leave.
             named = [part for part in best if part != "cage" and best[part].db >= NAMED_DB]
@@ -115,11 +115,8 @@ class Search:
             spacing, steps = family.order / n, np.arange(1, 3 * n)
             if self._scene.knows_shaft and abs(spacing - 1) < min(0.08, max(0.03, 2 * self._spectra.bin)):
                 continue  # `WholeOrders` tells the shaft's comb from an inner race's sidebands
-            if (
-                cage
-                and cage.db >= CLEAR_DB
-                and (n == 2 or abs(math.remainder(spacing, cage.order)) < self._spectra.bin)
-            ):
+            is_carried = cage and (n == 2 or abs(math.remainder(spacing, cage.order)) < self._spectra.bin)
+            if cage and cage.db >= CLEAR_DB and is_carried:
                 continue  # this is the ball's spin, or its sidebands at multiples of the rate at which it is carried
             if np.mean(self._heights(family, spacing * steps[steps % n > 0]) > least) > 0.64:
                 return float(spacing)

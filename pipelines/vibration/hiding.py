@@ -1,0 +1,65 @@
+"""When hum, spikes or knocks leave it open whether a part of a bearing is damaged."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipelines.dsp.rotation import Rotation
+from pipelines.vibration.defects import Defects
+from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Family
+
+HIDDEN_BINS = 8.0  # a line that the speed moves by less may be taken for hum
+OVER_HUM_DB = NAMED_DB + 4  # hum swells too smoothly to score more
+PARTS = {"outer": "outer race", "inner": "inner race", "ball": "rolling element", "cage": "cage"}
+
+
+def why_hidden(
+    part: str,
+    orders: Sequence[float],
+    slip: float,
+    defects: Defects,
+    spike_rates_hz: Sequence[float],
+    supplies_hz: Sequence[float],
+) -> str | None:
+    """Give the reason to withhold a part's values, if there is one."""
+    family, tolerance, words = defects.families[part], slip + defects.speed_error, PARTS[part]
+    if family.db < NAMED_DB and (spike_hz := _covering_hz(orders, tolerance, defects.rotation, spike_rates_hz)):
+        return f"spikes at {spike_hz:.4g} Hz keep time with the supply, and would hide a damaged {words}"
+    if part == defects.veiled:
+        return f"something knocks in time with the shaft, and may drown a damaged {words}'s faint lines"
+    if _may_be_hum(family, defects, supplies_hz):
+        return f"the faint lines of a damaged {words} would lie on the supply's multiples, as hum does"
+    # An inner race that is struck a whole number of times a turn makes the same comb as a knock does.
+    order = orders[0]
+    is_whole = part == "inner" and abs(round(order) / order - 1) <= tolerance
+    if is_whole and defects.clearest[1].db < NAMED_DB and defects.scene.comb.is_loud(round(order)):
+        return f"something knocks in time with the shaft, as a damaged inner race at order {order:.3g} would too"
+    return None
+
+
+def _covering_hz(
+    orders: Sequence[float], tolerance: float, rotation: Rotation, rates_hz: Sequence[float]
+) -> float | None:
+    """Give the rate of spikes under which a part's whole family could lie, at a speed too steady to tell."""
+    for spike_hz in rates_hz:
+        for order in orders:
+            if abs(spike_hz / (order * rotation.mean_hz) - 1) <= tolerance and _is_too_steady(rotation, order):
+                return spike_hz
+    return None
+
+
+def _may_be_hum(family: Family, defects: Defects, supplies_hz: Sequence[float]) -> bool:
+    """Tell whether hum could have made a faint family, or has kept one from being named."""
+    is_another_named = any(other.db >= NAMED_DB for other in defects.families.values() if other is not family)
+    if is_another_named or not CLEAR_DB <= family.db < OVER_HUM_DB:
+        return False
+    scene = defects.scene
+    is_blind = bool(scene.is_blind[scene.spectra.index(family.order * HARMONICS[:1])].any())
+    if scene.comb.is_loud():  # among its lines, hum may go unrecognised
+        is_steady = _is_too_steady(defects.rotation, family.order)
+        return is_blind or (is_steady and defects.lies_on_hum(family, supplies_hz))
+    return is_blind and family.db < NAMED_DB
+
+
+def _is_too_steady(rotation: Rotation, order: float) -> bool:
+    return bool(order * np.ptp(rotation.range_hz) * rotation.span_s < HIDDEN_BINS)
