@@ -10,6 +10,7 @@ from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Family
 
 HIDDEN_BINS = 8.0  # a line that the speed moves by less may be taken for hum
 OVER_HUM_DB = NAMED_DB + 4  # hum swells too smoothly to score more
+ROW_SLACK = 3.0  # in power, between the lines of one row
 PARTS = {"outer": "outer race", "inner": "inner race", "ball": "rolling element", "cage": "cage"}
 
 
@@ -27,6 +28,8 @@ def why_hidden(
         return f"spikes at {spike_hz:.4g} Hz keep time with the supply, and would hide a damaged {words}"
     if part == defects.veiled:
         return f"something knocks in time with the shaft, and may drown a damaged {words}'s faint lines"
+    if part == "cage" and _is_a_sideband(family, defects):
+        return "the cage's line is one of a row beside the whole orders, as where another mesh meets a knock"
     if _may_be_hum(family, defects, supplies_hz):
         return f"the faint lines of a damaged {words} would lie on the supply's multiples, as hum does"
     # An inner race that is struck a whole number of times a turn makes the same comb as a knock does.
@@ -59,6 +62,13 @@ def _may_be_hum(family: Family, defects: Defects, supplies_hz: Sequence[float]) 
         is_steady = _is_too_steady(defects.rotation, family.order)
         return is_blind or (is_steady and defects.lies_on_hum(family, supplies_hz))
     return is_blind and family.db < NAMED_DB
+
+
+def _is_a_sideband(cage: Family, defects: Defects) -> bool:
+    """A cage's own line is far higher than what it puts beside a loud comb's lines."""
+    spectra = defects.scene.spectra
+    own, *others = spectra.heights[cage.band, spectra.index(cage.order + np.arange(4.0))].tolist()
+    return cage.db >= NAMED_DB and defects.scene.comb.is_loud() and sorted(others)[1] > own / ROW_SLACK
 
 
 def _is_too_steady(rotation: Rotation, order: float) -> bool:

@@ -117,13 +117,18 @@ def test_findings_are_learned_published_kept_and_cleared(plug_in, mosquitto, sub
     wait_for(lambda: exported()[-2:] == ["cavitation", ""])
 
 
-def test_a_window_in_which_a_fault_begins_is_not_kept_as_healthy():
-    table = {"kind": "bearing", "signal": "x", "speed": 1800, "orders": ORDERS, "window_s": 2}
+def watching(window_s):
+    table = {"kind": "bearing", "signal": "x", "speed": 1800, "orders": ORDERS, "window_s": window_s}
     config = configure({"x": np.zeros(1)}, {"bearing": table}, 25_600)
     batch = Mock(saved={}, spectra=[])
     batch.keep = batch.saved.update
     diagnostician = Diagnostician(config, Monitor(config, {}, {}), batch, lambda topic, message: None)
     diagnostician.configure(config, START_S)
+    return diagnostician, batch
+
+
+def test_a_window_in_which_a_fault_begins_is_not_kept_as_healthy():
+    diagnostician, batch = watching(window_s=2)
     spectra = {"envelope": Evidence("", "Hz", 0, 1, np.ones(4, np.float32), "g")}
     # The speed enters a new bin just as the fault begins.
     for t, (rpm, line) in enumerate([(1800, 0)] * 5 + [(1500, 0), (1500, 30), (1500, 30)]):
@@ -133,12 +138,7 @@ def test_a_window_in_which_a_fault_begins_is_not_kept_as_healthy():
 
 
 def test_a_spectrum_is_drawn_only_to_be_kept():
-    table = {"kind": "bearing", "signal": "x", "speed": 1800, "orders": ORDERS, "window_s": 1}
-    config = configure({"x": np.zeros(1)}, {"bearing": table}, 25_600)
-    batch = Mock(saved={}, spectra=[])
-    batch.keep = batch.saved.update
-    diagnostician = Diagnostician(config, Monitor(config, {}, {}), batch, lambda topic, message: None)
-    diagnostician.configure(config, START_S)
+    diagnostician, batch = watching(window_s=1)
     draw = Mock(return_value=Evidence("", "Hz", 0, 1, np.ones(4, np.float32), "g"))
     for t in range(20):
         diagnostician.take(replace(reading(outer=0, speed=1800), t=t, spectra=Deferred({"a": draw})), START_S + t)

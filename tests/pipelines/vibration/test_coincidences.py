@@ -16,6 +16,7 @@ CELLS = {
     "knocks drown a faint race": ("loose mount", "inner_race_damage", 69748),
     "spikes lie on both mesh lines of a near speed": ("converter spikes", "outer_race_damage", 230192),
     "a rival course is pulled onto the true one": ("mains pickup", "healthy", 163278),
+    "another mesh and a tooth beat at the cage's rate": ("another stage's mesh", "tooth_damage", 83401),
     "hum cuts into another mesh's line in a gust": ("another stage's mesh", "tooth_damage", 187098),
     "an inner race on hum and on the half orders": ("cage slip, speed high", "inner_race_damage", 185632),
     "another mesh's first line is taken for hum": ("another stage's mesh", "mass_unbalance", 254916),
