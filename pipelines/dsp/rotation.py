@@ -51,6 +51,10 @@ class Rotation:
         rates_hz = (changes(self.turns, 32) / changes(self.times_s, 32)).tolist()
         return min(rates_hz), max(rates_hz)
 
+    def sweep_bins(self, order: float) -> float:
+        """Give how far the speed moves a line at this order, in bins of the window's spectrum."""
+        return order * (self.range_hz[1] - self.range_hz[0]) * self.span_s
+
     def at(self, times_s: Samples) -> Samples:
         return np.interp(times_s, self.times_s, self.turns)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipelines.dsp.arrays import median
 from pipelines.dsp.following import Line, Lock
 from pipelines.window import Samples
 
@@ -27,7 +28,7 @@ class Course(NamedTuple):
 
     def mostly_follows(self, other: "Course") -> bool:
         ours, theirs = (np.diff(course.found.rotation.turns) for course in (self, other))
-        return bool(np.median(np.abs(ours / theirs - 1)) < SAME / 2)
+        return bool(median(np.abs(ours / theirs - 1)) < SAME / 2)
 
     @property
     def keeps_phase(self) -> bool:

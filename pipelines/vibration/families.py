@@ -111,12 +111,12 @@ class Search:
         least = max(float(np.exp(np.log(seen + 1).mean())) / DENSE_LEAD, DENSE_HEIGHT)
         divisions = np.arange(2, min(MOST_DIVISIONS, int(family.order / (3 * self._spectra.bin))) + 1)
         beside = self._heights(family, family.order * (PROBES[:, :1] + PROBES[:, 1:] / divisions))
+        carried_at = cage.order if cage and cage.db >= CLEAR_DB else None
         for n in divisions[(beside > least).sum(axis=0) >= 2].tolist():
             spacing, steps = family.order / n, np.arange(1, 3 * n)
             if self._scene.knows_shaft and abs(spacing - 1) < min(0.08, max(0.03, 2 * self._spectra.bin)):
                 continue  # `WholeOrders` tells the shaft's comb from an inner race's sidebands
-            is_carried = cage and (n == 2 or abs(math.remainder(spacing, cage.order)) < self._spectra.bin)
-            if cage and cage.db >= CLEAR_DB and is_carried:
+            if carried_at and (n == 2 or abs(math.remainder(spacing, carried_at)) < self._spectra.bin):
                 continue  # this is the ball's spin, or its sidebands at multiples of the rate at which it is carried
             if np.mean(self._heights(family, spacing * steps[steps % n > 0]) > least) > 0.64:
                 return float(spacing)

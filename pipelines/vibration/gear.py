@@ -112,8 +112,8 @@ class Gear(Pipeline[GearSettings]):
         centre, sidebands = comb.powers[settings.sidebands], np.delete(comb.powers, settings.sidebands)
         if is_blurred:
             return withheld("the mesh line is blurred: the speed moves in a way that neither it nor `speed` shows")
-        sweep_bins = self._centre * np.ptp(rotation.range_hz) * rotation.span_s
-        if comb.stranger and (reach == SIGNAL_REACH or sweep_bins > 1):  # at a truly constant speed none could tell
+        # At a truly constant speed no window could tell.
+        if comb.stranger and (reach == SIGNAL_REACH or rotation.sweep_bins(self._centre) > 1):
             line = f"the sidebands are one line, at {comb.stranger * rotation.mean_hz:.4g} Hz"
             doubt = doubt or f"{line}, and the speed is too steady to tell it from a converter's tone"
         # The noise is taken off, but the result stays above 0 by about its own uncertainty.

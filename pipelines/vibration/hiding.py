@@ -72,4 +72,4 @@ def _is_a_sideband(cage: Family, defects: Defects) -> bool:
 
 
 def _is_too_steady(rotation: Rotation, order: float) -> bool:
-    return bool(order * np.ptp(rotation.range_hz) * rotation.span_s < HIDDEN_BINS)
+    return rotation.sweep_bins(order) < HIDDEN_BINS

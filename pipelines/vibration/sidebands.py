@@ -100,7 +100,7 @@ def _lone_row(lines: Samples, noise: float) -> int | None:
     sidebands[middle] = 0
     top = int(sidebands.argmax())
     least = max(LONE * (sidebands.sum() - lines[top]), TONE_CLEAR * noise, SLIGHT * lines[middle])
-    return top + 1 if lines[top] > least and top != middle else None
+    return top + 1 if lines[top] > least else None
 
 
 def _fit(waves: Bins, band: Bins) -> tuple[Bins, Bins]:

@@ -170,8 +170,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         if 1 in self._orders or len(course.clear_orders) < 2 or not self._is_apart(line, rotation, rotation.span_s):
             return 0.0
         spectrum = order_spectrum(line.signal, rotation, 0, 3)
-        height = spectrum.heights[0, spectrum.index(np.ones(1))].item()
-        return min(math.log(max(height / NOISE_HEIGHT, 1)), LEAST_LEAD)
+        return min(score(spectrum.heights[0, spectrum.index(np.ones(1))].astype(np.float64)), LEAST_LEAD)
 
     def _doubt(self, course: Course, trace: Trace) -> str | None:
         """Say what else may have made the lines, where they are few. Without `orders`, knocks are the shaft's own."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipelines.dsp.arrays import median
 from pipelines.dsp.transform import Transform
 from pipelines.vibration.hum import LOUD, SUPPLY_TOLERANCE, without_comb
 
@@ -37,7 +38,7 @@ def _row_bins(signal: Transform, rate_bins: float, harmonic: int) -> float | Non
     top = half - reach + int(sizes[half - reach : half + reach + 1].argmax())
     rate_bins = (middle - half + top) / harmonic
     below, above = (sizes[round(top + side * rate_bins) - 1 :][:3].max() for side in (-1, 1))
-    if sizes[top] > ALIKE * min(below, above) or sizes[top] < LOUD * np.median(sizes):
+    if sizes[top] > ALIKE * min(below, above) or sizes[top] < LOUD * median(sizes):
         return None
     steps = np.arange(2 * LOBE, int(rate_bins) - 2 * LOBE)
     return None if ALIKE * np.minimum(sizes[top - steps], sizes[top + steps]).max() > sizes[top] else rate_bins

@@ -124,6 +124,5 @@ def test_rotated_phases_stay_noticed_while_slot_lines_cover_the_harmonics():
     signals = record("turbine_generator", 10, rate_hz=4000, rotor="doubly_fed", seed=14, load_percent=36 + 14 / 6)
     for name, other in zip(VOLTAGES, [signals[name] for name in ("vc", "va", "vb")], strict=True):
         signals[name] = np.concatenate([other[:32000], signals[name][32000:]])
-    table = {"kind": "electrical", "currents": CURRENTS, "voltages": VOLTAGES, "window_s": 2}
-    readings = analyse(signals, table, rate_hz=4000, machine={"rotor": "doubly_fed"})
+    readings = analyse(signals, ELECTRICAL | {"window_s": 2}, rate_hz=4000, machine={"rotor": "doubly_fed"})
     assert ["active_power" in reading.missing for reading in readings] == [True, True, True, True, False]

@@ -21,7 +21,7 @@ CELLS = {
     "an inner race on hum and on the half orders": ("cage slip, speed high", "inner_race_damage", 185632),
     "another mesh's first line is taken for hum": ("another stage's mesh", "mass_unbalance", 254916),
     "a faint mesh lies on the outer race's order": ("several at once", "mass_unbalance", 147112),
-    "the same, in a gust": ("converter spikes", "ball_damage", 72),
+    "a rival course joins the true one in a gust": ("converter spikes", "ball_damage", 72),
     "both mesh lines go with the spikes": ("converter spikes", "tooth_damage", 0),
     "a mesh line beats with a race's harmonic": ("converter spikes", "outer_race_damage", 218706),
     "a tooth's comb holds an inner race's order": ("order of 3.01", "tooth_damage", 218095),
