@@ -19,6 +19,7 @@ from pipelines.window import Samples
 
 GUSTY = 0.02  # the usual acceleration, as a share of the speed per second
 CALM = 0.001
+HARD_GUSTS = 0.08
 MOST_ACCELERATION = 7.5  # times the usual one
 FRAME_TURNS = 4.0  # puts a line's sidebands on a null of the frame's window
 FRAME_CYCLES = 6.0  # of the lowest line
@@ -42,6 +43,7 @@ class Lock(NamedTuple):
     rotation: Rotation
     heights: Samples  # as in `Ridge`
     coherent: Samples  # the same over the whole window, as far as they kept phase with the rotation that was given
+    steady: Samples  # their mean over what changes from frame to frame, in power: low for two lines that beat
     powers: Samples  # their squared amplitudes, over the size of their signal
     error: float  # of the mean speed, as a share: one standard deviation. Infinite where no line is clear
 
@@ -154,8 +156,9 @@ def lock(lines: Sequence[Line], rotation: Rotation, acceleration: float = GUSTY)
     strengths = median(sizes) ** 2
     heights = strengths / noise
     coherent = np.abs(phasors @ hann(count + 1)[1:]) ** 2 / noise * max(1, count / HOPS)
+    steady = np.abs(phasors.mean(axis=1)) ** 2 / (phasors.var(axis=1) + noise / count)
     if heights.max() < CLEAR or count < 2:
-        return Lock(rotation, heights, coherent, strengths, math.inf)
+        return Lock(rotation, heights, coherent, steady, strengths, math.inf)
     # A stranger beside the line shakes its size just as much as its phase.
     shaking = count * np.square(sizes).sum(axis=1) / (sizes.sum(axis=1) ** 2 + FAINTEST**4) - 1
     weights = (heights >= CLEAR) * orders**2 / (1 / np.maximum(heights, CLEAR) + np.abs(shaking)) * 2
@@ -164,7 +167,15 @@ def lock(lines: Sequence[Line], rotation: Rotation, acceleration: float = GUSTY)
     shares = (weights / orders) @ gains / (2 * np.pi * total * (turns[1:] - turns[:-1]))
     error = math.sqrt(2 / total) / (2 * np.pi * (turns[-1] - turns[0]))
     corrected = rotation.corrected((frames.times_s[1:] + frames.times_s[:-1]) / 2, shares)
-    return Lock(corrected, heights, coherent, strengths, error)
+    return Lock(corrected, heights, coherent, steady, strengths, error)
+
+
+def lock_closely(lines: Sequence[Line], rotation: Rotation) -> Lock:
+    """Follow strong lines through a hard gust, in short frames that also reach nearer to the window's ends."""
+    for _ in range(3):
+        found = lock(lines, rotation, HARD_GUSTS)
+        rotation = found.rotation
+    return found
 
 
 @lru_cache(maxsize=16)

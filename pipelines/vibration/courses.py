@@ -1,15 +1,21 @@
 """One course that the shaft's speed may have taken through a window, and how well the lines keep phase with it."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from pipelines.base import UnusableError
 from pipelines.dsp.arrays import median
-from pipelines.dsp.following import Line, Lock
+from pipelines.dsp.following import CLEAR, Line, Lock, lock_closely
+from pipelines.dsp.rotation import Rotation
 from pipelines.window import Samples
 
 NOISE_HEIGHT = 8.0  # a line's power over the noise, from which it counts
 SAME = 0.002  # speeds within this share of one another are no rivals
+MOST_ERROR = 0.0005  # of the speed: one standard deviation
+VOTERS = 5
+STEADY = 10.0  # see `Lock.steady`: a line with less is faint or beats with a stranger, and has no vote
 
 
 class Course(NamedTuple):
@@ -40,3 +46,26 @@ class Course(NamedTuple):
 def score(heights: Samples) -> float:
     """Add up the logarithms of the lines' powers over `NOISE_HEIGHT`."""
     return float(np.log(np.maximum(heights / NOISE_HEIGHT, 1)).sum())
+
+
+def by_majority(course: Course) -> Rotation:
+    """Follow each clear line alone, and let them vote on the speed. Raises `UnusableError` if none has a majority.
+
+    Followed together, a high line outweighs the rest, even when a tone has taken its place or a gust has lost it.
+    """
+    found = course.found
+    clear = [course.lines[row] for row in np.argsort(-found.heights)[:VOTERS] if found.heights[row] >= CLEAR]
+    followed = [(line, lock_closely([line], found.rotation)) for line in sorted(clear, key=lambda line: line.order)]
+    voters = [(line, alone) for line, alone in followed if alone.steady[0] >= STEADY]
+    choices = [found.rotation, *(alone.rotation for _, alone in voters)]
+    speeds_rpm = np.array([60 * choice.mean_hz for choice in choices])
+    slacks = np.array([MOST_ERROR + 3 * alone.error for _, alone in voters])
+    votes = np.abs(speeds_rpm[1:] / speeds_rpm[:, None] - 1) < slacks
+    if votes[0].all():
+        return found.rotation
+    # Of equals the first wins: the course as it was, and then the lower line, which slips less easily.
+    winner = int(votes.sum(axis=1).argmax())
+    is_for, says = votes[winner], np.log([alone.steady[0] for _, alone in voters])
+    if is_for.sum() <= max(1, len(voters) / 2) or says[is_for].sum() <= says[~is_for].sum():
+        raise UnusableError(f"the lines give {speeds_rpm.min():.0f} to {speeds_rpm.max():.0f} rpm: list more orders")
+    return lock_closely([line for line, _ in compress(voters, is_for)], choices[winner]).rotation

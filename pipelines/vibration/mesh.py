@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipelines.dsp.following import CLEAR, Line, Lock, lock, ridges
+from pipelines.dsp.following import CLEAR, HARD_GUSTS, Line, Lock, lock, lock_closely, ridges
 from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation
 from pipelines.dsp.transform import Transform
@@ -14,7 +14,6 @@ from pipelines.vibration.shaft_comb import NEAR, Scale, shaft_scale
 
 EXACT_ORDERS = 0.2  # a line this near its place shows that the speed is right, or out by whole sidebands
 SETTLED_RAD = 0.3  # of the mesh's phase: after a correction this small, a second finds nothing more
-HARD_GUSTS = 0.08  # as a share of the speed per second
 FAINT = 7.0  # a line's height over the whole window, which noise seldom gives two harmonics at once
 SIDEBAND_LEAD = 16.0  # no sideband has this many times the power of its mesh line
 
@@ -76,9 +75,7 @@ def _likeliest(lines: Sequence[Line], given: Rotation, reach: float, supplies_hz
 def in_hard_gusts(signal: Transform, rotation: Rotation, orders: Sequence[float]) -> Rotation:
     """Follow a strong mesh afresh, further off and in shorter frames, where the first try lost it for a while."""
     if lines := _lines(signal, rotation, orders):
-        rotation = next(ridges(lines, rotation, FAR / 2, HARD_GUSTS)).rotation
-        for _ in range(3):
-            rotation = lock(lines, rotation, HARD_GUSTS).rotation
+        return lock_closely(lines, next(ridges(lines, rotation, FAR / 2, HARD_GUSTS)).rotation).rotation
     return rotation
 
 

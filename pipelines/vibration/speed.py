@@ -18,7 +18,7 @@ from pipelines.dsp.shaft import RangeRpm
 from pipelines.dsp.transform import Transform, transform
 from pipelines.evidence import Cursor, Evidence
 from pipelines.vibration.accelerometer import require_working
-from pipelines.vibration.courses import NOISE_HEIGHT, SAME, Course, score
+from pipelines.vibration.courses import MOST_ERROR, NOISE_HEIGHT, SAME, Course, by_majority, score
 from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
 from pipelines.vibration.impacts import is_heard_between_impacts
@@ -30,7 +30,6 @@ LEAST_CYCLES = 24  # of the highest line in the window
 RIVALS = 4
 LEAST_SCORE = 2.0  # see `score`
 LEAST_LEAD = 2.0  # over every rival. One line of several must lead by twice this, since a gearbox has many strangers
-MOST_ERROR = 0.0005  # of the speed: one standard deviation
 HUM_MULTIPLES = 6  # of the supply frequency, up to which hum is usual
 FEW_LINES = 2  # a damaged bearing's harmonics may fit this many by chance
 STEADY_CYCLES = 0.1  # by which a line of hum strays from a pure tone
@@ -74,11 +73,11 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         signal = transform(trace)
         own = without_spike_lines(signal, self._orders, (low_rpm / 60, high_rpm / 60), self._supplies_hz)
         best = self._best(trace, signal) if own is signal else self._among_spikes(trace, signal, own)
-        rotation = best.found.rotation
+        rotation = by_majority(best)
         rpm = 60 * np.diff(rotation.turns) / rotation.times_s[1]
         course = rotation.times_s[1:] - rotation.times_s[1] / 2, rpm
         evidence = partial(self._evidence, signal.below(1.1 * (self._orders[-1] + 1) * rotation.range_hz[1]), rotation)
-        return Result({"speed": best.rpm}, {"speed": course}, spectra=Deferred({"lines": evidence}))
+        return Result({"speed": 60 * rotation.mean_hz}, {"speed": course}, spectra=Deferred({"lines": evidence}))
 
     def _best(self, trace: Trace, signal: Transform) -> Course:
         low_rpm, high_rpm = self.settings.range_rpm

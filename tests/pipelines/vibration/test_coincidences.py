@@ -28,6 +28,8 @@ CELLS = {
     "another mesh's harmonic lies on the comb": ("another stage's mesh", "tooth_damage", 244375),
     "the same, on the comb's skirt": ("several at once", "tooth_damage", 94268),
     "spikes pull the third mesh harmonic": ("several at once", "tooth_damage", 244375),
+    "a converter's line beats with the second mesh harmonic": ("several at once", "ball_damage", 234349),
+    "a gust of 10 % a second at the window's end": ("strong gusts", "outer_race_damage", 299362),
 }
 
 

@@ -18,6 +18,21 @@ def test_the_speed_is_found_whichever_line_is_missing_beside_a_loud_stranger(rpm
     assert drive.reading(x, **SPEED).values["speed"] == pytest.approx(drive.speed().mean(), abs=0.5)
 
 
+@pytest.mark.parametrize("apart_hz", [-6, 4, 9])
+def test_a_tone_that_takes_the_highest_lines_place_is_outvoted(apart_hz):
+    drive = Drive(1530, gust=0.001)
+    true_rpm = drive.speed().mean()
+    x = drive.noise() + drive.lines(dict.fromkeys(ORDERS, 0.3)) + drive.tone(2, 100 * true_rpm / 60 + apart_hz)
+    assert drive.reading(x, **SPEED).values["speed"] == pytest.approx(true_rpm, abs=0.3)
+
+
+def test_one_line_against_another_gives_no_speed():
+    drive = Drive(1530, gust=0)
+    x = drive.noise() + drive.lines({20: 0.3}) + drive.tone(2, 30 * 1540 / 60)
+    found = drive.reading(x, **SPEED | {"orders": [20, 30]})
+    assert (found.values["speed"], found.reason) == (None, "the lines give 1530 to 1540 rpm: list more orders")
+
+
 def test_without_orders_the_shafts_own_harmonics_serve():
     drive = Drive(1440, gust=0.003)
     x = drive.noise() + drive.lines({1: 0.5, 2: 0.3, 3: 0.2}) + drive.tone(1, 100)
