@@ -5,7 +5,7 @@ algorithms for automatic wind turbine generator fault detection and diagnosis".
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from pydantic import Field
@@ -35,6 +35,7 @@ from pipelines.vibration.rotating import (
     squared,
 )
 from pipelines.vibration.scores import CLEAR_DB, HARMONICS, Sought
+from pipelines.vibration.spike_lines import seeming_supplies_hz
 from pipelines.vibration.spikes import without_folded_spikes
 from pipelines.window import Window
 
@@ -112,9 +113,9 @@ class Bearing(Pipeline[BearingSettings]):
         return lines
 
     def process(self, window: Window) -> Result:
-        settings, supplies = self.settings, self._supplies_hz
+        settings = self.settings
         trace, rotation, reach = window[settings.signal], settings.rotation(window), settings.reach(window)
-        require_working(trace, self._unit, supplies, shaft_hz=rotation.mean_hz)
+        require_working(trace, self._unit, self._supplies_hz, shaft_hz=rotation.mean_hz)
         signal = transform(trace)
         given = levels(trace) | {name: Withheld(i.unavailable) for name, i in self.indicators.items() if i.unavailable}
 
@@ -128,24 +129,27 @@ class Bearing(Pipeline[BearingSettings]):
             hpf = self._hpf(signal, rotation, plain, SPEED_ERROR)[0]
             return Result(dict.fromkeys(self.indicators, narrow) | hpf | given)
 
+        orders, error = [order for each in self._orders.values() for order in each], self._slip + reach
+        range_hz = (1 - error) * rotation.mean_hz, (1 + error) * rotation.mean_hz
+        supplies = seeming_supplies_hz(signal, orders, range_hz, self._supplies_hz)
         signal, spikes_hz = without_folded_spikes(trace, supplies, 2 * fault_hz)
-        bands, defects = self._search(signal, rotation, reach, width_hz)
+        bands, defects = self._search(signal, rotation, reach, width_hz, supplies)
         if not defects.doubt and abs(defects.rotation.count / rotation.count - 1) > SIGNAL_REACH:
             # The bands are laid out for a speed, and no value should depend on what the nominal one is.
-            bands, defects = self._search(signal, defects.rotation, reach, width_hz)
+            bands, defects = self._search(signal, defects.rotation, reach, width_hz, supplies)
         hpf, spectra = self._hpf(signal, defects.rotation, defects.scene.plain, defects.speed_error)
         band = max(defects.families.values(), key=lambda family: family.db).band
         values: Values = dict(zip(("band_low_hz", "band_high_hz"), bands.bands_hz[band], strict=True))
         spike_rates_hz = [spikes_hz, *(bins / signal.span_s for bins in bands.hum.spike_bins)]
         for part in self._orders:
-            values |= self._part_values(part, bands, defects, spike_rates_hz)
+            values |= self._part_values(part, bands, defects, spike_rates_hz, supplies)
         spectra = self._envelope_evidence(bands, defects, band) | spectra
         return Result(values | hpf | given, doubt=defects.doubt, spectra=Deferred(spectra))
 
     def _search(
-        self, signal: Transform, rotation: Rotation, reach: float, width_hz: float
+        self, signal: Transform, rotation: Rotation, reach: float, width_hz: float, supplies: Sequence[float]
     ) -> tuple[Envelopes, Defects]:
-        supplies, highest_hz = self._supplies_hz, rotation.range_hz[1]
+        highest_hz = rotation.range_hz[1]
         top = top_order(self._highest, self._slip + min(reach, FAR), rotation.count)
         bands = envelopes(signal, self.settings.band_hz, self._highest * highest_hz, top * highest_hz, supplies)
         parts = self._sought(rotation, width_hz)
@@ -163,11 +167,13 @@ class Bearing(Pipeline[BearingSettings]):
             if orders[0] * rotation.count >= LEAST_CYCLES or orders[-1] == self._highest
         }
 
-    def _part_values(self, part: str, bands: Envelopes, defects: Defects, spike_rates_hz: list[float]) -> Values:
+    def _part_values(
+        self, part: str, bands: Envelopes, defects: Defects, spike_rates_hz: list[float], supplies: Sequence[float]
+    ) -> Values:
         names = f"{part}_db", f"{part}_amplitude"
         if not (family := defects.families.get(part)):
             return dict.fromkeys(names, _too_few_turns(defects.rotation, self._orders[part][0]))
-        if reason := why_hidden(part, self._orders[part], self._slip, defects, spike_rates_hz, self._supplies_hz):
+        if reason := why_hidden(part, self._orders[part], self._slip, defects, spike_rates_hz, supplies):
             return dict.fromkeys(names, Withheld(reason))
         spectra, orders = defects.wide, family.order * HARMONICS[:AMPLITUDE_HARMONICS]
         noise = spectra.floors[0, spectra.index(orders)] / math.log(2)

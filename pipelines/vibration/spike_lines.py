@@ -3,42 +3,65 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pipelines.dsp.arrays import median
-from pipelines.dsp.transform import Transform
-from pipelines.vibration.hum import LOUD, SUPPLY_TOLERANCE, without_comb
+from pipelines.dsp.transform import FAINTEST, Transform
+from pipelines.vibration.hum import SUPPLY_TOLERANCE, without_comb
 
-MULTIPLES = (2, 6, 12)  # of the supply frequency, at which a converter strikes
-ALIKE = 3.0  # in amplitude, between neighbours in a row of lines
-LOBE = 4  # bins
+CLOCK_ERROR = 0.03  # of a stated sample rate, as when 20,480 Hz is given as 20 kHz
+# By the multiple of the supply at which a converter strikes. The slowest is too like a defect to be sought far off.
+TOLERANCES = {2: SUPPLY_TOLERANCE, 6: CLOCK_ERROR, 12: CLOCK_ERROR}
+NEIGHBOURS = np.array([[-1], [0], [1]])
+LEAD = 3.0  # in amplitude, of a row's weakest line over that of any row between its lines
+LOBE = 8  # bins
+PLAIN_HARMONIC = 6  # high enough for slip to have blurred a defect's
+
+
+class Row(NamedTuple):
+    rate_bins: float
+    supply_hz: float  # as it seems at the stated sample rate
 
 
 def without_spike_lines(
     signal: Transform, orders: Sequence[float], range_hz: tuple[float, float], supplies_hz: Sequence[float]
 ) -> Transform:
-    """Cut out a row of lines at a multiple of the supply, unless one of a shaft's `orders` could be its spacing."""
-    line_hz = max(orders) * sum(range_hz) / 2
-    for rate_hz in sorted(multiple * supply_hz for multiple in MULTIPLES for supply_hz in supplies_hz):
-        if any(order * range_hz[0] <= rate_hz <= order * range_hz[1] for order in orders):
+    """Cut out a row of lines that runs past the highest of a shaft's `orders`."""
+    row = _row(signal, orders, range_hz, supplies_hz, max(orders) * sum(range_hz) / 2)
+    return replace(signal, bins=without_comb(signal.bins, row.rate_bins)) if row else signal
+
+
+def seeming_supplies_hz(
+    signal: Transform, orders: Sequence[float], range_hz: tuple[float, float], supplies_hz: Sequence[float]
+) -> Sequence[float]:
+    """Add the supply frequency that the spikes show, if a wrong sample rate has moved it."""
+    row = _row(signal, orders, range_hz, supplies_hz, 6 * PLAIN_HARMONIC * supplies_hz[0])
+    is_moved = row and all(abs(row.supply_hz / hz - 1) > SUPPLY_TOLERANCE for hz in supplies_hz)
+    return (*supplies_hz, row.supply_hz) if row and is_moved else supplies_hz
+
+
+def _row(
+    signal: Transform, orders: Sequence[float], range_hz: Sequence[float], supplies_hz: Sequence[float], near_hz: float
+) -> Row | None:
+    """Find a row at a multiple of the supply, unless one of a shaft's `orders` could be its spacing."""
+    for rate_hz, multiple in sorted((multiple * hz, multiple) for multiple in TOLERANCES for hz in supplies_hz):
+        low_hz, high_hz = (rate_hz * (1 + side * TOLERANCES[multiple]) for side in (-1, 1))
+        if any(order * range_hz[0] <= high_hz and low_hz <= order * range_hz[1] for order in orders):
             continue
-        if rate_bins := _row_bins(signal, rate_hz * signal.span_s, max(2, round(line_hz / rate_hz))):
-            return replace(signal, bins=without_comb(signal.bins, rate_bins))
-    return signal
+        harmonic = max(2, round(near_hz / rate_hz))
+        if rate_bins := _rate_bins(signal, low_hz * signal.span_s, high_hz * signal.span_s, harmonic):
+            return Row(rate_bins, rate_bins / signal.span_s / multiple)
+    return None
 
 
-def _row_bins(signal: Transform, rate_bins: float, harmonic: int) -> float | None:
+def _rate_bins(signal: Transform, low: float, high: float, harmonic: int) -> float | None:
     """Give the exact rate if this harmonic and both its neighbours are there, and are no part of a denser comb."""
-    middle, reach = round(harmonic * rate_bins), math.ceil(SUPPLY_TOLERANCE * harmonic * rate_bins)
-    half = round(rate_bins) + 2 * reach + LOBE
-    if rate_bins < 8 * LOBE or not half <= middle < len(signal.bins) - half:
+    if low < 4 * LOBE or (harmonic + 2) * high >= len(signal.bins):
         return None
-    sizes = np.abs(signal.bins[middle - half : middle + half + 1])
-    top = half - reach + int(sizes[half - reach : half + reach + 1].argmax())
-    rate_bins = (middle - half + top) / harmonic
-    below, above = (sizes[round(top + side * rate_bins) - 1 :][:3].max() for side in (-1, 1))
-    if sizes[top] > ALIKE * min(below, above) or sizes[top] < LOUD * median(sizes):
-        return None
-    steps = np.arange(2 * LOBE, int(rate_bins) - 2 * LOBE)
-    return None if ALIKE * np.minimum(sizes[top - steps], sizes[top + steps]).max() > sizes[top] else rate_bins
+    rates = np.linspace(low, high, math.ceil(2 * harmonic * (high - low)) + 1)
+    places = np.rint((harmonic + NEIGHBOURS) * rates).astype(np.intp)
+    weakest = np.abs(signal.bins[places]).min(axis=0)
+    best = int(weakest.argmax())
+    between = np.abs(signal.bins[places[:, best, None] + np.arange(LOBE, int(low) - LOBE)]).min(axis=0)
+    return float(rates[best]) if weakest[best] > LEAD * between.max() + FAINTEST else None
