@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pipelines.dsp.arrays import median
 from pipelines.dsp.rotation import Rotation
 from pipelines.vibration.defects import Defects
 from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Family
@@ -11,6 +12,8 @@ from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Family
 HIDDEN_BINS = 8.0  # a line that the speed moves by less may be taken for hum
 OVER_HUM_DB = NAMED_DB + 4  # hum swells too smoothly to score more
 ROW_SLACK = 3.0  # in power, between the lines of one row
+# The harmonic round which a comb must be loud to hide a race. An inner race's own sidebands make a short one.
+RACES = {"outer": 3, "inner": 1}
 PARTS = {"outer": "outer race", "inner": "inner race", "ball": "rolling element", "cage": "cage"}
 
 
@@ -32,12 +35,19 @@ def why_hidden(
         return "the cage's line is one of a row beside the whole orders, as where another mesh meets a knock"
     if _may_be_hum(family, defects, supplies_hz):
         return f"the faint lines of a damaged {words} would lie on the supply's multiples, as hum does"
-    # An inner race that is struck a whole number of times a turn makes the same comb as a knock does.
-    order = orders[0]
-    is_whole = part == "inner" and abs(round(order) / order - 1) <= tolerance
-    if is_whole and defects.clearest[1].db < NAMED_DB and defects.scene.comb.is_loud(round(order)):
-        return f"something knocks in time with the shaft, as a damaged inner race at order {order:.3g} would too"
+    if _lies_on_knocks(part, orders[0], tolerance, defects):
+        return f"something knocks in time with the shaft, as a damaged {words} at order {orders[0]:.3g} would too"
     return None
+
+
+def _lies_on_knocks(part: str, order: float, tolerance: float, defects: Defects) -> bool:
+    """Tell whether a race is struck a whole number of times a turn, so that its lines are among a knock's."""
+    scene, named = defects.scene, {p: family for p, family in defects.families.items() if family.db >= NAMED_DB}
+    if part not in RACES or not scene.comb.is_loud(RACES[part] * round(order)):
+        return False
+    if part in named:
+        return scene.is_like_knocks(named[part])
+    return abs(round(order) / order - 1) <= tolerance and all(map(scene.is_like_knocks, named.values()))
 
 
 def _covering_hz(
@@ -67,8 +77,10 @@ def _may_be_hum(family: Family, defects: Defects, supplies_hz: Sequence[float]) 
 def _is_a_sideband(cage: Family, defects: Defects) -> bool:
     """A cage's own line is far higher than what it puts beside a loud comb's lines."""
     spectra = defects.scene.spectra
-    own, *others = spectra.heights[cage.band, spectra.index(cage.order + np.arange(4.0))].tolist()
-    return cage.db >= NAMED_DB and defects.scene.comb.is_loud() and sorted(others)[1] > own / ROW_SLACK
+    if cage.db < NAMED_DB or not defects.scene.comb.is_loud():
+        return False
+    heights, rows = spectra.heights[cage.band], np.add.outer([cage.order, -cage.order], HARMONICS[:3])
+    return bool(median(heights[spectra.index(rows)]).max() > heights[spectra.index(np.array(cage.order))] / ROW_SLACK)
 
 
 def _is_too_steady(rotation: Rotation, order: float) -> bool:

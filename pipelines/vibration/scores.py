@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pipelines.dsp.orders import OrderSpectra, Powers
-from pipelines.vibration.shaft_comb import WholeOrders
+from pipelines.dsp.orders import LOBE_BINS, OrderSpectra, Powers
+from pipelines.vibration.shaft_comb import ACROSS, WholeOrders
 
 Mask = NDArray[np.bool_]
 
@@ -25,6 +25,8 @@ OVER_REST = 4.0  # and this many times that of the others
 MOST_RISE = 4.0  # of a harmonic over the highest between it and the first
 NOISE = 3.0  # by which noise may have lowered that one
 SIDEBAND_NOISE = 5.0  # the height that noise seldom gives both sidebands of a line
+KNOCK_LEAD = 2.0  # in power, from which a family is more than some of a knock's lines
+SPREAD = 0.003  # of a line's order
 SCORED_TURNS = 60  # more turns lift a healthy machine's faint lines too, so a score is scaled back to this many
 CLEAR_DB = 16.0  # a family this high is taken to be there, and its lines are then no other part's
 NAMED_DB = 20.0
@@ -57,6 +59,16 @@ class Scene:
     comb: WholeOrders
     is_blind: Mask  # the points at which hum was taken out
     knows_shaft: bool
+
+    def is_like_knocks(self, family: Family) -> bool:
+        """Tell whether a family lies on whole orders, and stands hardly higher than those midway between its lines."""
+        whole, spectra = round(family.order), self.spectra
+        if whole < 2 or abs(family.order - whole) > LOBE_BINS * spectra.bin:
+            return False
+        places = family.order * np.add.outer(HARMONICS[:3], np.array([0, -1, 1]) * (whole // 2) / whole)[..., None]
+        lobes = spectra.index(places + ACROSS.T * (spectra.bin + SPREAD * places))
+        own, below, above = spectra.powers[family.band, lobes].max(axis=-1).T.astype(np.float64)
+        return bool(own.prod() < KNOCK_LEAD**3 * np.maximum(below, above).prod())
 
 
 class Places:

@@ -16,6 +16,7 @@ LEAST_TURNS = 8
 CLEAR = 32.0  # a line's power over the floor, from which it is believed alone
 FAINT = 12.0  # the same, where another line has said exactly where to look
 NEAR = 0.035  # of the given speed: a line further off than this needs more to speak for it
+LEAST_REACH = 0.12  # a speed that is 3 % out, late and held can be this far out in a hard gust
 NEAR_WEIGHT, CERTAIN_WEIGHT = 2.0, 1.5  # of the evidence for rival speeds
 HARMONICS = (2, 3, 4)
 NEIGHBOURS = np.array([[-2], [-1], [1], [2]])
@@ -46,6 +47,7 @@ def shaft_scale(
     if 1 / spectra[0].bin < LEAST_TURNS:
         return None
 
+    reach = max(reach, LEAST_REACH)
     top = (HARMONICS[-1] + 0.2) * (1 + reach)
     all_peaks = [each.peaks(0.45 * (1 - reach), top, FAINT) for each in spectra]
 

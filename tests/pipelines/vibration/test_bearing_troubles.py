@@ -64,7 +64,9 @@ def test_a_stranger_hides_no_defect(stranger, part):
 
 @pytest.mark.parametrize("part", CARRIED_AT)
 @pytest.mark.parametrize(
-    "error", [{"percent": 3}, {"percent": -3}, {"late_s": 0.5}, {"held_s": 1}], ids=["high", "low", "late", "held"]
+    "error",
+    [{"percent": 3}, {"percent": -3}, {"late_s": 0.5}, {"held_s": 1}, {"percent": 7}, {"percent": -7}],
+    ids=["high", "low", "late", "held", "far too high", "far too low"],
 )
 def test_slip_and_a_wrong_speed_together_hide_no_defect(part, error):
     drive = Drive(1710, gust=0.015, seed=2)
@@ -86,9 +88,24 @@ def test_impacts_that_only_another_speed_explains_are_doubted_when_no_line_gives
 def test_an_order_of_3_01_is_told_from_the_shafts_comb():
     drive, orders = Drive(1500), {"outer": 3.01, "inner": 4.99}
     assert named(reading(drive, drive.pit(3.01, 3) + knocks(drive, 2), orders=orders)) == "outer"
-    knocking = reading(drive, knocks(drive), orders=orders)
-    assert knocking.values["outer_db"] < 20
-    assert "knocks in time with the shaft" in knocking.missing["inner_db"]
+    assert reading(drive, swelling(drive, drive.turns) + drive.lines({3: 1}), orders=orders).values["outer_db"] < 20
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_knocks_that_could_hide_or_mimic_a_race_on_whole_orders_withhold_it(seed):
+    drive = Drive(1800, gust=0.01, seed=seed, rate_hz=20480)
+    x = knocks(drive) + drive.blows(300 * drive.t, 8)
+    found = reading(drive, x, drive.speed(late_s=0.3, held_s=1), orders={"outer": 3.01, "inner": 4.99})
+    assert (found.values["outer_db"], found.values["inner_db"]) == (None, None)
+    assert "knocks in time with the shaft" in found.missing["outer_db"]
+
+
+@pytest.mark.parametrize("clock", [0.976, 1.024])
+@pytest.mark.parametrize("part", [None, "inner"])
+def test_hum_and_spikes_are_known_at_a_sample_rate_that_is_out(clock, part):
+    drive = Drive(6000 * clock / ORDERS["outer"], rate_hz=20480)
+    x = swelling(drive, 100 * clock * drive.t) + drive.rung(drive.blows(300 * clock * drive.t, 6), 4500)
+    assert named(reading(drive, x + (pit(drive, part, 6) if part else 0), machine={"supply_hz": 50})) == part
 
 
 def test_a_faint_defect_is_found_between_heavy_knocks():

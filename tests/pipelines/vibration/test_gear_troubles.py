@@ -26,6 +26,14 @@ def test_a_wrong_speed_changes_no_value(rpm, teeth, side, error):
     assert values["mesh_hz"] == pytest.approx(teeth * drive.speed().mean() / 60, rel=0.001)
 
 
+@pytest.mark.parametrize("percent", [-8, -5, 5, 8])
+def test_a_speed_further_out_than_a_sideband_is_put_right_by_the_shafts_lines(percent):
+    drive = Drive(1600, duration_s=1.28)
+    x, power = meshing(drive, 25, 1.0)
+    found = drive.reading(x + drive.lines({1: 0.3, 2: 0.1}), drive.speed(percent=percent), kind="gear", teeth=25)
+    assert (found.quality, found.values["sideband_power"]) == ("good", pytest.approx(power, rel=0.15))
+
+
 @pytest.mark.parametrize("rpm", [1200, 1300, 1680, 1890])
 def test_a_nominal_speed_is_put_right_by_the_mesh(rpm):
     drive = Drive(rpm, duration_s=1.28)
