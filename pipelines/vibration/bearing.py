@@ -74,7 +74,7 @@ class Bearing(Pipeline[BearingSettings]):
         self._orders = {part: [order] for part, order in orders if order}
         if not self._orders:
             raise SettingError("orders", "give geometry, or orders = { outer, inner, ball, cage }")
-        if orders.ball and orders.ball < (orders.outer or math.inf):
+        if settings.orders and orders.ball and orders.ball < (orders.outer or math.inf):
             self._orders["ball"].append(2 * orders.ball)  # a ball strikes both races in each spin
         self._sideband_orders = {"inner": 1.0, "ball": orders.cage}
         self._highest = max(map(max, self._orders.values()))

@@ -17,6 +17,7 @@ WANDER = 0.005  # of a line's order: how far uneven slip spreads it
 DENSE_LEAD = 3.2  # in power, by which a family must stand over a denser comb that it would be part of
 DENSE_HEIGHT = 5.3  # of most of that comb's lines
 CAGE_HARMONICS = np.arange(1.0, 9.0)  # a damaged ball makes only the first few
+SIDEBANDS_DUE = 0.4  # their summed log heights, for each dB of the family. Eight true ones would gain 1.8
 MOST_DIVISIONS = 64
 PROBES = np.array([[0.0, 1], [1, -1], [1, 1], [2, -1], [2, 1]])  # a quick look for it: harmonics, and steps from them
 
@@ -48,15 +49,20 @@ class Search:
                 continue
             carrier = best.get("cage") if part == "ball" else None
             if not parts[part].may_be_lone and (spacing := self._denser_comb(best[part], carrier)):
-                self._take(spacing)
-                continue
-            rivals = [p for p in best if abs(best[p].order - best[part].order) < LOBE_BINS * self._spectra.bin]
+                if not (owners := [p for p in self._parts_at(best, spacing) if p != "cage"]):
+                    self._take(spacing)
+                    continue
+                part = owners[0]
+            rivals = self._parts_at(best, best[part].order)
             part = max(rivals, key=lambda p: self._claim(parts[p], best[part]))
             found[part] = self._under(found, best[part])
             if part != "cage":  # the outer race's order is a multiple of the cage's
                 self._take(best[part].order)
                 self._take_sidebands(best[part], {1.0, parts[part].sideband_order or 1.0})
         return found | {part: self._under(found, family) for part, family in best.items()}
+
+    def _parts_at(self, families: Mapping[str, Family], order: float) -> list[str]:
+        return [part for part, family in families.items() if abs(family.order - order) < LOBE_BINS * self._spectra.bin]
 
     @staticmethod
     def _under(found: Mapping[str, Family], family: Family) -> Family:
@@ -72,8 +78,10 @@ class Search:
         distance = min(abs(family.order / order - 1) for order in sought.orders) / max(sought.tolerance, 1e-9)
         if not sought.sideband_order:
             return -distance
+        # What passes through the loaded zone must show sidebands, once its lines are high enough.
+        missed = SIDEBANDS_DUE * max(0.0, family.db - NAMED_DB)
         places = np.add.outer(family.order * HARMONICS[:2], sought.sideband_order * SIDEBANDS)
-        return float(np.log(np.maximum(self._heights(family, places) / 6, 1)).sum()) - distance
+        return float(np.log(np.maximum(self._heights(family, places) / 6, 1)).sum()) - distance - missed
 
     def _cluster(self, cage: Family, ball: Sought) -> float | None:
         """Give the order of a damaged ball's lines, one cage order apart, that rise after the cage's own have died."""
@@ -114,7 +122,8 @@ class Search:
         carried_at = cage.order if cage and cage.db >= CLEAR_DB else None
         for n in divisions[(beside > least).sum(axis=0) >= 2].tolist():
             spacing, steps = family.order / n, np.arange(1, 3 * n)
-            if self._scene.knows_shaft and abs(spacing - 1) < min(0.08, max(0.03, 2 * self._spectra.bin)):
+            is_whole = abs(spacing - max(1, round(spacing))) < min(0.08, max(0.03, 2 * self._spectra.bin))
+            if self._scene.knows_shaft and is_whole:
                 continue  # `WholeOrders` tells the shaft's comb from an inner race's sidebands
             if carried_at and (n == 2 or abs(math.remainder(spacing, carried_at)) < self._spectra.bin):
                 continue  # this is the ball's spin, or its sidebands at multiples of the rate at which it is carried

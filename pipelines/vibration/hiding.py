@@ -41,13 +41,13 @@ def why_hidden(
 
 
 def _lies_on_knocks(part: str, order: float, tolerance: float, defects: Defects) -> bool:
-    """Tell whether a race is struck a whole number of times a turn, so that its lines are among a knock's."""
+    """Tell whether a part is struck a whole number of times a turn, so that its lines are among a knock's."""
     scene, named = defects.scene, {p: family for p, family in defects.families.items() if family.db >= NAMED_DB}
-    if part not in RACES or not scene.comb.is_loud(RACES[part] * round(order)):
-        return False
     if part in named:
-        return scene.is_like_knocks(named[part])
-    return abs(round(order) / order - 1) <= tolerance and all(map(scene.is_like_knocks, named.values()))
+        return scene.comb.is_loud(round(named[part].order)) and scene.is_like_knocks(named[part])
+    is_whole = part in RACES and abs(round(order) / order - 1) <= tolerance
+    is_covered = is_whole and scene.comb.is_loud(RACES[part] * round(order))
+    return is_covered and all(map(scene.is_like_knocks, named.values()))
 
 
 def _covering_hz(

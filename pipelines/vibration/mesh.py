@@ -54,11 +54,12 @@ def _likeliest(lines: Sequence[Line], given: Rotation, reach: float, supplies_hz
         for other in (lock(lines, lock(lines, shaped).rotation), followed(given.scaled(scale.value), SIGNAL_REACH / 2)):
             if _agrees(other, given, scale) and _clear(other):
                 return other
+        if scale.is_certain and _is_on_comb(best, scale.value * given.count, orders[0]):
+            return None  # the mesh itself has gone with a converter's lines
     at_given = lock(lines, at_given.rotation)
     if _clear(at_given) and abs(at_given.rotation.count / given.count - 1) * orders[0] < EXACT_ORDERS:
-        apart = (best.rotation.count / at_given.rotation.count - 1) * orders[0]
         lead = np.log((best.heights + CLEAR) / (at_given.heights + CLEAR)).sum() / _clear(at_given)
-        is_one_comb = abs(apart - round(apart)) < 0.1
+        is_one_comb = _is_on_comb(best, at_given.rotation.count, orders[0])
         if lead < math.log(SIDEBAND_LEAD) or not (is_one_comb or _clear(best) > _clear(at_given)):
             return at_given
     if reach > FAR and _clear(best) < min(2, len(lines)) and _clear(far := followed(given, reach)) > 1:
@@ -89,6 +90,11 @@ def _clear(found: Lock) -> int:
 
 def _agrees(found: Lock, given: Rotation, scale: Scale) -> bool:
     return abs(found.rotation.count / given.count - scale.value) < 0.002 + 3 * scale.error
+
+
+def _is_on_comb(found: Lock, turns: float, order: float) -> bool:
+    """Tell whether what was found for the line at this order is a whole order of a shaft that made so many turns."""
+    return abs(math.remainder((found.rotation.count / turns - 1) * order, 1)) < 0.1
 
 
 def _power_near(line: Line, rotation: Rotation, reach: float) -> float:

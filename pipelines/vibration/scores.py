@@ -20,6 +20,7 @@ HARMONICS = np.arange(1.0, 5.0)
 SMOOTH_SHARES = (1.1 / HARMONICS[1:, None] ** 2).astype(np.float32)  # the most that a smooth modulation gives each
 # A tone in the signal itself hints that gears mesh at that rate. Between these heights it comes to double the shares.
 TONES = np.log([200.0, 2000.0])
+OVERTONE_NOISE = 8.0  # a fourth harmonic over this height takes from the hint, since even blows make tones too
 OVER_FIRST = 1.7  # a family counts for at most this many times the power of its first line,
 OVER_REST = 4.0  # and this many times that of the others
 MOST_RISE = 4.0  # of a harmonic over the highest between it and the first
@@ -92,7 +93,8 @@ class Places:
         self._orders = HARMONICS[:, None] * np.concatenate(firsts)
         self._points = spectra.index(self._orders)
         self._is_blind = scene.is_blind.take(self._points)
-        tones = np.log1p(scene.plain.heights[0].take(scene.plain.index(self._orders[0])))
+        tone, overtone = scene.plain.heights[0].take(scene.plain.index(self._orders[[0, -1]]))
+        tones = np.log1p(tone / np.maximum(overtone / OVERTONE_NOISE, 1))
         self._smooth_shares = SMOOTH_SHARES * np.interp(tones, TONES, (1, 2)).astype(np.float32)
         self._heights = spectra.heights.take(self._points, axis=1)
         lifts = [(places, self._sidebands(places, shifts)) for places, shifts in sidebands]

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipelines.dsp.arrays import median
 from pipelines.dsp.transform import FAINTEST, Transform
 from pipelines.vibration.hum import SUPPLY_TOLERANCE, without_comb
 
 CLOCK_ERROR = 0.03  # of a stated sample rate, as when 20,480 Hz is given as 20 kHz
 # By the multiple of the supply at which a converter strikes. The slowest is too like a defect to be sought far off.
 TOLERANCES = {2: SUPPLY_TOLERANCE, 6: CLOCK_ERROR, 12: CLOCK_ERROR}
-NEIGHBOURS = np.array([[-1], [0], [1]])
-LEAD = 3.0  # in amplitude, of a row's weakest line over that of any row between its lines
+NEIGHBOURS = np.arange(-2, 3)[:, None]
+LEAD = 3.0  # in amplitude, of a row's weakest line over the usual one of any row between its lines
 LOBE = 8  # bins
 PLAIN_HARMONIC = 6  # high enough for slip to have blurred a defect's
 
@@ -49,19 +50,19 @@ def _row(
         low_hz, high_hz = (rate_hz * (1 + side * TOLERANCES[multiple]) for side in (-1, 1))
         if any(order * range_hz[0] <= high_hz and low_hz <= order * range_hz[1] for order in orders):
             continue
-        harmonic = max(2, round(near_hz / rate_hz))
+        harmonic = max(3, round(near_hz / rate_hz))
         if rate_bins := _rate_bins(signal, low_hz * signal.span_s, high_hz * signal.span_s, harmonic):
             return Row(rate_bins, rate_bins / signal.span_s / multiple)
     return None
 
 
 def _rate_bins(signal: Transform, low: float, high: float, harmonic: int) -> float | None:
-    """Give the exact rate if this harmonic and both its neighbours are there, and are no part of a denser comb."""
-    if low < 4 * LOBE or (harmonic + 2) * high >= len(signal.bins):
+    """Give the exact rate if this harmonic and its neighbours are there, and are no part of a denser comb."""
+    if low < 4 * LOBE or (harmonic + 3) * high >= len(signal.bins):
         return None
     rates = np.linspace(low, high, math.ceil(2 * harmonic * (high - low)) + 1)
     places = np.rint((harmonic + NEIGHBOURS) * rates).astype(np.intp)
     weakest = np.abs(signal.bins[places]).min(axis=0)
     best = int(weakest.argmax())
-    between = np.abs(signal.bins[places[:, best, None] + np.arange(LOBE, int(low) - LOBE)]).min(axis=0)
+    between = median(np.abs(signal.bins[places[:, best] + np.arange(LOBE, int(low) - LOBE)[:, None]]))
     return float(rates[best]) if weakest[best] > LEAD * between.max() + FAINTEST else None
