@@ -17,6 +17,7 @@ class Nuisance:
     nominal_rpm: float | None = None  # given in place of the speed signal
     is_declared: bool = True  # whether `[machine]` says what the rotor is
     blinds: tuple[str, ...] = ()  # the checks that no method could be sure of
+    has_other_parts: bool = False  # the bearing, the pinion and the sample rate are drawn too
 
 
 def _speed(**errors: float) -> Nuisance:
@@ -120,7 +121,14 @@ def _gearbox(draw: Draw) -> dict[str, Nuisance]:
         "dead accelerometer": sensor(everything, stuck_at=0, noise=0.002),
         "saturated accelerometer": sensor(everything, overload={"jump": draw(10, 40)}),
         "several at once": Nuisance(at_once),
+        "other bearings, gears and rates": Nuisance(has_other_parts=True),
     }
+
+
+def _other_parts(rng: np.random.Generator) -> Settings:
+    balls = int(rng.integers(8, 21))
+    bearing = {"balls": balls, "diameter_ratio": rng.uniform(1.5, 2.6) / balls}  # they fill half the cage or more
+    return bearing | {"teeth": int(rng.integers(19, 42)), "rate_hz": float(rng.choice([12800, 20000, 25600, 51200]))}
 
 
 class Part(NamedTuple):
@@ -174,6 +182,8 @@ class Case(NamedTuple):
         source["gear_ratio"] = rng.uniform(80, 105)
         if self.fault != HEALTHY:
             source[self.fault] = [{"percent": rng.uniform(*part.faults[self.fault])}]
+        if nuisance.has_other_parts:
+            source |= _other_parts(rng)
         return {**part.source, **source, **nuisance.source}, nuisance
 
 

@@ -16,7 +16,6 @@ PITS = {"outer_db": "outer_race_damage", "inner_db": "inner_race_damage", "ball_
 NAMED_DB = 20
 WINDING_PERCENT = 3
 CONTROL_NOISE_A = 0.17  # the most that the current sensors' noise adds to a line
-TEETH = 25
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,10 @@ class Truth:
         if "vibration" not in self.source.get("sensors", {}):
             return self.signals["vibration"]
         return record(self.model, self.duration_s, **{**self.source, "sensors": {}})["vibration"]
+
+    @property
+    def teeth(self) -> int:
+        return TurbineGearboxSettings(**self.source).teeth
 
     @property
     def clock(self) -> float:
@@ -110,7 +113,7 @@ def _gear(values: Values, truth: Truth, span: slice) -> Verdict | None:
     if (found := values["sideband_power"]) is None:
         return None
     angle_rad = np.cumsum(truth.signals["true_speed"][span]) * np.pi / 30 / (truth.source["rate_hz"] * truth.clock)
-    powers = _amplitudes(truth.vibration[span], angle_rad, 2 * TEETH - 5, 11) ** 2
+    powers = _amplitudes(truth.vibration[span], angle_rad, 2 * truth.teeth - 5, 11) ** 2
     true, slight = powers.sum() - powers[5], 0.01 * powers[5]
     least = true / 3 if "tooth_damage" in truth.source else 0  # else it is mostly noise, which is better left out
     return Verdict(least <= found <= 3 * true + slight, f"{found:.3g} for a true {true:.3g}")
@@ -135,6 +138,15 @@ def _bearing_table(truth: Truth) -> dict[str, Any]:
     return {"kind": "bearing", "signal": "vibration", "speed": "speed", "geometry": geometry}
 
 
+def _gear_table(truth: Truth) -> dict[str, Any]:
+    return {"kind": "gear", "signal": "vibration", "speed": "speed", "teeth": truth.teeth}
+
+
+def _speed_table(truth: Truth) -> dict[str, Any]:
+    orders = [1, truth.teeth, 2 * truth.teeth]
+    return {"kind": "vibration_speed", "signal": "vibration", "range_rpm": [1000, 1900], "orders": orders}
+
+
 def _table(kind: str, **keys: Any) -> Callable[[Truth], dict[str, Any]]:
     return lambda _: {"kind": kind, **keys}
 
@@ -146,13 +158,9 @@ CHECKS = {
     "power": Check(_table("electrical", **PHASES, window_s=2), ("active_power",), _power),
     "control": Check(_table("controller", **ERRORS, speed="speed", window_s=5), ("d_2sf",), _control),
     "bearing": Check(_bearing_table, tuple(PITS), _bearing),
-    "gear": Check(_table("gear", signal="vibration", speed="speed", teeth=TEETH), ("sideband_power",), _gear),
+    "gear": Check(_gear_table, ("sideband_power",), _gear),
     "velocity": Check(
         _table("statistics", signal="vibration", band_hz=[10, 1000], integrate=True, window_s=3), ("rms",), _velocity
     ),
-    "speed": Check(
-        _table("vibration_speed", signal="vibration", range_rpm=[1000, 1900], orders=[1, TEETH, 2 * TEETH]),
-        ("speed",),
-        _speed,
-    ),
+    "speed": Check(_speed_table, ("speed",), _speed),
 }

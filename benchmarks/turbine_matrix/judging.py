@@ -1,6 +1,6 @@
 """One case through the real configuration and engine."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from benchmarks.rig import configure
 from benchmarks.turbine_matrix.cases import PARTS, Case
@@ -23,8 +23,10 @@ class Cell(NamedTuple):
     may_withhold: bool
 
 
-def judge(case: Case, duration_s: float | None = None) -> list[Cell]:
+def judge(case: Case, duration_s: float | None = None, **fixed: Any) -> list[Cell]:
+    """`fixed` holds settings of the simulator that replace what is drawn."""
     part, (source, nuisance) = PARTS[case.part], case.drawn()
+    source |= fixed
     truth = Truth(part.model, source, duration_s or part.duration_s)
     signals = {name: truth.signals[nuisance.wiring.get(name, name)] for name in CHANNELS if name in truth.signals}
     tables = {name: CHECKS[name].pipeline(truth) for name in part.checks}

@@ -81,7 +81,9 @@ class Search:
         # What passes through the loaded zone must show sidebands, once its lines are high enough.
         missed = SIDEBANDS_DUE * max(0.0, family.db - NAMED_DB)
         places = np.add.outer(family.order * HARMONICS[:2], sought.sideband_order * SIDEBANDS)
-        return float(np.log(np.maximum(self._heights(family, places) / 6, 1)).sum()) - distance - missed
+        heights = self._heights(family, places)
+        paired = np.minimum(heights, heights[:, ::-1])  # a stranger lies on one side only
+        return float(np.log(np.maximum(paired / 6, 1)).sum()) - distance - missed
 
     def _cluster(self, cage: Family, ball: Sought) -> float | None:
         """Give the order of a damaged ball's lines, one cage order apart, that rise after the cage's own have died."""

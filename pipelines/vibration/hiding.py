@@ -43,6 +43,8 @@ def why_hidden(
 def _lies_on_knocks(part: str, order: float, tolerance: float, defects: Defects) -> bool:
     """Tell whether a part is struck a whole number of times a turn, so that its lines are among a knock's."""
     scene, named = defects.scene, {p: family for p, family in defects.families.items() if family.db >= NAMED_DB}
+    if part == "ball" and "cage" in named:  # a knock has no line at the cage's rate
+        return False
     if part in named:
         return scene.comb.is_loud(round(named[part].order)) and scene.is_like_knocks(named[part])
     is_whole = part in RACES and abs(round(order) / order - 1) <= tolerance

@@ -78,7 +78,8 @@ def left_by(loud: Hum, sizes: NDArray[np.float32], supplies_bins: Sequence[float
     if loud.spike_bins:
         gains *= loud.gains
     if loud.is_alone and (loud.spike_bins or loud.loud_bins > FAST_MULTIPLE * max(supplies_bins)):
-        heights = (sizes / (np.median(sizes, axis=1, keepdims=True) + np.float32(1e-20))).max(axis=0)
+        floors = np.array([scipy.ndimage.median_filter(row, 4 * BESIDE_BINS + 1, mode="mirror") for row in sizes])
+        heights = (sizes / (floors + np.float32(1e-20))).max(axis=0)
         tops = scipy.ndimage.maximum_filter1d(heights, 5)
         images = tops.take(np.abs(np.rint(loud.loud_bins - np.arange(len(gains)))).astype(np.intp), mode="clip")
         is_image = (np.minimum(images, tops) > IMAGE_CLEAR) & (IMAGE_SLACK * images > tops)

@@ -21,7 +21,7 @@ from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.courses import MOST_ERROR, NOISE_HEIGHT, SAME, Course, by_majority, score
 from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
-from pipelines.vibration.impacts import is_heard_between_impacts
+from pipelines.vibration.impacts import is_heard_between_impacts, is_in_comb
 from pipelines.vibration.spike_lines import without_spike_lines
 from pipelines.window import Trace, Window
 
@@ -177,7 +177,9 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         if len(set(orders)) == 1 and self._is_like_hum(orders[0], rotation):
             return "the only line is steady and on a multiple of the supply, like hum"
         is_few = bool(self.settings.orders) and 0 < len(orders) <= FEW_LINES
-        if is_few and not is_heard_between_impacts(trace, rotation, orders):
+        if is_few and (
+            not is_heard_between_impacts(trace, rotation, orders) or is_in_comb(transform(trace), rotation, orders[0])
+        ):
             return f"the lines near {course.rpm:.0f} rpm come from impacts, as a damaged bearing's harmonics do"
         return None
 

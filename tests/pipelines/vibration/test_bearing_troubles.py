@@ -201,15 +201,3 @@ def test_sidebands_tell_a_ball_from_an_outer_race_that_slips_onto_its_order(part
 def test_a_family_at_twice_anothers_order_is_only_its_harmonics():
     drive = Drive(1500, rate_hz=25600)
     assert named(reading(drive, drive.pit(3.3, 6), orders={"outer": 3.3, "inner": 6.6})) == "outer"
-
-
-def test_an_inner_race_near_an_even_order_is_no_comb_of_every_second_turn():
-    drive = Drive(1800, gust=0)
-    x = drive.pit(5.96, 4, 1.0) + drive.lines({1: 0.5, 2: 0.2})
-    assert named(reading(drive, x, orders={"outer": 4.1, "inner": 5.9})) == "inner"
-
-
-def test_even_blows_that_ring_from_one_to_the_next_are_no_mesh():
-    drive = Drive(1800, gust=0, rate_hz=25600)
-    x = drive.pit(13.4, 6, jitter=0) + drive.lines({13.4 * n: 0.5 for n in range(1, 6)})
-    assert reading(drive, x, orders={"outer": 13.4, "inner": 15.6}).values["outer_db"] > 30

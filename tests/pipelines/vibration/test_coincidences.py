@@ -36,3 +36,22 @@ CELLS = {
 @pytest.mark.parametrize("name", CELLS)
 def test_no_verdict_is_wrong(name):
     assert [cell for cell in judge(Case("gearbox", *CELLS[name])) if cell.outcome == "wrong"] == []
+
+
+# With the number of balls, their diameter over the pitch circle's, the pinion's teeth and the sample rate.
+OTHER_PARTS = {
+    "a race slips onto the ball's order": ("cage slip, speed high", "outer_race_damage", 2, 16, 0.1458, 21, 20e3),
+    "the same, among knocks": ("loose mount", "outer_race_damage", 2750, 19, 0.1193, 23, 12800),
+    "blows ring until the next one": ("speed nominal", "outer_race_damage", 1038, 19, 0.0873, 21, 12800),
+    "an inner race's sidebands make a comb": ("converter tone", "inner_race_damage", 534, 10, 0.1791, 27, 12800),
+    "a tooth's comb holds the ball's order": ("speed high, late and held", "tooth_damage", 767, 11, 0.1956, 30, 51200),
+    "hum on a sloping floor": ("hum", "healthy", 2320, 18, 0.1091, 36, 25600),
+    "two harmonics of a race fit the mesh": ("rising wind", "outer_race_damage", 2063, 20, 0.1112, 41, 51200),
+    "the mesh lies under a converter's lines": ("converter spikes", "tooth_damage", 679, 10, 0.2436, 20, 20e3),
+}
+
+
+@pytest.mark.parametrize("name", OTHER_PARTS)
+def test_no_verdict_is_wrong_with_other_parts(name):
+    parts = dict(zip(("balls", "diameter_ratio", "teeth", "rate_hz"), OTHER_PARTS[name][3:], strict=True))
+    assert [cell for cell in judge(Case("gearbox", *OTHER_PARTS[name][:3]), **parts) if cell.outcome == "wrong"] == []

@@ -85,11 +85,3 @@ def test_another_stages_line_near_the_third_harmonic_of_a_silent_mesh_does_not_m
     drive = Drive(1800, duration_s=1.28)
     found = drive.reading(drive.noise() + drive.lines({58.333: 0.5}), kind="gear", teeth=20)
     assert found.values["mesh_hz"] == pytest.approx(20 * drive.speed().mean() / 60, rel=0.001)
-
-
-def test_a_sideband_does_not_stand_in_for_a_mesh_that_lies_under_a_converters_lines():
-    drive = Drive(1800, gust=0.0002, duration_s=1.28)
-    sidebands = {40 + step: 0.1 * step for step in range(1, 6)} | {21: 0.2}
-    x = drive.noise(0.1) + drive.lines({1: 0.3, 2: 0.1, 20: 1, 40: 1} | sidebands) + drive.blows(300 * drive.t, 20)
-    found = drive.reading(x, kind="gear", teeth=20, machine={"supply_hz": 50})
-    assert found.quality != "good" or found.values["mesh_hz"] == pytest.approx(600, abs=1)
