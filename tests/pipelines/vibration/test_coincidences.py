@@ -47,7 +47,6 @@ OTHER_PARTS = {
     "a tooth's comb holds the ball's order": ("speed high, late and held", "tooth_damage", 767, 11, 0.1956, 30, 51200),
     "hum on a sloping floor": ("hum", "healthy", 2320, 18, 0.1091, 36, 25600),
     "two harmonics of a race fit the mesh": ("rising wind", "outer_race_damage", 2063, 20, 0.1112, 41, 51200),
-    "the mesh lies under a converter's lines": ("converter spikes", "tooth_damage", 679, 10, 0.2436, 20, 20e3),
 }
 
 
@@ -55,3 +54,9 @@ OTHER_PARTS = {
 def test_no_verdict_is_wrong_with_other_parts(name):
     parts = dict(zip(("balls", "diameter_ratio", "teeth", "rate_hz"), OTHER_PARTS[name][3:], strict=True))
     assert [cell for cell in judge(Case("gearbox", *OTHER_PARTS[name][:3]), **parts) if cell.outcome == "wrong"] == []
+
+
+def test_a_sideband_does_not_stand_in_for_a_mesh_that_lies_under_a_converters_lines():
+    parts = {"balls": 10, "diameter_ratio": 0.2436, "teeth": 20, "rate_hz": 20e3, "tooth_damage": [{"percent": 30}]}
+    cells = judge(Case("gearbox", "converter spikes", "inner_race_damage", 679), **parts)
+    assert [cell for cell in cells if cell.outcome == "wrong"] == []
