@@ -61,7 +61,7 @@ def pairing_fault(lines: dict[int, tuple[Phasors, Phasors]], settings: PhaseSett
         if is_enough and _is_machine(trial, least_share):
             return advice
         # Behind a capacitor bank a harmonic may lead as well as lag, but still by nearly a right angle.
-        is_squared = _resistive_share(trial) < RESISTIVE_SHARES[0] and _resistive_share(found) > RESISTIVE_SHARES[1]
+        is_squared = _resistive_share(trial) < RESISTIVE_SHARES[0] and seems_rotated(found)
         if is_enough and is_squared and not needs_both:
             return advice
     return None
@@ -121,6 +121,11 @@ def _is_machine(admittances: dict[int, complex], least_reactive_share: float) ->
         return False
     is_inductive = all(low_deg < -math.degrees(cmath.phase(value)) < high_deg for value in harmonics)
     return is_inductive and impedance.reactive_share(admittances[1]) >= least_reactive_share
+
+
+def seems_rotated(admittances: dict[int, complex]) -> bool:
+    """Tell whether the harmonics meet mostly resistance, which neither a machine nor a capacitor bank has."""
+    return _resistive_share(admittances) > RESISTIVE_SHARES[1]
 
 
 def _resistive_share(admittances: dict[int, complex]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from pipelines.base import Machine
 from pipelines.dsp.motion import Motion
 from pipelines.dsp.spectrum import smoothed
-from pipelines.generator.common import impedance
+from pipelines.generator.common import impedance, wiring
 from pipelines.generator.rotor_asymmetry.rotor_circuit import Asymmetry
 
 GUST_S = 1.5  # the load is compared with the slip over stretches of this length
@@ -39,9 +39,10 @@ def sign_of_converter(found: Asymmetry, motion: Motion, machine: Machine, admitt
 
     follows = moved > least and misfit < moved / 4
     if not terminals.is_magnetised:
-        # A capacitor bank hides the magnetising current too. Crossed wires also do, but make the leakage seem negative.
+        # A capacitor bank hides the magnetising current too. Crossed wires also do, but spoil the leakage.
         is_plain = follows and found.rotor.leakage_h > 0 and (machine.rotor or size < 2 * impedance.SHORTED_SLIP)
-        if not (is_plain or impedance.has_capacitors(admittances_s())):
+        admittances = admittances_s()
+        if wiring.seems_rotated(admittances) or not (is_plain or impedance.has_capacitors(admittances)):
             return "the stator draws too little reactive power to magnetise the machine"
     if (machine.rotor and not motion.is_nominal) or follows or size - doubt < impedance.SHORTED_SLIP:
         return None

@@ -20,6 +20,8 @@ GREATEST_MISMATCH = 0.04  # from the mean gain: a transformer that is further ou
 PAIR_MISMATCHES = np.linspace(-GREATEST_MISMATCH, GREATEST_MISMATCH, 161)
 AGREEING_ERRORS = 3.0
 LEAST_ERROR = 0.0003  # of a harmonic's unbalance
+FLOOR_HZ = 10.0  # to either side of a place between two harmonics
+HANN_OVERLAP = 35 / 18  # the noise in a line's bins adds up to this much more than if they were independent
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,10 @@ def corrections(voltages: PhaseSpectra, *, is_reversed: bool) -> Corrections:
         main = own @ harmonic
         if power(main) > LEAST_HARMONIC**2 * power(forward @ sensed) and len(main) > 1:
             unbalances = gains * other @ harmonic @ main.conj() / power(main)
-            noise = power(other @ harmonic - unbalances[0] * main) / (len(main) - 1) / power(main)
-            error, lefts = max(noise**0.5, LEAST_ERROR), np.abs(unbalances)
+            # The line's own few bins show what disturbs it, but may be quiet by chance.
+            floor = other @ [each.line((order - 0.5) * voltages.supply_hz, FLOOR_HZ) for each in voltages.sensed]
+            noise = max(power(other @ harmonic - unbalances[0] * main) / (len(main) - 1), power(floor) / len(floor))
+            error, lefts = max((HANN_OVERLAP * noise / power(main)) ** 0.5, LEAST_ERROR), np.abs(unbalances)
             if lefts.min() < AGREEING_ERRORS * error:  # else the harmonic has an unbalance of its own
                 # Errors of gain and of phase look alike at the 5th harmonic, so a near tie must not part them.
                 possible = lefts < max(AGREEING_ERRORS * error, lefts.min() + error)

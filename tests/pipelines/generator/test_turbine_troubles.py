@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES, analyse, configure
+from benchmarks.turbine_matrix.cases import Case
+from benchmarks.turbine_matrix.judging import judge
 from edge.engine import offline
 from pipelines.generator.common import slot_lines
 from tests.support.induction import PEAK_A, RATE_HZ, SPEEDS, Generator
@@ -169,6 +171,20 @@ def test_a_healthy_winding_is_never_accused(count, capacitor, supply):
     reading = run(Generator(supply=supply, capacitor=capacitor), stator, 2, change=gains(0.99, 1.01, 1))
     assert reading.quality == "good"
     assert (reading.values["negative_sequence"] or 0) < 3
+
+
+def test_noise_on_unequal_transformers_accuses_no_winding():
+    windings = {"stator_leakage_h": 58e-6, "rotor_leakage_h": 96e-6}
+    case = Case("induction", "transformer gains", "healthy", 606)
+    cells = judge(case, 80, rate_hz=1000, windings=windings, noise={"voltage_v": 2.0})
+    assert [cell.outcome for cell in cells if cell.check == "winding"] == ["right"]
+
+
+def test_rotated_phases_are_not_taken_for_a_capacitor_bank():
+    windings = {"stator_leakage_h": 147e-6, "rotor_leakage_h": 125e-6, "rotor_resistance_ohm": 5.9e-3}
+    case = Case("induction", "phases rotated", "rotor_asymmetry", 595)
+    cells = judge(case, rate_hz=1000, windings=windings | {"rotor_winding_ohm": 5.9e-3}, blade_pass_percent=6.7)
+    assert {cell.outcome for cell in cells} == {"withheld"}
 
 
 @pytest.mark.parametrize(("short", "load"), [(0, 0.7), (SHORT, 0.7), (3 * SHORT, 0.2)])
