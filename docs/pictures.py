@@ -42,6 +42,11 @@ GUSTS = {"gust_m_s": 0.7, "gust_hz": 0.1}, {"gust_m_s": 2}, ("gusts of 0.7 m/s",
 SLIDING = {"window_s": 7, "hop_s": 1}
 SHAKING = {"signal": "vibration", "speed": "speed"}
 PICTURES = {
+    "electrical": Picture(
+        *("generator", WIND, *_fault("shorted_turns", 5)),
+        {"currents": CURRENTS, "voltages": VOLTAGES},
+        *("current_unbalance", 10, ("ia", 0.06)),
+    ),
     "rotor_asymmetry": Picture("generator", WIND, *ASYMMETRY, ROTOR | SLIDING, "severity"),
     "filter_bank": Picture("generator", WIND, *ASYMMETRY, {"current": "ia", **SLIDING}, "band_01"),
     "controller": Picture(

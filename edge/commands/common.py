@@ -143,10 +143,6 @@ def check_outputs(outputs: Sequence[Path], inputs: Iterable[Path]) -> None:
         taken[out.resolve()] = "is named for two outputs"
 
 
-def refuse_overwriting(out: Path, *inputs: Path) -> None:
-    check_outputs([out], inputs)
-
-
 def write_json(path: Path, model: BaseModel) -> None:
     """Write a model, baseline or calibration. One that was there is kept beside it."""
     with writing(path):

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from edge.commands.common import PATH, json_option, refuse_overwriting, warn, writing
+from edge.commands.common import PATH, check_outputs, json_option, warn, writing
 from edge.commands.read_options import in_flags, read_option_flags, read_options
 from edge.config.errors import InputError
 from edge.offline.channels import opened_for_comparing, pick
@@ -43,7 +43,7 @@ def command(
     """Grade a recorded channel against another, by RMSE and feature selective validation (FSV)."""
     options = read_options(flags)
     if report:
-        refuse_overwriting(report, a, b)
+        check_outputs([report], [a, b])
     try:
         with opened_for_comparing(a, options) as first, opened_for_comparing(b, options) as second:
             traces = pick(first, channel_a or channel, "--channel-a"), pick(second, channel_b or channel, "--channel-b")

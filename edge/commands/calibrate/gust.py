@@ -4,7 +4,7 @@ from typing import Any
 import click
 from rich.table import Table
 
-from edge.commands.common import PATH, console, refuse_overwriting, warn, write_json
+from edge.commands.common import PATH, check_outputs, console, warn, write_json
 from edge.commands.quantities import SECONDS, Quantity
 from edge.commands.read_options import read_option_flags, read_options
 from edge.offline.fitting.gust import DEFAULTS, PointReader, fit_gusts
@@ -35,7 +35,7 @@ def command(
     A file is a recording of Iq, wind and rotor torque, or a table with the columns category, gust_hz, iq_amplitude (A)
     and load_change (kNm).
     """
-    refuse_overwriting(out, *files)
+    check_outputs([out], files)
     reader = PointReader({"--iq": iq, "--wind": wind, "--torque": torque}, window_s, turbulence_intensity)
     fitted = fit_gusts(files, read_options(flags), reader, warn)
     write_json(out, fitted)

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from edge.commands.common import PATH, refuse_overwriting, renamed_option, warn, write_json
+from edge.commands.common import PATH, check_outputs, renamed_option, warn, write_json
 from edge.commands.read_options import read_option_flags, read_options
 from edge.offline.fitting.temperature import fit_temperature
 
@@ -23,7 +23,7 @@ def command(tables: tuple[Path, ...], channel: str | None, reference: str | None
 
     A table of two columns without units is read as volts, then °C.
     """
-    refuse_overwriting(out, *tables)
+    check_outputs([out], tables)
     calibration, (volts, temperatures_c) = fit_temperature(tables, read_options(flags), channel, reference, warn)
     write_json(out, calibration)
     click.echo("°C = {:.6g} {:+.6g}·V {:+.6g}·V²".format(*calibration.coefficients))

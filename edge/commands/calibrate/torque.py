@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from edge.commands.common import PATH, config_option, refuse_overwriting, warn, write_json
+from edge.commands.common import PATH, check_outputs, config_option, warn, write_json
 from edge.commands.quantities import POSITIVE
 from edge.config.document import Document
 from edge.config.errors import InputError
@@ -49,7 +49,7 @@ def command(
     if not all(math.isfinite(torque_nm) for torque_nm, _ in loads):
         raise InputError("--load: the torque should be a finite number")
     known: list[tuple[float | str, Path]] = [(0.0, no_load), *loads, *((str(reference), path) for path in recordings)]
-    refuse_overwriting(out, *(path for _, path in known))
+    check_outputs([out], (path for _, path in known))
 
     meter = TorqueMeter(Document.find(config_path), pipeline)
     method = stiffness or Fitting(2 if quadratic else 1, diameter_mm, Tolerances(movement_m=movement_um * 1e-6))

@@ -174,9 +174,9 @@ def test_a_healthy_winding_is_never_accused(count, capacitor, supply):
 
 
 def test_noise_on_unequal_transformers_accuses_no_winding():
-    windings = {"stator_leakage_h": 58e-6, "rotor_leakage_h": 96e-6}
-    case = Case("induction", "transformer gains", "healthy", 606)
-    cells = judge(case, 80, rate_hz=1000, windings=windings, noise={"voltage_v": 2.0})
+    windings = {"stator_leakage_h": 58e-6, "rotor_leakage_h": 96e-6, "magnetising_h": 1.8e-3}
+    case = Case("induction", "transformer gains", "rotor_asymmetry", 606)
+    cells = judge(case, rate_hz=5000, windings=windings, noise={"voltage_v": 2.9})
     assert [cell.outcome for cell in cells if cell.check == "winding"] == ["right"]
 
 
