@@ -16,6 +16,7 @@ SAME = 0.002  # speeds within this share of one another are no rivals
 MOST_ERROR = 0.0005  # of the speed: one standard deviation
 VOTERS = 5
 STEADY = 10.0  # see `Lock.steady`: a line with less is faint or beats with a stranger, and has no vote
+STRONG = 300.0  # a line this high in each frame is steady, unless the course has lost it
 
 
 class Course(NamedTuple):
@@ -57,6 +58,8 @@ def by_majority(course: Course) -> Rotation:
     clear = [course.lines[row] for row in np.argsort(-found.heights)[:VOTERS] if found.heights[row] >= CLEAR]
     followed = [(line, lock_closely([line], found.rotation)) for line in sorted(clear, key=lambda line: line.order)]
     voters = [(line, alone) for line, alone in followed if alone.steady[0] >= STEADY]
+    if not voters and found.heights.max() > STRONG:
+        raise UnusableError(f"the lines near {course.rpm:.0f} rpm are lost for part of the window: list more orders")
     choices = [found.rotation, *(alone.rotation for _, alone in voters)]
     speeds_rpm = np.array([60 * choice.mean_hz for choice in choices])
     slacks = np.array([MOST_ERROR + 3 * alone.error for _, alone in voters])

@@ -9,6 +9,7 @@ from pipelines.dsp.arrays import median
 from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation
 from pipelines.dsp.transform import FAINTEST, Transform, turned
+from pipelines.vibration.shaft_comb import CLEAR
 from pipelines.window import Trace
 
 RING_TURNS = 0.025  # over which the power is averaged: far less than lies between a bearing's impacts
@@ -45,4 +46,4 @@ def is_in_comb(signal: Transform, rotation: Rotation, order: float) -> bool:
     spectrum = order_spectrum(signal, rotation, 0, 2.5 * order)
     places = order * (MULTIPLES + SIDES / HARMONICS)
     beside = median(spectrum.heights[0, spectrum.index(places)]).max()
-    return bool(COMB_SLACK * beside > spectrum.heights[0, spectrum.index(np.array(order))])
+    return bool(beside > max(CLEAR, spectrum.heights[0, spectrum.index(np.array(order))] / COMB_SLACK))

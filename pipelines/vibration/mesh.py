@@ -15,6 +15,7 @@ from pipelines.vibration.shaft_comb import NEAR, Scale, shaft_scale
 EXACT_ORDERS = 0.2  # a line this near its place shows that the speed is right, or out by whole sidebands
 SETTLED_RAD = 0.3  # of the mesh's phase: after a correction this small, a second finds nothing more
 FAINT = 7.0  # a line's height over the whole window, which noise seldom gives two harmonics at once
+PLAIN = 100.0  # a line's height in a frame, from which it is taken for the mesh although another gear's may be higher
 SIDEBAND_LEAD = 16.0  # no sideband has this many times the power of its mesh line
 
 
@@ -41,36 +42,43 @@ def _likeliest(lines: Sequence[Line], given: Rotation, reach: float, supplies_hz
         moved_rad = 2 * np.pi * orders[0] * np.ptp(at_given.rotation.turns - given.turns)
         return at_given if moved_rad < SETTLED_RAD else lock(lines, at_given.rotation)
 
-    def followed(rotation: Rotation, reach: float) -> Lock:
-        return lock(lines, lock(lines, next(ridges(lines, rotation, reach)).rotation).rotation)
-
-    best = followed(given, min(reach, FAR))
-    scale = shaft_scale([order_spectrum(signal, given, 0, 5)], reach, given.mean_hz, supplies_hz)
-    if scale and _agrees(best, given, scale) and _clear(best):
-        return best
-    if scale:
-        # The strongest lines are not where the shaft's own line puts the mesh. They may still give the gusts.
-        shaped = best.rotation.scaled(scale.value * given.count / best.rotation.count)
-        for other in (lock(lines, lock(lines, shaped).rotation), followed(given.scaled(scale.value), SIGNAL_REACH / 2)):
-            if _agrees(other, given, scale) and _clear(other):
-                return other
+    best = _followed(lines, given, min(reach, FAR))
+    if scale := shaft_scale([order_spectrum(signal, given, 0, 5)], reach, given.mean_hz, supplies_hz):
+        if agreed := _by_the_shaft(lines, given, best, scale):
+            return agreed
         if scale.is_certain and _is_on_comb(best, scale.value * given.count, orders[0]):
             return None  # the mesh itself has gone with a converter's lines
+    is_near = abs(best.rotation.count / given.count - 1) < max(NEAR, min(reach, SIGNAL_REACH))
+    if reach > FAR and not (is_near and _clear(best) > 1 and best.heights.max() > PLAIN):
+        far = _followed(lines, given, reach)
+        if _clear(far) > 1 and _lead(far, best) > 0:
+            return far
     at_given = lock(lines, at_given.rotation)
     if _clear(at_given) and abs(at_given.rotation.count / given.count - 1) * orders[0] < EXACT_ORDERS:
-        lead = np.log((best.heights + CLEAR) / (at_given.heights + CLEAR)).sum() / _clear(at_given)
+        lead = _lead(best, at_given) / _clear(at_given)
         is_one_comb = _is_on_comb(best, at_given.rotation.count, orders[0])
         if lead < math.log(SIDEBAND_LEAD) or not (is_one_comb or _clear(best) > _clear(at_given)):
             return at_given
-    if reach > FAR and _clear(best) < min(2, len(lines)) and _clear(far := followed(given, reach)) > 1:
-        return far
     # Far from the given speed, a lone line could be any harmonic of anything.
-    is_near = abs(best.rotation.count / given.count - 1) < max(NEAR, min(reach, SIGNAL_REACH))
     if _clear(best) != 1 or not is_near:
         return best if _clear(best) > 1 else None
     # Even near it, a lone line is a stranger's if it is a high harmonic, or if two faint ones lie at the given speed.
     is_high = orders[int(best.heights.argmax())] > max(orders[0], min(orders))
     return None if is_high or np.count_nonzero(as_given.coherent > FAINT) > 1 else best
+
+
+def _by_the_shaft(lines: Sequence[Line], given: Rotation, best: Lock, scale: Scale) -> Lock | None:
+    """Find the mesh where the shaft's own line puts it."""
+    if _agrees(best, given, scale):
+        return best
+    # The strongest lines lie elsewhere. They may still give the gusts.
+    shaped = best.rotation.scaled(scale.value * given.count / best.rotation.count)
+    others = lock(lines, lock(lines, shaped).rotation), _followed(lines, given.scaled(scale.value), SIGNAL_REACH / 2)
+    return next((other for other in others if _agrees(other, given, scale)), None)
+
+
+def _followed(lines: Sequence[Line], rotation: Rotation, reach: float) -> Lock:
+    return lock(lines, lock(lines, next(ridges(lines, rotation, reach)).rotation).rotation)
 
 
 def in_hard_gusts(signal: Transform, rotation: Rotation, orders: Sequence[float]) -> Rotation:
@@ -88,8 +96,12 @@ def _clear(found: Lock) -> int:
     return int(np.count_nonzero(found.heights >= CLEAR))
 
 
+def _lead(found: Lock, other: Lock) -> float:
+    return float(np.log((found.heights + CLEAR) / (other.heights + CLEAR)).sum())
+
+
 def _agrees(found: Lock, given: Rotation, scale: Scale) -> bool:
-    return abs(found.rotation.count / given.count - scale.value) < 0.002 + 3 * scale.error
+    return _clear(found) > 0 and abs(found.rotation.count / given.count - scale.value) < 0.002 + 3 * scale.error
 
 
 def _is_on_comb(found: Lock, turns: float, order: float) -> bool:

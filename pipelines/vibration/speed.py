@@ -22,7 +22,7 @@ from pipelines.vibration.courses import MOST_ERROR, NOISE_HEIGHT, SAME, Course, 
 from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
 from pipelines.vibration.impacts import is_heard_between_impacts, is_in_comb
-from pipelines.vibration.spike_lines import without_spike_lines
+from pipelines.vibration.spike_lines import spike_rate_hz, without_spike_lines
 from pipelines.window import Trace, Window
 
 OWN_ORDERS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0)  # that any shaft may make, in the signal and in its envelope
@@ -174,20 +174,17 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
     def _doubt(self, course: Course, trace: Trace) -> str | None:
         """Say what else may have made the lines, where they are few. Without `orders`, knocks are the shaft's own."""
         orders, rotation = course.clear_orders, course.found.rotation
-        if len(set(orders)) == 1 and self._is_like_hum(orders[0], rotation):
+        if len(set(orders)) == 1 and _is_like_hum(orders[0], rotation, self._supplies_hz):
             return "the only line is steady and on a multiple of the supply, like hum"
+        spike_hz = spike_rate_hz(transform(trace), self._supplies_hz)
+        if spike_hz and orders and not course.witness and all(_is_like_hum(o, rotation, [spike_hz]) for o in orders):
+            return f"the lines near {course.rpm:.0f} rpm are a converter's, at multiples of {spike_hz:.0f} Hz"
         is_few = bool(self.settings.orders) and 0 < len(orders) <= FEW_LINES
         if is_few and (
             not is_heard_between_impacts(trace, rotation, orders) or is_in_comb(transform(trace), rotation, orders[0])
         ):
             return f"the lines near {course.rpm:.0f} rpm come from impacts, as a damaged bearing's harmonics do"
         return None
-
-    def _is_like_hum(self, order: float, rotation: Rotation) -> bool:
-        if not is_hum(order * rotation.mean_hz, 0, self._supplies_hz):
-            return False
-        even_turns = np.polyval(np.polyfit(rotation.times_s, rotation.turns, 1), rotation.times_s)
-        return bool(order * np.std(rotation.turns - even_turns) < STEADY_CYCLES)
 
     def _is_apart(self, line: Line, rotation: Rotation, frame_s: float) -> bool:
         """Tell whether a line lies clear of hum, which would pull an induction machine towards synchronous speed."""
@@ -200,3 +197,11 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         cursors = tuple(Cursor(f"{order:g} × shaft", order, kind="carrier") for order in self._orders)
         amplitudes = np.sqrt(spectrum.powers[0]) * np.float32(signal.size)
         return Evidence("Vibration", "order", 0.0, spectrum.step, amplitudes, self._unit, cursors, rotation.mean_hz)
+
+
+def _is_like_hum(order: float, rotation: Rotation, rates_hz: Sequence[float]) -> bool:
+    """Tell whether a line is a steady tone on a multiple of one of these rates."""
+    if not is_hum(order * rotation.mean_hz, 0, rates_hz):
+        return False
+    even_turns = np.polyval(np.polyfit(rotation.times_s, rotation.turns, 1), rotation.times_s)
+    return bool(order * np.std(rotation.turns - even_turns) < STEADY_CYCLES)

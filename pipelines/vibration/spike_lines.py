@@ -15,6 +15,7 @@ CLOCK_ERROR = 0.03  # of a stated sample rate, as when 20,480 Hz is given as 20 
 # By the multiple of the supply at which a converter strikes. The slowest is too like a defect to be sought far off.
 TOLERANCES = {2: SUPPLY_TOLERANCE, 6: CLOCK_ERROR, 12: CLOCK_ERROR}
 NEIGHBOURS = np.arange(-2, 3)[:, None]
+LOWEST = 3  # harmonic that has as many neighbours below it
 LEAD = 3.0  # in amplitude, of a row's weakest line over the usual one of any row between its lines
 LOBE = 8  # bins
 PLAIN_HARMONIC = 6  # high enough for slip to have blurred a defect's
@@ -42,6 +43,12 @@ def seeming_supplies_hz(
     return (*supplies_hz, row.supply_hz) if row and is_moved else supplies_hz
 
 
+def spike_rate_hz(signal: Transform, supplies_hz: Sequence[float]) -> float | None:
+    """Give the rate of a row at a multiple of the supply, even if a mesh could be its spacing."""
+    row = _row(signal, (), (0, 0), supplies_hz, 0)
+    return row.rate_bins / signal.span_s if row else None
+
+
 def _row(
     signal: Transform, orders: Sequence[float], range_hz: Sequence[float], supplies_hz: Sequence[float], near_hz: float
 ) -> Row | None:
@@ -50,9 +57,11 @@ def _row(
         low_hz, high_hz = (rate_hz * (1 + side * TOLERANCES[multiple]) for side in (-1, 1))
         if any(order * range_hz[0] <= high_hz and low_hz <= order * range_hz[1] for order in orders):
             continue
-        harmonic = max(3, round(near_hz / rate_hz))
-        if rate_bins := _rate_bins(signal, low_hz * signal.span_s, high_hz * signal.span_s, harmonic):
-            return Row(rate_bins, rate_bins / signal.span_s / multiple)
+        # Without an anti-alias filter, what folds down may crowd all but the lowest harmonics. Hum has only those.
+        near = max(LOWEST, round(near_hz / rate_hz))
+        for harmonic in dict.fromkeys([near] if multiple == 2 else [near, LOWEST]):
+            if rate_bins := _rate_bins(signal, low_hz * signal.span_s, high_hz * signal.span_s, harmonic):
+                return Row(rate_bins, rate_bins / signal.span_s / multiple)
     return None
 
 

@@ -85,3 +85,12 @@ def test_another_stages_line_near_the_third_harmonic_of_a_silent_mesh_does_not_m
     drive = Drive(1800, duration_s=1.28)
     found = drive.reading(drive.noise() + drive.lines({58.333: 0.5}), kind="gear", teeth=20)
     assert found.values["mesh_hz"] == pytest.approx(20 * drive.speed().mean() / 60, rel=0.001)
+
+
+@pytest.mark.parametrize("rpm", [1350, 1450])
+def test_faint_strangers_nearer_to_a_nominal_speed_do_not_stand_in_for_the_mesh(rpm):
+    drive = Drive(rpm, duration_s=1.28)
+    x, power = meshing(drive, 25, 0.2)
+    strangers = drive.lines({order * 1680 / rpm: 0.1 for order in (25, 50)})
+    found = drive.reading(x + strangers, 1800, kind="gear", teeth=25)
+    assert found.values["sideband_power"] == pytest.approx(power, rel=0.15)

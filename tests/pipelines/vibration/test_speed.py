@@ -92,3 +92,17 @@ def test_a_lone_tone_on_a_multiple_of_the_supply_is_no_mesh(mesh):
     x = drive.noise() + drive.tone(0.3, 600) + drive.lines(dict.fromkeys(orders, mesh))
     speed = drive.reading(x, **SPEED | {"orders": orders}).values["speed"]
     assert speed == (pytest.approx(1370, abs=1) if mesh else None)
+
+
+@pytest.mark.parametrize(("rpm", "teeth"), [(1175, 26), (1903, 24)])
+def test_spikes_without_an_anti_alias_filter_give_no_speed_of_their_own(rpm, teeth):
+    drive, orders = Drive(rpm, gust=0.003), [teeth, 2 * teeth, 3 * teeth]
+    x = drive.noise() + drive.lines(dict.fromkeys(orders, 0.3)) + drive.blows(360 * drive.t, 25)
+    found = drive.reading(x, machine={"supply_hz": 60}, **SPEED | {"range_rpm": [800, 2100], "orders": orders})
+    assert found.values["speed"] == pytest.approx(drive.speed().mean(), abs=1)
+
+
+def test_a_steady_mesh_on_a_converters_multiples_gives_its_speed_where_there_are_no_spikes():
+    drive = Drive(1800, gust=0)
+    x = drive.noise() + drive.lines({20: 0.3, 40: 0.3, 100: 0.3})
+    assert drive.reading(x, **SPEED).values["speed"] == pytest.approx(1800, abs=0.5)
