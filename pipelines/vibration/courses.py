@@ -16,7 +16,7 @@ SAME = 0.002  # speeds within this share of one another are no rivals
 MOST_ERROR = 0.0005  # of the speed: one standard deviation
 VOTERS = 5
 STEADY = 10.0  # see `Lock.steady`: a line with less is faint or beats with a stranger, and has no vote
-STRONG = 300.0  # a line this high in each frame is steady, unless the course has lost it
+STRONG = 50.0  # a line this high in each frame is steady, unless the course has lost it
 
 
 class Course(NamedTuple):

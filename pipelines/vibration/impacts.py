@@ -6,19 +6,14 @@ import numpy as np
 import scipy.ndimage
 
 from pipelines.dsp.arrays import median
-from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation
-from pipelines.dsp.transform import FAINTEST, Transform, turned
-from pipelines.vibration.shaft_comb import CLEAR
+from pipelines.dsp.transform import FAINTEST, turned
 from pipelines.window import Trace
 
 RING_TURNS = 0.025  # over which the power is averaged: far less than lies between a bearing's impacts
 LEAST_CONTRAST = 1.2  # of the mean power over the median, from which there are impacts
 PIECES = 6  # of the window, since a course may follow the mesh for only part of it
 MOST_CHANGE = 0.5  # of a mesh's line when the impacts are left out
-HARMONICS = np.arange(2, 9)[:, None]  # of a defect, which a line may be
-MULTIPLES, SIDES = np.array([1, 1, 2, 2]), np.array([-1, 1, -1, 1])
-COMB_SLACK = 10.0  # in power
 
 
 def is_heard_between_impacts(trace: Trace, rotation: Rotation, orders: Sequence[float]) -> bool:
@@ -37,13 +32,3 @@ def is_heard_between_impacts(trace: Trace, rotation: Rotation, orders: Sequence[
     waves = (x * turned(order * turns) for order in orders)
     lines = (np.add.reduceat([wave, wave * weights], starts, axis=1) for wave in waves)
     return any(np.linalg.norm(quiet - whole) < MOST_CHANGE * np.linalg.norm(whole) for whole, quiet in lines)
-
-
-def is_in_comb(signal: Transform, rotation: Rotation, order: float) -> bool:
-    """Tell whether a line is one of many like it, as are the harmonics of blows that ring until the next one."""
-    if 2.5 * order * rotation.range_hz[1] > signal.highest_hz:
-        return False
-    spectrum = order_spectrum(signal, rotation, 0, 2.5 * order)
-    places = order * (MULTIPLES + SIDES / HARMONICS)
-    beside = median(spectrum.heights[0, spectrum.index(places)]).max()
-    return bool(beside > max(CLEAR, spectrum.heights[0, spectrum.index(np.array(order))] / COMB_SLACK))

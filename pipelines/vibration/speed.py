@@ -21,7 +21,7 @@ from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.courses import MOST_ERROR, NOISE_HEIGHT, SAME, Course, by_majority, score
 from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
-from pipelines.vibration.impacts import is_heard_between_impacts, is_in_comb
+from pipelines.vibration.impacts import is_heard_between_impacts
 from pipelines.vibration.spike_lines import spike_rate_hz, without_spike_lines
 from pipelines.window import Trace, Window
 
@@ -124,7 +124,9 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
             best, *others = others
         # Orders that are only assumed must include the first, or some that no other speed could make.
         is_assumed = not self.settings.orders and math.gcd(*map(int, best.clear_orders)) != 1
-        if is_assumed or best.score < LEAST_SCORE or not 0.99 * low_rpm <= best.rpm <= 1.01 * high_rpm:
+        is_lone = len(best.clear_orders) < min(2, len(self._orders))  # and a gearbox has many faint strangers
+        least = 2 * LEAST_SCORE if is_lone else LEAST_SCORE
+        if is_assumed or best.score < least or not 0.99 * low_rpm <= best.rpm <= 1.01 * high_rpm:
             raise base.UnusableError(f"no line of the shaft stands clear of the noise: it is at rest, or else {advice}")
         clear = set(best.clear_orders)
         wanting = min(3, len(self._orders)) - max(1, len(clear) + (best.witness > math.log(2)))
@@ -180,9 +182,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         if spike_hz and orders and not course.witness and all(_is_like_hum(o, rotation, [spike_hz]) for o in orders):
             return f"the lines near {course.rpm:.0f} rpm are a converter's, at multiples of {spike_hz:.0f} Hz"
         is_few = bool(self.settings.orders) and 0 < len(orders) <= FEW_LINES
-        if is_few and (
-            not is_heard_between_impacts(trace, rotation, orders) or is_in_comb(transform(trace), rotation, orders[0])
-        ):
+        if is_few and not is_heard_between_impacts(trace, rotation, orders):
             return f"the lines near {course.rpm:.0f} rpm come from impacts, as a damaged bearing's harmonics do"
         return None
 

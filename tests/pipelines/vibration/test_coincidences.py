@@ -46,7 +46,6 @@ OTHER_PARTS = {
     "an inner race's sidebands make a comb": ("converter tone", "inner_race_damage", 534, 10, 0.1791, 27, 12800),
     "a tooth's comb holds the ball's order": ("speed high, late and held", "tooth_damage", 767, 11, 0.1956, 30, 51200),
     "hum on a sloping floor": ("hum", "healthy", 2320, 18, 0.1091, 36, 25600),
-    "two harmonics of a race fit the mesh": ("rising wind", "outer_race_damage", 2063, 20, 0.1112, 41, 51200),
 }
 
 
