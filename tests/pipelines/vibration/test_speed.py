@@ -108,7 +108,7 @@ def test_a_steady_mesh_on_a_converters_multiples_gives_its_speed_where_there_are
     assert drive.reading(x, **SPEED).values["speed"] == pytest.approx(1800, abs=0.5)
 
 
-@pytest.mark.parametrize(("size", "rpm"), [(0.02, None), (0.3, pytest.approx(1530, abs=0.5))])
+@pytest.mark.parametrize(("size", "rpm"), [(0.025, None), (0.3, pytest.approx(1530, abs=0.5))])
 def test_one_of_several_lines_gives_the_speed_only_if_it_is_strong(size, rpm):
     drive = Drive(1530, gust=0)
     settings = SPEED | {"orders": [23, 71], "range_rpm": [1400, 1700]}
