@@ -180,6 +180,11 @@ def test_noise_on_unequal_transformers_accuses_no_winding():
     assert [cell.outcome for cell in cells if cell.check == "winding"] == ["right"]
 
 
+def test_an_undeclared_converter_is_not_taken_for_a_capacitor_bank():
+    cells = judge(Case("doubly_fed", "rotor not declared", "rotor_asymmetry", 319455))
+    assert [cell.outcome for cell in cells if cell.check == "severity"] == ["withheld"]
+
+
 def test_rotated_phases_are_not_taken_for_a_capacitor_bank():
     windings = {"stator_leakage_h": 147e-6, "rotor_leakage_h": 125e-6, "rotor_resistance_ohm": 5.9e-3}
     case = Case("induction", "phases rotated", "rotor_asymmetry", 595)
