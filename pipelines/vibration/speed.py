@@ -178,7 +178,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
         orders, rotation = course.clear_orders, course.found.rotation
         if len(set(orders)) == 1 and _is_like_hum(orders[0], rotation, self._supplies_hz):
             return "the only line is steady and on a multiple of the supply, like hum"
-        spike_hz = spike_rate_hz(transform(trace), self._supplies_hz)
+        spike_hz = spike_rate_hz(trace, self._supplies_hz)
         if spike_hz and orders and not course.witness and all(_is_like_hum(o, rotation, [spike_hz]) for o in orders):
             return f"the lines near {course.rpm:.0f} rpm are a converter's, at multiples of {spike_hz:.0f} Hz"
         is_few = bool(self.settings.orders) and 0 < len(orders) <= FEW_LINES

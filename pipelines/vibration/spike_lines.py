@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pipelines.dsp.arrays import median
-from pipelines.dsp.transform import FAINTEST, Transform
+from pipelines.dsp.sharing import shared
+from pipelines.dsp.transform import FAINTEST, Transform, transform
 from pipelines.vibration.hum import SUPPLY_TOLERANCE, without_comb
+from pipelines.window import Trace
 
 CLOCK_ERROR = 0.03  # of a stated sample rate, as when 20,480 Hz is given as 20 kHz
 # By the multiple of the supply at which a converter strikes. The slowest is too like a defect to be sought far off.
@@ -43,8 +45,10 @@ def seeming_supplies_hz(
     return (*supplies_hz, row.supply_hz) if row and is_moved else supplies_hz
 
 
-def spike_rate_hz(signal: Transform, supplies_hz: Sequence[float]) -> float | None:
+@shared
+def spike_rate_hz(trace: Trace, supplies_hz: Sequence[float]) -> float | None:
     """Give the rate of a row at a multiple of the supply, even if a mesh could be its spacing."""
+    signal = transform(trace)
     row = _row(signal, (), (0, 0), supplies_hz, 0)
     return row.rate_bins / signal.span_s if row else None
 

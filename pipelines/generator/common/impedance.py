@@ -24,6 +24,7 @@ LEAST_BANK = 0.08  # of the machine's susceptance at the 5th harmonic. Skin effe
 UNRESOLVED_SPREAD_BINS = 1.2  # rms, of what a line less than a bin away leaves unexplained
 LEAST_BEAT_BINS = 0.15
 SHORTED_SLIP = 0.02  # a large machine slips more only on resistors, or with a converter
+GREATEST_RESISTOR_SLIP = 0.1
 
 
 def harmonic_lines(currents: PhaseSpectra, voltages: PhaseSpectra) -> dict[int, tuple[Phasors, Phasors]]:

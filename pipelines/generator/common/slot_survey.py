@@ -15,11 +15,11 @@ from pipelines.dsp.motion import Motion
 from pipelines.dsp.spectrum import Spectrum
 from pipelines.dsp.strays import LINE_POWER, TELLING, WORKING_SLIP
 from pipelines.generator.common import slot_lines
+from pipelines.generator.common.impedance import GREATEST_RESISTOR_SLIP
 from pipelines.window import Samples, Trace
 
 FAINTEST = 3e-4  # of the fundamental, or of the mean. A cage has many fainter lines at multiples of its speed.
 SPREAD_HZ = 1.5  # to either side, over which gusts smear a line
-SHORTED_SLIP = 0.1  # the most, on resistors
 IN_CURRENT, IN_POWER = (-1, 1), (0,)  # times the supply frequency, from the slots' own
 
 
@@ -87,7 +87,8 @@ def relocated(given: Motion, witnesses: Sequence[Trace], machine: Machine, *, ar
 def slip_sign(current: Spectrum, supply_hz: float) -> int:
     """Give -1 if a wound rotor's slot lines say that it generates, 1 if it motors, and 0 if they do not tell."""
     survey = _Survey(current, supply_hz, 0.0, IN_CURRENT)
-    generating, motoring = (survey.strongest(6, *slips)[1] for slips in ((-SHORTED_SLIP, 0), (0, SHORTED_SLIP)))
+    ranges = (-GREATEST_RESISTOR_SLIP, 0), (0, GREATEST_RESISTOR_SLIP)
+    generating, motoring = (survey.strongest(6, *slips)[1] for slips in ranges)
     # A changing load puts lines on both sides of the harmonics.
     if max(generating, motoring) < max(FAINTEST, 2 * slot_lines.ONE_SIDED * min(generating, motoring)):
         return 0

@@ -8,7 +8,7 @@ import numpy as np
 from pipelines.base import Machine
 from pipelines.dsp.motion import Motion
 from pipelines.dsp.spectrum import smoothed
-from pipelines.generator.common import impedance, slot_survey, wiring
+from pipelines.generator.common import impedance, wiring
 from pipelines.generator.rotor_asymmetry.rotor_circuit import Asymmetry
 
 GUST_S = 1.5  # the load is compared with the slip over stretches of this length
@@ -43,7 +43,7 @@ def sign_of_converter(found: Asymmetry, motion: Motion, machine: Machine, admitt
         is_plain = follows and found.rotor.leakage_h > 0 and (machine.rotor or size < 2 * impedance.SHORTED_SLIP)
         admittances = admittances_s()
         # A converter's loops can mimic a small bank, but no resistors give so great a slip.
-        is_banked = impedance.has_capacitors(admittances) and (machine.rotor or size < slot_survey.SHORTED_SLIP)
+        is_banked = impedance.has_capacitors(admittances) and (machine.rotor or size < impedance.GREATEST_RESISTOR_SLIP)
         if wiring.seems_rotated(admittances) or not (is_plain or is_banked):
             return "the stator draws too little reactive power to magnetise the machine"
     if (machine.rotor and not motion.is_nominal) or follows or size - doubt < impedance.SHORTED_SLIP:

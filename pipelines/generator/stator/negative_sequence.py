@@ -18,7 +18,6 @@ SHORTED_PERCENT = 5.0  # healthy machines stay below this
 AGREEING_PERCENT = 0.5  # bounds this close are one value, which noise alone may lay across that limit
 LEAST_OWN_SHARE = 0.4  # of a value, that must be left whatever else may be to blame
 PLAIN_UNBALANCE, GREATEST_UNBALANCE = 0.004, 0.05  # of a supply
-GREATEST_RESISTOR_SLIP = 0.1
 OPPOSED_SHARE = 0.4  # of the current that the supply should drive: a short seldom cancels so much
 LEAKAGE_REACTIVE_SHARE = 0.94  # a machine that is large enough for such a bank has little resistance
 TOLERATED_ERROR = 0.03  # of a harmonic's admittance
@@ -192,4 +191,4 @@ def _has_converter(admittances: dict[int, complex], bank_s: float, slip: Slip, m
     if least_slip < impedance.SHORTED_SLIP:
         return False
     is_short_of_resistance = impedance.lacks_resistance(admittances, math.copysign(least_slip, slip.value))
-    return least_slip > GREATEST_RESISTOR_SLIP or inwards_s.real * slip.value < 0 or is_short_of_resistance
+    return least_slip > impedance.GREATEST_RESISTOR_SLIP or inwards_s.real * slip.value < 0 or is_short_of_resistance
