@@ -111,8 +111,8 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
     def _severity(self, currents: list[Trace], voltages: list[Trace], band: Baseband, motion: Motion) -> Severity:
         settings, machine = self.settings, self.machine
         sets = (currents, settings.current_matrix()), (voltages, settings.voltage_matrix())
-        current, _, current_order = sequences(sets[0][1] @ band.envelopes[: len(currents)])
-        voltage, _, voltage_order = sequences(sets[1][1] @ band.envelopes[len(currents) :])
+        current, negative_current, current_order = sequences(sets[0][1] @ band.envelopes[: len(currents)])
+        voltage, negative_voltage, voltage_order = sequences(sets[1][1] @ band.envelopes[len(currents) :])
         rms_v = float(np.abs(voltage).mean()) / math.sqrt(2)
         if fault := wiring.level_fault(rms_v, motion.supply_hz, settings, machine):
             return Severity(Withheld(fault), motion)
@@ -123,4 +123,4 @@ class RotorAsymmetry(Pipeline[RotorSettings]):
             spectra = [PhaseSpectra(traces, matrix, machine) for traces, matrix in sets]
             return impedance.admittances_s(impedance.harmonic_lines(*spectra))
 
-        return severity(current, voltage, band, motion, machine, admittances_s)
+        return severity((current, negative_current), (voltage, negative_voltage), band, motion, machine, admittances_s)
