@@ -110,12 +110,13 @@ def _own_terms(near: Neighbourhood, weighted: Phasors, tolerance_hz: float) -> P
     tolerance_hz = min([tolerance_hz, *(near.closest_hz(other) / 4 for other in near.neighbours)])  # as a fit's search
     offset_hz = offsets_hz[np.argmax(matches * (np.abs(offsets_hz) <= tolerance_hz))]
     line = np.exp(1j * (near.angle_rad + 2 * np.pi * offset_hz * times_s))
-    # Where the slip hardly changes, a term in it would only soak up an error in the speed's gusts.
-    terms = (
-        [line]
-        if np.ptp(near.motion.slip) < STEADY_SLIP * abs(near.motion.mean_slip)
-        else [line, line * near.motion.slip]
-    )
+    terms = [line]
+    # Only the size may follow the slip. A phase that does so comes of a late speed, and costs a fit part of the line.
+    if np.ptp(near.motion.slip) >= STEADY_SLIP * abs(near.motion.mean_slip):
+        weights = hann(count)
+        swing = near.motion.slip - weights @ near.motion.slip
+        growth = np.vdot(line * swing, weighted) / ((weights @ swing**2) * np.vdot(line, weighted) + 1e-300)
+        terms = [line * (1 + growth.real * swing)]
     if any(other.name == IMAGE for other in near.neighbours):
         terms.append(line.conj() * np.exp(-4j * np.pi * near.centre_hz * times_s))
     return np.array(terms)

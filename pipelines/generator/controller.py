@@ -11,7 +11,7 @@ from pydantic import Field
 
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Signal, Withheld
 from pipelines.deferred import Deferred
-from pipelines.dsp.amplitudes import line_amplitudes
+from pipelines.dsp.amplitudes import CARRIER_BINS, line_amplitudes
 from pipelines.dsp.motion import Order
 from pipelines.dsp.strays import astray
 from pipelines.generator.common import evidence, supply
@@ -72,7 +72,8 @@ class Controller(Pipeline[ControllerSettings]):
         doubt = astray(window[settings.q_error], motion, self._lines["2sf"], self._lines)
         # The loop's integrator takes the line away as it nears 0 Hz, so there it has no one size.
         beats = 2 * motion.supply_hz * settings.window_s * motion.coarse.slip
-        passing = {"2sf": Withheld(SYNCHRONOUS)} if beats.min() < 1 and beats.max() > -1 else {}
+        is_passing = beats.min() < CARRIER_BINS and beats.max() > -CARRIER_BINS
+        passing = {"2sf": Withheld(SYNCHRONOUS)} if is_passing else {}
         for axis, signal in self._axes.items():
             for name, found in (line_amplitudes(window[signal], motion, self._lines) | passing).items():
                 values[f"{axis}_{name}"] = found if isinstance(found, Withheld) else doubt or found.peak

@@ -12,6 +12,7 @@ from pipelines.vibration.scores import CLEAR_DB, HARMONICS, NAMED_DB, Family
 HIDDEN_BINS = 8.0  # a line that the speed moves by less may be taken for hum
 OVER_HUM_DB = NAMED_DB + 4  # hum swells too smoothly to score more
 ROW_SLACK = 3.0  # in power, between the lines of one row
+FAR_SIDEBANDS = np.array([-5.0, -4, -3, 3, 4, 5])  # in orders: even a narrow loaded zone makes these faint
 # The harmonic round which a comb must be loud to hide a race. An inner race's own sidebands make a short one.
 RACES = {"outer": 3, "inner": 1}
 PARTS = {"outer": "outer race", "inner": "inner race", "ball": "rolling element", "cage": "cage"}
@@ -31,8 +32,8 @@ def why_hidden(
         return f"spikes at {spike_hz:.4g} Hz keep time with the supply, and would hide a damaged {words}"
     if part == defects.veiled:
         return f"something knocks in time with the shaft, and may drown a damaged {words}'s faint lines"
-    if part == "cage" and _is_a_sideband(family, defects):
-        return "the cage's line is one of a row beside the whole orders, as where another mesh meets a knock"
+    if _is_in_rows(part, family, defects):
+        return f"the {words}'s lines are among rows beside the whole orders, as where another mesh meets a knock"
     if _may_be_hum(family, defects, supplies_hz):
         return f"the faint lines of a damaged {words} would lie on the supply's multiples, as hum does"
     if _lies_on_knocks(part, orders[0], tolerance, defects):
@@ -76,13 +77,20 @@ def _may_be_hum(family: Family, defects: Defects, supplies_hz: Sequence[float]) 
     return is_blind and family.db < NAMED_DB
 
 
-def _is_a_sideband(cage: Family, defects: Defects) -> bool:
-    """A cage's own line is far higher than what it puts beside a loud comb's lines."""
+def _is_in_rows(part: str, family: Family, defects: Defects) -> bool:
+    """A tone beats with every line of a loud comb alike. A defect's own lines stand over its far sidebands."""
     spectra = defects.scene.spectra
-    if cage.db < NAMED_DB or not defects.scene.comb.is_loud():
+    if part == "ball" or family.db < NAMED_DB or not defects.scene.comb.is_loud():
         return False
-    heights, rows = spectra.heights[cage.band], np.add.outer([cage.order, -cage.order], HARMONICS[:3])
-    return bool(median(heights[spectra.index(rows)]).max() > heights[spectra.index(np.array(cage.order))] / ROW_SLACK)
+    heights = spectra.heights[family.band]
+    if part == "cage":
+        rows = np.add.outer([family.order, -family.order], HARMONICS[:3])
+        own, beside = heights[spectra.index(np.array([family.order]))], median(heights[spectra.index(rows)]).max()
+    else:  # its harmonics made it a family, or their first sidebands where hum took them
+        harmonics = family.order * HARMONICS[1:][family.is_own[1:], None]
+        own = heights[spectra.index(harmonics + np.array([-1, 0, 1]))].max(axis=1)
+        beside = np.maximum(median(heights[spectra.index(harmonics + FAR_SIDEBANDS)]), ROW_SLACK)
+    return not np.any(own >= ROW_SLACK * beside)
 
 
 def _is_too_steady(rotation: Rotation, order: float) -> bool:

@@ -93,12 +93,12 @@ class Places:
         self._orders = HARMONICS[:, None] * np.concatenate(firsts)
         self._points = spectra.index(self._orders)
         self._is_blind = scene.is_blind.take(self._points)
-        tone, overtone = scene.plain.heights[0].take(scene.plain.index(self._orders[[0, -1]]))
-        tones = np.log1p(tone / np.maximum(overtone / OVERTONE_NOISE, 1))
-        self._smooth_shares = SMOOTH_SHARES * np.interp(tones, TONES, (1, 2)).astype(np.float32)
         self._heights = spectra.heights.take(self._points, axis=1)
         lifts = [(places, self._sidebands(places, shifts)) for places, shifts in sidebands]
         self._is_comb = scene.comb.explain(self._orders / spectra.bin, self._heights)
+        tone, overtone = scene.plain.heights[0].take(scene.plain.index(self._orders[[0, -1]]))
+        tones = np.log1p(tone / np.maximum(overtone * ~self._is_comb[0, -1] / OVERTONE_NOISE, 1))
+        self._smooth_shares = SMOOTH_SHARES * np.interp(tones, TONES, (1, 2)).astype(np.float32)
         for places, lift in lifts:
             self._heights[..., places] += 2 * lift
 

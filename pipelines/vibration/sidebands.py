@@ -88,7 +88,8 @@ def fit_comb(signal: Transform, rotation: Rotation, orders: Samples) -> Comb:
     stranger = None
     if row := _lone_row(lines, noise):
         as_tone = spectrum(first_rest + alone[row] * waves[row]).max()
-        if (1 - SCALLOP) * abs(alone[row]) ** 2 < as_tone + FOLLOWS * noise:
+        local = max(noise, beside(first_rest, slice(row, row + 1)).mean())  # a bearing's harmonic may lie there too
+        if (1 - SCALLOP) * abs(alone[row]) ** 2 < as_tone + FOLLOWS * local:
             stranger = float(orders[row])
     gain = signal.size**2
     return Comb(gain * lines, gain * noise, gain * blur, gain * drowned, stranger)

@@ -97,8 +97,8 @@ def severity(
 
 def _short_a(current: Phasors, voltage: Phasors, terminals: Terminals) -> float:
     """Give the negative-sequence current that the supply cannot drive. A short draws as much that looks like load."""
-    driven = voltage / (1j * terminals.supply_rad_s * terminals.typical_leakage_h)
-    return max(0.0, float(terminals.weights @ (np.abs(current - driven) - LEAKAGE_SPREAD * np.abs(driven))))
+    least_ohm = (1 - LEAKAGE_SPREAD) * terminals.supply_rad_s * terminals.typical_leakage_h
+    return max(0.0, float(terminals.weights @ (np.abs(current) - np.abs(voltage) / least_ohm)))
 
 
 def too_close(motion: Motion) -> Withheld:

@@ -30,6 +30,9 @@ CELLS = {
     "spikes pull the third mesh harmonic": ("several at once", "tooth_damage", 244375),
     "a converter's line beats with the second mesh harmonic": ("several at once", "ball_damage", 234349),
     "a gust of 10 % a second at the window's end": ("strong gusts", "outer_race_damage", 299362),
+    "a race's harmonic lies on a converter's tone": ("converter tone", "outer_race_damage", 51305),
+    "a tooth's line passes for another mesh's overtone": ("another stage's mesh", "tooth_damage", 20528),
+    "another mesh beats with a tooth's comb at a race's order": ("another stage's mesh", "tooth_damage", 4761),
 }
 
 
