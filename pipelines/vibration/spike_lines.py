@@ -3,15 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipelines.dsp.arrays import median
 from pipelines.dsp.sharing import shared
 from pipelines.dsp.transform import FAINTEST, Transform, transform
 from pipelines.vibration.hum import SUPPLY_TOLERANCE, without_comb
-from pipelines.window import Trace
+from pipelines.window import Samples, Trace
 
 CLOCK_ERROR = 0.03  # of a stated sample rate, as when 20,480 Hz is given as 20 kHz
 # By the multiple of the supply at which a converter strikes. The slowest is too like a defect to be sought far off.
@@ -20,6 +22,7 @@ NEIGHBOURS = np.arange(-2, 3)[:, None]
 LOWEST = 3  # harmonic that has as many neighbours below it
 LEAD = 3.0  # in amplitude, of a row's weakest line over the usual one of any row between its lines
 LOBE = 8  # bins
+FIRST_LOOK = 24  # rows
 PLAIN_HARMONIC = 6  # high enough for slip to have blurred a defect's
 
 
@@ -73,9 +76,18 @@ def _rate_bins(signal: Transform, low: float, high: float, harmonic: int) -> flo
     """Give the exact rate if this harmonic and its neighbours are there, and are no part of a denser comb."""
     if low < 4 * LOBE or (harmonic + 3) * high >= len(signal.bins):
         return None
-    rates = np.linspace(low, high, math.ceil(2 * harmonic * (high - low)) + 1)
-    places = np.rint((harmonic + NEIGHBOURS) * rates).astype(np.intp)
-    weakest = np.abs(signal.bins[places]).min(axis=0)
+    rates, places = _trials(low, high, harmonic)
+    weakest = np.abs(signal.bins.take(places)).min(axis=0)
     best = int(weakest.argmax())
-    between = median(np.abs(signal.bins[places[:, best] + np.arange(LOBE, int(low) - LOBE)[:, None]]))
-    return float(rates[best]) if weakest[best] > LEAD * between.max() + FAINTEST else None
+    for stride in (max(1, int(low) // FIRST_LOOK), 1):  # a few of the rows between mostly suffice to say no
+        between = median(np.abs(signal.bins.take(places[:, best] + np.arange(LOBE, int(low) - LOBE, stride)[:, None])))
+        if weakest[best] <= LEAD * between.max() + FAINTEST:
+            return None
+    return float(rates[best])
+
+
+@lru_cache(maxsize=64)
+def _trials(low: float, high: float, harmonic: int) -> tuple[Samples, NDArray[np.intp]]:
+    """Give the rates to try, and a column of bins for each."""
+    rates = np.linspace(low, high, math.ceil(2 * harmonic * (high - low)) + 1)
+    return rates, np.rint((harmonic + NEIGHBOURS) * rates).astype(np.intp)
