@@ -20,6 +20,7 @@ from edge.engine.reading import Reading
 log = logging.getLogger(__name__)
 
 QUEUE_LENGTH = 10_000
+GATHERING_S = 0.015  # the longest that a reading waits for others
 QUEUED_SPECTRA = 200  # they are large, and the next will do as well
 
 
@@ -48,7 +49,9 @@ class Recorder:
         except queue.Full:
             self._batch.unstored += 1
         if not self._loop.is_closed():
-            self._loop.call_soon_threadsafe(self._batch.grown.set)
+            # One commit after several quick pipelines is sooner done than one beside each of them.
+            wait_s = GATHERING_S if self._live.turns.has_quick_ones else 0
+            self._loop.call_soon_threadsafe(self._loop.call_later, wait_s, self._batch.grown.set)
 
     def add_events(self, events: list[Event]) -> None:
         for event in events:

@@ -15,6 +15,7 @@ from edge.engine.turns import Turns
 
 STALL_S = 5.0
 JOIN_S = 2.0
+GREATEST_RISE = 1.3  # of a cost from one reading to the next, so that one slow window does not change the order
 
 
 class _Worker:
@@ -51,7 +52,8 @@ class _Worker:
             while not self._is_stopping and (reading := self.stage.step()):
                 self.is_reported_stalled = False
                 self._on_reading(reading)
-                self.cost_s, start_s = time.thread_time() - start_s, time.thread_time()
+                taken_s, start_s = time.thread_time() - start_s, time.thread_time()
+                self.cost_s = min(taken_s, GREATEST_RISE * self.cost_s or taken_s)
             self.waker.clear()
             self._on_idle(self)
             if not self._is_stopping:
@@ -64,7 +66,7 @@ class LiveEngine:
         self.engine = Engine(config)
         self.clock = RunClock()
         self._on_reading = on_reading
-        self._turns = Turns()
+        self.turns = Turns()
         self._acquisitions: dict[str, Acquisition] = {}
         self._workers: dict[str, _Worker] = {}
 
@@ -139,8 +141,8 @@ class LiveEngine:
             self._on_reading(reading)
 
     def _rest(self, worker: _Worker) -> None:
-        self._turns.give_back(worker)
+        self.turns.give_back(worker)
         self._wake()  # also those that wait on its derived signals
 
     def _wake(self) -> None:
-        self._turns.ask([worker for worker in self._workers.values() if worker.is_ready])
+        self.turns.ask([worker for worker in self._workers.values() if worker.is_ready])

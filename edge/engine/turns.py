@@ -6,8 +6,8 @@ import time
 from typing import Protocol
 
 PATIENCE_S = 0.1
-QUICK_S = 0.003
-SENDING_S = 0.005  # a reading passes several threads on its way out, and each would wait for a slow pipeline
+QUICK_S = 0.004
+SENDING_S = 0.008  # a quick reading passes several threads on its way out, and each would wait for a slow pipeline
 
 
 class Taker(Protocol):
@@ -23,7 +23,13 @@ class Turns:
         self._lock = threading.Lock()
         self._asked_s: dict[Taker, float] = {}
         self._holder: Taker | None = None
-        self._sent_s = -math.inf  # when the last turn's readings should be out
+        self._sent_s = -math.inf  # when the quick readings should be out
+
+    @property
+    def has_quick_ones(self) -> bool:
+        """Tell whether more readings will follow in a moment."""
+        with self._lock:
+            return any(taker.cost_s <= QUICK_S for taker in self._asked_s)
 
     def ask(self, ready: list[Taker]) -> None:
         """Queue these, and wake whoever is next. Call it often, since it also ends the long waits."""
@@ -43,6 +49,7 @@ class Turns:
     def give_back(self, taker: Taker) -> None:
         with self._lock:
             self._asked_s.pop(taker, None)
-            self._sent_s = time.monotonic() + SENDING_S
+            if taker.cost_s <= QUICK_S:
+                self._sent_s = time.monotonic() + SENDING_S
             if self._holder is taker:
                 self._holder = None

@@ -21,6 +21,7 @@ from edge.storage.upkeep import Upkeep
 
 __all__ = ["Body", "Message", "Store", "encode"]
 
+RECENT = 32  # messages
 SET_ASIDE_ROWS = 100
 NUMBERED = ("indicators/", "alarms/")  # the rest is only history: subscribers count on these leaving no hole in `seq`
 
@@ -58,6 +59,7 @@ class Store:
         self.ledger.await_ids(self.ledger.last_id + 1, self.log.last_id)
         self.id_at_open = self.ledger.last_id = max(self.ledger.last_id, self.log.last_id)
         self.standing = standing_in(db)  # replaced whole, for the loop's thread to read
+        self.recent: list[Message] = []  # likewise: the newest committed ones, without a gap, if they were not dropped
         self.upkeep = Upkeep(db, self.log, self.ledger, self._history)
         self._measure()
 
@@ -127,6 +129,7 @@ class Store:
             if self.upkeep.is_packing_due:
                 self.upkeep.pack()
                 book.save(self.db)
+        self.recent = [message for message in self.recent + messages if message.id > book.settled_id][-RECENT:]
 
     def tend(self, now_s: float) -> bool:
         """Sync, and take a step towards the limits. Say whether another step may be needed."""

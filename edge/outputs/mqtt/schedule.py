@@ -88,7 +88,10 @@ class Schedule:
         return True
 
     async def live(self, count: int) -> list[Parcel]:
-        messages = await self._waiting(self._live_after, self.store.last_id, count)
+        # Asking the store's thread would cost two more waits for the interpreter.
+        messages = [message for message in self.store.recent if message.id > self._live_after][:count]
+        if not messages or messages[0].id > self._live_after + 1:
+            messages = await self._waiting(self._live_after, self.store.last_id, count)
         self._live_after = messages[-1].id if messages else self._live_after
         parcels = [Parcel(message.topic, message.payload, id=message.id) for message in messages]
         self._newest |= {parcel.topic: parcel for parcel in parcels}

@@ -22,9 +22,11 @@ def test_the_quickest_goes_first_and_a_slow_one_lets_its_reading_leave(clock):
     slow, quickest, quick = takers
     turns.ask(takers)
     assert [taker.waker.is_set() for taker in takers] == [False, True, False]
+    assert turns.has_quick_ones
     turns.give_back(quickest)
     turns.ask([])
     assert (quick.waker.is_set(), quick.pause_s, slow.waker.is_set()) == (True, 0, False)
+    assert not turns.has_quick_ones
     turns.give_back(quick)
     turns.ask([])
     assert (slow.waker.is_set(), slow.pause_s) == (True, SENDING_S)

@@ -12,6 +12,7 @@ import pytest
 from edge.config.errors import InputError
 from edge.config.tables import History, Mqtt
 from edge.storage.outbox import Outbox
+from edge.storage.store import RECENT
 from tests.support.stores import event, locked, pages_of, reading, zero_page
 
 READING = reading(0, padding="x" * 800)
@@ -229,3 +230,13 @@ def test_restore_refuses_what_is_no_store_and_loses_nothing(folder, tmp_path, wi
     assert (result.exit_code, words in result.stderr) == (2, True)
     assert "would be overwritten" in windedge("backup", "--out", folder / "store.sqlite").stderr
     assert run(folder, []) == before
+
+
+def test_the_recent_messages_are_the_newest_that_wait(open_store):
+    store = open_store(100_000)
+    for _ in range(3):
+        store.append([READING] * 20, 0, {})
+    assert store.recent == store.waiting(60 - RECENT, 60, RECENT)
+    small = open_store(5_000)
+    small.append([READING] * 20, 0, {})
+    assert [message.id for message in small.recent] == waiting(small)
