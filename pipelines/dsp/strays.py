@@ -16,7 +16,7 @@ from pipelines.dsp.arrays import drifts, median
 from pipelines.dsp.baseband import baseband, filter_span_s
 from pipelines.dsp.lines import without
 from pipelines.dsp.motion import Motion, Order
-from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann, power
+from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann, power, smoothed
 from pipelines.window import Phasors, Samples, Trace
 
 TELLING = 10 ** (-45 / 20)  # of the signal: a weaker line is no fault's
@@ -30,6 +30,7 @@ NEAR_SHARE, KNOWN_SHARE = 0.035, 0.015  # of the speed, round the line itself an
 FAR_SHARE = 2.0  # of what lies that near to the expected place
 FAR_ONE_SIDED = 6.0  # with the rotor's lag, a ripple of the load is a little lopsided
 DRIVE_TRAIN_HZ = 3.0  # up to here, blades and the shafts' twisting shake the power
+MOST_GEARING = 1.5  # of the current's relative change over the slip's, with room for the speed's own errors
 SKIRT = 0.2  # of the supply frequency
 
 
@@ -51,8 +52,10 @@ def astray(trace: Trace, motion: Motion, order: Order, known: Mapping[str, Order
     left = without(rest, _own_terms(near, rest * taper, motion.tolerance_hz(order)) * taper)
     found = math.sqrt(max(power(rest) - power(left), 0.0))
 
-    stray, stray_hz = _strongest(near, left * taper)
-    least = max((SLIP_SHARE if order.slip else SHAFT_SHARE) * found, TELLING * _size(trace.samples))
+    telling = TELLING * _size(trace.samples)
+    may_be_hidden = found < telling and _may_lie_on_a_ripple(near, order)
+    stray, stray_hz = _strongest(near, left * taper, 0.0 if may_be_hidden else ONE_SIDED)
+    least = max((SLIP_SHARE if order.slip else SHAFT_SHARE) * found, telling)
     return None if stray <= least else _misplaced(trace, stray_hz)
 
 
@@ -128,7 +131,21 @@ def _size(x: Samples) -> float:
     return math.sqrt(max(2 * float(x @ x) / len(x) - mean**2, 0.0))
 
 
-def _strongest(near: Neighbourhood, weighted: Phasors) -> tuple[float, float]:
+def _may_lie_on_a_ripple(near: Neighbourhood, order: Order) -> bool:
+    """Tell whether the slip may be far less than it is given, so that passing blades could cover the line.
+
+    A stator's current changes no more than in proportion to the true slip.
+    """
+    motion, count = near.motion, len(near.envelope)
+    if order != Order(supply=1, slip=-2):
+        return False
+    if motion.is_nominal:
+        return 2 * abs(motion.mean_slip) * motion.supply_hz < DRIVE_TRAIN_HZ
+    load, slip = (smoothed(x, count / near.span_s / DRIVE_TRAIN_HZ) for x in (np.abs(near.envelope), motion.slip))
+    return bool(load.std() * abs(slip.mean()) > MOST_GEARING * slip.std() * load.mean())
+
+
+def _strongest(near: Neighbourhood, weighted: Phasors, one_sided: float) -> tuple[float, float]:
     """Add up the lines within reach of the expected path, and give their amplitude and the strongest's frequency."""
     count = len(weighted)
     bin_hz = (count - 1) / (count * near.span_s)
@@ -142,6 +159,6 @@ def _strongest(near: Neighbourhood, weighted: Phasors) -> tuple[float, float]:
             excess *= np.abs(bins * bin_hz - carrier_hz) > max(BLADE_PASS_HZ, CARRIER_BINS * bin_hz)
         else:
             mirrored = np.fft.fft(weighted.conj() * np.exp(2j * (carrier.angle_rad - carrier.angle_rad[0])))
-            excess -= ONE_SIDED * np.abs(mirrored) ** 2
+            excess -= one_sided * np.abs(mirrored) ** 2
     amplitude = math.sqrt(powers[excess > 0].sum() / HANN_BANDWIDTH_BINS)
     return amplitude, abs(near.centre_hz + float(bins[excess.argmax()]) * bin_hz)

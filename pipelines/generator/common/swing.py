@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipelines.base import Withheld
-from pipelines.dsp.amplitudes import Neighbourhood
+from pipelines.dsp.amplitudes import CARRIER_BINS, Neighbourhood
 from pipelines.dsp.arrays import median
 from pipelines.dsp.spectrum import hann
 from pipelines.window import Phasors
@@ -61,8 +61,13 @@ def is_blade_pass(near: Neighbourhood) -> bool:
     if 2 * abs(motion.mean_slip) * motion.supply_hz > FASTEST_RIPPLE_HZ:
         return False
     steady = near.envelope * np.exp(1j * (2 * np.pi * near.centre_hz * motion.times_s - motion.supply_rad))
-    offsets_rad = np.outer([0, -5, -4, -3, 3, 4, 5], 2 * np.pi / motion.span_s * motion.times_s)
+    # The gusts are judged beside the line, but not on the fundamental or on the ripple's other side.
+    beat_bins = -2 * motion.mean_slip * motion.supply_hz * motion.span_s
+    bins = [n for n in (-5, -4, -3, 3, 4, 5) if n * beat_bins >= 0 or abs(beat_bins) - abs(n) > CARRIER_BINS]
+    offsets_rad = np.outer([0, *bins], 2 * np.pi / motion.span_s * motion.times_s)
     beats = np.exp(1j * (2 * (motion.rotor_rad - motion.supply_rad) + offsets_rad))
     own, *beside = swings(steady[None], beats, motion.mean_slip)
     is_clear = own.along > max(2 * FAINT, CLEAR_RIPPLE * float(median(np.array([each.along for each in beside]))))
-    return bool(is_clear and own.is_load_ripple and np.ptp(motion.slip) > own.along * abs(motion.mean_slip))
+    # Slot lines tell the speed too smoothly to show a ripple.
+    is_shared = motion.follows_gusts or np.ptp(motion.slip) > own.along * abs(motion.mean_slip)
+    return bool(is_clear and own.is_load_ripple and is_shared)

@@ -307,3 +307,18 @@ def test_slot_lines_in_the_harmonics_notch_do_not_spoil_a_right_speed():
     generator = Generator(slip=-0.0013, load=0.15, gust=0, asymmetry_percent=40, slot_line=0.01)
     values = run(generator, ROTOR, 7).values
     assert (values["slip"], values["severity"]) == pytest.approx((-0.0013, 40), rel=0.05)
+
+
+@pytest.mark.parametrize(("speed", "gust", "seed"), [("3 % high", 0.11, 185), ("nominal", 0, 604)])
+@pytest.mark.parametrize(("pipeline", "name"), [(ONE_CURRENT, "sbpf"), (TRACKER, "f1"), (FUSION, "current_lines")])
+def test_a_fault_under_blade_pass_ripple_is_not_read_as_health_at_a_wrong_speed(pipeline, name, speed, gust, seed):
+    generator = Generator(slip=-0.005, load=0.35, gust=gust, ripple=0.08, slot_line=0, asymmetry_percent=10, seed=seed)
+    assert "check the speed" in run(generator, pipeline, 7, speed).missing[name]
+
+
+@pytest.mark.parametrize(
+    ("slip", "gust", "speed", "seed"), [(-0.006, 0.12, "nominal", 347), (-0.0042, 0.17, "late", 388)]
+)
+def test_blade_pass_ripple_is_no_fault_at_a_very_small_slip(slip, gust, speed, seed):
+    generator = Generator(slip=slip, load=-70 * slip, gust=gust, ripple=0.08, seed=seed)
+    assert "load ripples" in run(generator, FUSION, 7, speed).missing["current_lines"]
