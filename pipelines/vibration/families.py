@@ -36,7 +36,8 @@ class Search:
         for rounds_left in range(2 * len(parts), -1, -1):
             best = {p: family for p, family in places.best(self._is_taken, self._ceilings).items() if p not in found}
             cluster = self._cluster(best["cage"], parts["ball"]) if "ball" in best and "cage" in best else None
-            if cluster and all(f.db < NAMED_DB for p, f in (found | best).items() if p != "cage"):
+            is_unnamed = all(f.db < NAMED_DB for p, f in (found | best).items() if p != "cage")
+            if cluster and is_unnamed:
                 best["ball"] = _with_carrier(best["ball"], best["cage"], cluster)
             # A damaged race or ball beats at the cage's rate too, so the cage has only what they leave.
             named = [part for part in best if part != "cage" and best[part].db >= NAMED_DB]
@@ -53,7 +54,8 @@ class Search:
                     self._take(spacing)
                     continue
                 part = owners[0]
-            rivals = self._parts_at(best, best[part].order)
+            # A race at the same order has no claim to what the cage's line has added.
+            rivals = [part] if cluster and is_unnamed else self._parts_at(best, best[part].order)
             part = max(rivals, key=lambda p: self._claim(parts[p], best[part]))
             found[part] = self._under(found, best[part])
             if part != "cage":  # the outer race's order is a multiple of the cage's
@@ -67,7 +69,7 @@ class Search:
     @staticmethod
     def _under(found: Mapping[str, Family], family: Family) -> Family:
         """Keep the first family the highest, so that the highest value names the part."""
-        most_db = min((first.db - 1 for first in found.values()), default=math.inf)
+        most_db = min((first.db - 1 for first in found.values() if first.db >= CLEAR_DB), default=math.inf)
         return family if family.db <= most_db else replace(family, db=most_db)
 
     def _heights(self, family: Family, orders: Samples) -> Powers:

@@ -140,7 +140,8 @@ class Places:
         others = np.square(np.maximum(np.sqrt(heights[:, 1:]) - smooth, 0)) * is_own[:, 1:]
         # Harmonics fall off steadily, so a high one without those below it is a stranger.
         below = np.where(is_own[:, 1:3] & ~self._is_blind[1:3], np.float32(MOST_RISE) * (others[:, :2] + NOISE), 0)
-        np.maximum(below[:, 0], below[:, 1], out=below[:, 1])
+        # Where hum took the first, only the third shows that the even ones are no stranger's of twice the order.
+        np.maximum(below[:, 0], below[:, 1], out=below[:, 1], where=~self._is_blind[0] | (below[:, 1] == 0))
         np.minimum(others[:, 1:], below, out=others[:, 1:], where=below > 0)
         stand_in = others.max(axis=1) * self._is_blind[0]
         # A first line on the shaft's comb may be the defect's as well, if its harmonics part from the comb.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pipelines.dsp.arrays import median
 from pipelines.dsp.fourier import Bins
-from pipelines.dsp.transform import FAINTEST, Transform, transform
+from pipelines.dsp.transform import FAINTEST, Transform, transform, turned
 from pipelines.vibration.hum import SUPPLY_TOLERANCE
 from pipelines.window import Samples, Trace
 
@@ -30,7 +30,8 @@ RUN = 64  # samples of nearly the same phase, which give one point of the shape
 TONE = 8.0  # a line's amplitude over the median bin
 TONE_SHARE = 0.05  # and over the loudest line's
 LEAST_UNFOLDED = 0.4  # the share of the spikes' power that lies on their own harmonics
-MOST_BESIDE = 0.35  # of the highest harmonic: what folds down beside it is smaller
+LEAST_SWELL = 0.3  # of their mean power
+MOST_BESIDE = 0.35  # of the highest harmonic
 
 
 def without_folded_spikes(trace: Trace, supplies_hz: Sequence[float], above_hz: float) -> tuple[Transform, float]:
@@ -39,14 +40,23 @@ def without_folded_spikes(trace: Trace, supplies_hz: Sequence[float], above_hz: 
     length = round(signal.span_s * trace.rate_hz)
     supplies_bins = np.outer(supplies_hz, SUPPLY_MULTIPLES).ravel() * signal.span_s
     rate_bins = _rate_bins(signal.bins, length, supplies_bins, above_hz * signal.span_s)
-    if not rate_bins or _is_in_other_comb(signal.bins, rate_bins, above_hz * signal.span_s):
+    if not rate_bins:
         return signal, 0.0
     spikes = _spikes(trace.samples, rate_bins / length)
     # A defect's even blows may repeat at a folded rate as well, but then they lie between its harmonics.
     harmonics = signal.size * _sizes(signal.bins, np.arange(rate_bins, len(signal.bins), rate_bins))
-    if harmonics @ harmonics / 2 < LEAST_UNFOLDED * spikes.var():
+    if harmonics @ harmonics / 2 < LEAST_UNFOLDED * spikes.var() and not _swells_once(spikes, rate_bins / length):
         return signal, 0.0
-    return transform(replace(trace, samples=trace.samples - spikes)), rate_bins / signal.span_s
+    rest = transform(replace(trace, samples=trace.samples - spikes))
+    if _is_in_other_comb(signal, rest, rate_bins, above_hz * signal.span_s):
+        return signal, 0.0
+    return rest, rate_bins / signal.span_s
+
+
+def _swells_once(spikes: Samples, cycles_per_sample: float) -> bool:
+    """Tell whether the power peaks once in each period, as it does even where a resonance lifts a folded line."""
+    powers = np.square(spikes - spikes.mean())
+    return bool(abs(powers @ turned(cycles_per_sample * np.arange(len(spikes)))) > LEAST_SWELL * powers.sum())
 
 
 def _rate_bins(bins: Bins, length: int, supplies_bins: Samples, above_bins: float) -> float:
@@ -83,13 +93,17 @@ def _refined(bins: Bins, sizes: NDArray[np.float32], length: int, rate: float) -
     return rate
 
 
-def _is_in_other_comb(bins: Bins, rate: float, widest_bins: float) -> bool:
-    """Tell whether the highest lines at multiples of a rate belong to a comb of another spacing, such as a defect's."""
+def _is_in_other_comb(signal: Transform, rest: Transform, rate: float, widest_bins: float) -> bool:
+    """Tell whether the highest lines at multiples of a rate belong to a comb of another spacing, such as a defect's.
+
+    Its other lines are sought in the `rest`, where the spikes' own folded ones are gone.
+    """
+    bins = signal.bins
     harmonics, steps = np.arange(rate, len(bins), rate), np.arange(8.0, widest_bins)
     steps = steps[np.abs(_folded(steps, rate)) > 4]
     for top in harmonics[np.argsort(_sizes(bins, harmonics))[-2:]]:
-        beside = np.minimum(_sizes(bins, top - steps), _sizes(bins, top + steps))
-        if beside.max(initial=0) > MOST_BESIDE * _sizes(bins, top[None])[0]:
+        beside = rest.size * np.minimum(_sizes(rest.bins, top - steps), _sizes(rest.bins, top + steps))
+        if beside.max(initial=0) > MOST_BESIDE * signal.size * _sizes(bins, top[None])[0]:
             return True
     return False
 

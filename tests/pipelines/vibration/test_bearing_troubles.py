@@ -201,3 +201,21 @@ def test_sidebands_tell_a_ball_from_an_outer_race_that_slips_onto_its_order(part
 def test_a_family_at_twice_anothers_order_is_only_its_harmonics():
     drive = Drive(1500, rate_hz=25600)
     assert named(reading(drive, drive.pit(3.3, 6), orders={"outer": 3.3, "inner": 6.6})) == "outer"
+
+
+@pytest.mark.parametrize(("rate_hz", "spike_hz"), [(25600, 599.9), (48000, 719.29), (48000, 359.84)])
+@pytest.mark.parametrize("part", [None, "outer"])
+def test_folded_spikes_that_ring_a_sharp_resonance_are_no_defect(rate_hz, spike_hz, part):
+    """The resonance lifts the folded lines over the true ones, and the inner race's order lies on their beat."""
+    beat_hz = abs(rate_hz - spike_hz * round(rate_hz / spike_hz))
+    drive = Drive(60 * beat_hz / ORDERS["inner"], gust=0, rate_hz=rate_hz)
+    resonance_hz = spike_hz * round(0.35 * rate_hz / spike_hz) - beat_hz / 2
+    spikes = drive.rung(drive.blows(spike_hz * drive.t, 5), resonance_hz)
+    assert named(reading(drive, spikes + (pit(drive, part) if part else 0))) == part
+
+
+@pytest.mark.parametrize(("rpm", "seed"), [(2790, 3), (4000, 5)])
+def test_a_ball_that_slips_much_is_not_lost_to_the_race_at_its_order(rpm, seed):
+    orders = {"outer": 9.39, "inner": 11.61, "ball": 9.36, "cage": 0.447}
+    drive = Drive(rpm, gust=0.003, duration_s=3, seed=seed, rate_hz=25600)
+    assert named(reading(drive, drive.pit(orders["ball"], 5, orders["cage"], 0.04), orders=orders)) == "ball"

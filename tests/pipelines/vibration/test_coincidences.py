@@ -33,6 +33,7 @@ CELLS = {
     "a race's harmonic lies on a converter's tone": ("converter tone", "outer_race_damage", 51305),
     "a tooth's line passes for another mesh's overtone": ("another stage's mesh", "tooth_damage", 20528),
     "another mesh beats with a tooth's comb at a race's order": ("another stage's mesh", "tooth_damage", 4761),
+    "another mesh lies at twice a race's order, and hum on it": ("several at once", "mass_unbalance", 186400),
 }
 
 
