@@ -132,7 +132,7 @@ class Bearing(Pipeline[BearingSettings]):
         orders, error = [order for each in self._orders.values() for order in each], self._slip + reach
         range_hz = (1 - error) * rotation.mean_hz, (1 + error) * rotation.mean_hz
         supplies = seeming_supplies_hz(signal, orders, range_hz, self._supplies_hz)
-        signal, spikes_hz = without_folded_spikes(trace, supplies, 2 * fault_hz)
+        signal, spikes_hz = without_folded_spikes(trace, supplies, 2 * fault_hz, above_hz=2 * fault_hz)
         bands, defects = self._search(signal, rotation, reach, width_hz, supplies)
         if not defects.doubt and abs(defects.rotation.count / rotation.count - 1) > SIGNAL_REACH:
             # The bands are laid out for a speed, and no value should depend on what the nominal one is.

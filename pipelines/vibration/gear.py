@@ -16,7 +16,7 @@ from pipelines.deferred import Deferred
 from pipelines.dsp import following
 from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation
-from pipelines.dsp.transform import Transform, transform
+from pipelines.dsp.transform import Transform
 from pipelines.evidence import Cursor, Evidence
 from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.faults import gear_faults
@@ -34,6 +34,7 @@ from pipelines.vibration.rotating import (
 from pipelines.vibration.shaft_comb import CLEAR
 from pipelines.vibration.sidebands import Comb, fit_comb
 from pipelines.vibration.spike_lines import without_spike_lines
+from pipelines.vibration.spikes import without_folded_spikes
 from pipelines.window import Window
 
 LEAST_TURNS = 5  # with fewer, the sidebands run into one another
@@ -97,7 +98,7 @@ class Gear(Pipeline[GearSettings]):
         settings = self.settings
         trace, given = window[settings.signal], settings.rotation(window)
         require_working(trace, self._unit, supplies_hz(self.machine), shaft_hz=given.mean_hz)
-        signal = transform(trace)
+        signal, _ = without_folded_spikes(trace, supplies_hz(self.machine), 2 * given.range_hz[1])
 
         def withheld(reason: str) -> Result:
             mesh = {"mesh_hz": settings.teeth * given.mean_hz}

@@ -15,7 +15,7 @@ from pipelines.dsp.following import CALM, GUSTY, Line, frame_s, lock, ridges
 from pipelines.dsp.orders import order_spectrum
 from pipelines.dsp.rotation import Rotation, given_rotation
 from pipelines.dsp.shaft import RangeRpm
-from pipelines.dsp.transform import Transform, transform
+from pipelines.dsp.transform import Transform
 from pipelines.evidence import Cursor, Evidence
 from pipelines.vibration.accelerometer import require_working
 from pipelines.vibration.courses import MOST_ERROR, NOISE_HEIGHT, SAME, Course, by_majority, score
@@ -23,6 +23,7 @@ from pipelines.vibration.envelope import envelopes
 from pipelines.vibration.hum import is_hum, supplies_hz
 from pipelines.vibration.impacts import is_heard_between_impacts
 from pipelines.vibration.spike_lines import spike_rate_hz, without_spike_lines
+from pipelines.vibration.spikes import without_folded_spikes
 from pipelines.window import Trace, Window
 
 OWN_ORDERS = (1.0, 2.0, 3.0, 4.0, 5.0, 6.0)  # that any shaft may make, in the signal and in its envelope
@@ -70,7 +71,7 @@ class VibrationSpeed(Pipeline[VibrationSpeedSettings]):
     def process(self, window: Window) -> Result:
         trace, (low_rpm, high_rpm) = window[self.settings.signal], self.settings.range_rpm
         require_working(trace, self._unit, self._supplies_hz)
-        signal = transform(trace)
+        signal, _ = without_folded_spikes(trace, self._supplies_hz, 2 * high_rpm / 60)
         own = without_spike_lines(signal, self._orders, (low_rpm / 60, high_rpm / 60), self._supplies_hz)
         best = self._best(trace, signal) if own is signal else self._among_spikes(trace, signal, own)
         rotation = by_majority(best)

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 from numpy.typing import NDArray
 
 from pipelines.dsp.arrays import median
@@ -30,33 +31,61 @@ RUN = 64  # samples of nearly the same phase, which give one point of the shape
 TONE = 8.0  # a line's amplitude over the median bin
 TONE_SHARE = 0.05  # and over the loudest line's
 LEAST_UNFOLDED = 0.4  # the share of the spikes' power that lies on their own harmonics
+NEAR_HARMONICS = np.arange(-3, 4) != 0  # the rate found may be a third of the true one
+NOTCH = np.arange(-8, 9)  # bins
+TOWER, MOST_TOWERS = 3.0, 3  # in amplitude, and in number
 LEAST_SWELL = 0.3  # of their mean power
 MOST_BESIDE = 0.35  # of the highest harmonic
 
 
-def without_folded_spikes(trace: Trace, supplies_hz: Sequence[float], above_hz: float) -> tuple[Transform, float]:
-    """Subtract spikes at a multiple of the supply or at a rate over `above_hz`. Also give that rate, or 0."""
+def without_folded_spikes(
+    trace: Trace, supplies_hz: Sequence[float], widest_hz: float, above_hz: float = math.inf
+) -> tuple[Transform, float]:
+    """Subtract spikes at a multiple of the supply or at a rate over `above_hz`. Also give that rate, or 0.
+
+    The machine's own combs have a spacing of up to `widest_hz`.
+    """
     signal = transform(trace)
     length = round(signal.span_s * trace.rate_hz)
     supplies_bins = np.outer(supplies_hz, SUPPLY_MULTIPLES).ravel() * signal.span_s
     rate_bins = _rate_bins(signal.bins, length, supplies_bins, above_hz * signal.span_s)
     if not rate_bins:
         return signal, 0.0
-    spikes = _spikes(trace.samples, rate_bins / length)
-    # A defect's even blows may repeat at a folded rate as well, but then they lie between its harmonics.
     harmonics = signal.size * _sizes(signal.bins, np.arange(rate_bins, len(signal.bins), rate_bins))
-    if harmonics @ harmonics / 2 < LEAST_UNFOLDED * spikes.var() and not _swells_once(spikes, rate_bins / length):
+    towers = _towering(harmonics)  # a mesh that keeps time with the spikes, as at a rated speed, is no part of them
+    harmonics[towers] = 0
+    cycles = rate_bins / length  # to a sample
+    spikes = _spikes(_notched(trace.samples, (towers + 1) * cycles * len(trace.samples)), cycles)
+    # A defect's even blows may repeat at a folded rate as well, but then they lie between its harmonics.
+    if harmonics @ harmonics / 2 < LEAST_UNFOLDED * spikes.var() and not _swells_once(spikes, cycles):
         return signal, 0.0
     rest = transform(replace(trace, samples=trace.samples - spikes))
-    if _is_in_other_comb(signal, rest, rate_bins, above_hz * signal.span_s):
+    if _is_in_other_comb(signal, rest, rate_bins, widest_hz * signal.span_s):
         return signal, 0.0
     return rest, rate_bins / signal.span_s
+
+
+def _towering(sizes: Samples) -> NDArray[np.intp]:
+    """Give the places of the few harmonics that stand far over all those near them."""
+    others = scipy.ndimage.maximum_filter(sizes, footprint=NEAR_HARMONICS, mode="constant")
+    highest = np.argsort(-sizes)[:MOST_TOWERS]
+    return np.asarray(highest[sizes[highest] > TOWER * others[highest]])
+
+
+def _notched(samples: Samples, places: Samples) -> Samples:
+    """Take out what lies round these bins."""
+    if not len(places):
+        return samples
+    bins = scipy.fft.rfft(samples)
+    bins.put(np.rint(places).astype(np.intp)[:, None] + NOTCH, 0, mode="clip")
+    return np.asarray(scipy.fft.irfft(bins, len(samples)))
 
 
 def _swells_once(spikes: Samples, cycles_per_sample: float) -> bool:
     """Tell whether the power peaks once in each period, as it does even where a resonance lifts a folded line."""
     powers = np.square(spikes - spikes.mean())
-    return bool(abs(powers @ turned(cycles_per_sample * np.arange(len(spikes)))) > LEAST_SWELL * powers.sum())
+    wave = turned(np.linspace(0, cycles_per_sample * len(spikes), len(spikes), endpoint=False, dtype=np.float64))
+    return bool(abs(powers @ wave) > LEAST_SWELL * powers.sum())
 
 
 def _rate_bins(bins: Bins, length: int, supplies_bins: Samples, above_bins: float) -> float:

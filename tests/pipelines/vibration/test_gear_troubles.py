@@ -94,3 +94,11 @@ def test_faint_strangers_nearer_to_a_nominal_speed_do_not_stand_in_for_the_mesh(
     strangers = drive.lines({order * 1680 / rpm: 0.1 for order in (25, 50)})
     found = drive.reading(x + strangers, 1800, kind="gear", teeth=25)
     assert found.values["sideband_power"] == pytest.approx(power, rel=0.15)
+
+
+@pytest.mark.parametrize(("rpm", "teeth", "gust"), [(1449, 24, 0.015), (1245, 18, 0.015), (3720 * 30 / 68, 68, 0)])
+def test_folded_spikes_neither_stand_in_for_a_mesh_nor_take_it_with_them(rpm, teeth, gust):
+    drive, sidebands = Drive(rpm, gust, 2.56, rate_hz=20000), {2 * teeth + n: 0.5 for n in (-2, -1, 1, 2)}
+    x = drive.noise() + drive.lines({teeth: 1, 2 * teeth: 6} | sidebands) + drive.blows(360 * drive.t, 30)
+    found = drive.reading(x, machine={"supply_hz": 60}, kind="gear", teeth=teeth, speed=0.98 * rpm)
+    assert (found.values["sideband_power"], found.values["sbpf"]) == pytest.approx((1, 37), rel=0.2)
