@@ -32,6 +32,7 @@ LEAST_DWELL_S = 0.004  # with at least the energy that the jump would have if it
 RISE_S = 0.016  # within which a jump is over
 RETURN_S = 0.06  # within which a knock or a ringing swings back
 JUMP_CLEAR = 8.0  # standard deviations of the usual rise
+STEADIEST_QUARTER = 0.55  # the range of noise that holds a quarter of it, in standard deviations
 JUMP_SHARE = 0.3  # of the signal's rms; smaller jumps change no value
 
 
@@ -103,8 +104,9 @@ def _bias_jump(trace: Trace) -> float:
     rises = np.convolve(scipy.fft.irfft(bins, len(slow)), np.hanning(2 * rise + 1), "same")
     top = int(np.abs(rises).argmax())
     jump = abs(float(rises[top]))
-    # Jumps may fill much of the window, so the usual rise is judged from its quietest quarter.
-    if jump <= JUMP_CLEAR * np.partition(np.abs(rises), len(rises) // 4)[len(rises) // 4] / 0.32:
+    # Jumps and the creep after them may fill the window, so the usual rise is the steadiest quarter's scatter.
+    ranked, quarter = np.sort(rises), len(rises) // 4
+    if jump <= JUMP_CLEAR * (ranked[quarter:] - ranked[:-quarter]).min() / STEADIEST_QUARTER:
         return 0.0
     swing = -(np.sign(rises[top]) * rises[max(0, top - back) : top + back]).min()
     stays = np.sign(rises[top]) * (median(slow[top:][: 2 * back // 3]) - median(slow[: top + 1][-2 * back // 3 :]))

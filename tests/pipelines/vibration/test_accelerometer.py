@@ -47,6 +47,14 @@ def test_a_saturated_sensor_is_no_shaking_machine(pipeline, jump, recovery_s):
     assert (found.quality, "ski slope" in found.reason) == ("bad", True)
 
 
+@pytest.mark.parametrize(("count", "recovery_s"), [(10, 0.3), (20, 0.3), (20, 1)])
+def test_jumps_that_fill_the_window_are_noticed(count, recovery_s):
+    drive = Drive()
+    since_s = drive.t - drive.rng.uniform(-1, 2, (count * 3 // 2, 1))
+    bias = 20 * ((since_s > 0) * np.exp(-np.abs(since_s) / recovery_s)).sum(axis=0)
+    assert "ski slope" in drive.reading(machine(drive) + bias, kind="statistics").reason
+
+
 @pytest.mark.parametrize(
     "shaking",
     [
