@@ -110,7 +110,7 @@ class Electrical(Pipeline[PhaseSettings]):
             if impedance.has_capacitors(admittances := impedance.admittances_s(lines)):
                 return None
             if len(admittances) == 1 and self.machine.rotor == "shorted":
-                return wiring.reactive_fault(apparent_va) or wiring.direction_fault(apparent_va, currents)
+                return wiring.fundamental_fault(apparent_va, currents)
         return None if self.machine.rotor == "doubly_fed" else wiring.reactive_fault(apparent_va)
 
 

@@ -97,7 +97,12 @@ def reactive_fault(apparent_va: complex) -> str | None:
     )
 
 
-def direction_fault(apparent_va: complex, currents: PhaseSpectra) -> str | None:
+def fundamental_fault(apparent_va: complex, currents: PhaseSpectra) -> str | None:
+    """Check a shorted rotor's pairing where the supply has no harmonics to tell."""
+    return reactive_fault(apparent_va) or _direction_fault(apparent_va, currents)
+
+
+def _direction_fault(apparent_va: complex, currents: PhaseSpectra) -> str | None:
     """Refuse a power that flows against a shorted rotor's slip.
 
     With its phases rotated a loaded generator looks just like a motor, and a motor like a generator.

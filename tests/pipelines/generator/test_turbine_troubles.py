@@ -322,3 +322,13 @@ def test_a_fault_under_blade_pass_ripple_is_not_read_as_health_at_a_wrong_speed(
 def test_blade_pass_ripple_is_no_fault_at_a_very_small_slip(slip, gust, speed, seed):
     generator = Generator(slip=slip, load=-70 * slip, gust=gust, ripple=0.08, seed=seed)
     assert "load ripples" in run(generator, FUSION, 7, speed).missing["current_lines"]
+
+
+@pytest.mark.parametrize("shift", [1, 2])
+@pytest.mark.parametrize("load", [0.25, 0.9])
+def test_rotated_phases_accuse_no_winding_on_a_supply_without_harmonics(load, shift):
+    kind = {"load": load, "slip": -load / 80, "supply": {-1: -0.015}}
+    assert run(Generator(**kind), STATOR, 4, change=rolled(shift), rotor="shorted").values["negative_sequence"] is None
+    for change in (dict, outwards):
+        shorted = run(Generator(**kind | {"supply": {}}, short=SHORT), STATOR, 4, change=change, rotor="shorted")
+        assert shorted.values["negative_sequence"] == pytest.approx(12, rel=0.2)
