@@ -111,7 +111,7 @@ def own_share_percent(
     if least[sensors.possible].min() < min(SHORTED_PERCENT, LEAST_OWN_SHARE * least[best]):
         return Withheld(SENSORS), most[best]
     banked_s = _behind_bank(known, admittances, seen_s, unbalance_v, slip, machine)
-    is_a_banks = banked_s.size and percents(banked_s)[0, best] < HEALTHY_PERCENT
+    is_a_banks = banked_s.size and percents(banked_s)[0, sensors.possible].min() < HEALTHY_PERCENT
     return Withheld(BANK) if is_a_banks else least[best], most[best]
 
 

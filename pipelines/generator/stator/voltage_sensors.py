@@ -18,6 +18,8 @@ from pipelines.window import Phasors, Samples
 
 GREATEST_MISMATCH = 0.04  # from the mean gain: a transformer that is further out has failed
 PAIR_MISMATCHES = np.linspace(-GREATEST_MISMATCH, GREATEST_MISMATCH, 161)
+MIXED_OVER_ZERO, GREATEST_MIXED = 1.5, 0.003  # transformers of class 0.5 seldom make more unbalance than the second
+DISC = np.outer([0.5, 1], np.exp(2j * np.pi / 16 * np.arange(16))).ravel()
 AGREEING_ERRORS = 3.0
 LEAST_ERROR = 0.0003  # of a harmonic's unbalance
 FLOOR_HZ = 10.0  # to either side of a place between two harmonics
@@ -49,6 +51,9 @@ def corrections(voltages: PhaseSpectra, *, is_reversed: bool) -> Corrections:
     # A mismatch is unlikely to cancel most of a real unbalance.
     possible = np.ones(3, bool) if len(sensed) == 3 else sizes <= 2 * sizes[0]
     likely = np.arange(len(gains)) < len(sensed) - 1
+    # Errors of gain and phase together make an unbalance at any angle, which the zero sequence only hints at.
+    positive_v = forward @ sensed
+    mixed = MIXED_OVER_ZERO * (power(sensed.mean(axis=0)) / power(positive_v)) ** 0.5 if len(sensed) == 3 else 0.0
     for order in HARMONICS:
         harmonic = voltages.sensed_line(order * voltages.supply_hz)
         own, other = (backward, forward) if order % 6 == 5 else (forward, backward)
@@ -59,12 +64,21 @@ def corrections(voltages: PhaseSpectra, *, is_reversed: bool) -> Corrections:
             floor = other @ [each.line((order - 0.5) * voltages.supply_hz, FLOOR_HZ) for each in voltages.sensed]
             noise = max(power(other @ harmonic - unbalances[0] * main) / (len(main) - 1), power(floor) / len(floor))
             error, lefts = max((HANN_OVERLAP * noise / power(main)) ** 0.5, LEAST_ERROR), np.abs(unbalances)
-            if lefts.min() < AGREEING_ERRORS * error:  # else the harmonic has an unbalance of its own
+            if len(sensed) == 3:  # what unbalances the fundamental gives a backward harmonic a zero sequence
+                zero = abs(harmonic.mean(axis=0) @ main.conj()) / power(main)
+                mixed = float((zero if order % 6 == 5 else lefts[0]) + error)
+            if lefts.min() < AGREEING_ERRORS * error:  # else the errors are mixed, or the harmonic is itself unbalanced
                 # Errors of gain and of phase look alike at the 5th harmonic, so a near tie must not part them.
                 possible = lefts < max(AGREEING_ERRORS * error, lefts.min() + error)
                 likely = likely & possible if (likely & possible).any() else lefts < lefts.min() + LEAST_ERROR
             break
-    return Corrections(negative_v, np.abs(gains - 1).max(axis=1), possible, likely)
+    errors = min(mixed, GREATEST_MIXED) * DISC[: len(DISC) if mixed else 0]
+    return Corrections(
+        np.vstack([negative_v, negative_v[0] + np.outer(errors, positive_v)]),
+        np.append(np.abs(gains - 1).max(axis=1), np.abs(errors)),
+        np.append(possible, np.ones(len(errors), bool)),
+        np.append(likely, np.zeros(len(errors), bool)),
+    )
 
 
 def _closing(phasors: Phasors) -> Phasors:

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.signal import hilbert
 
 from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES, analyse, configure
 from benchmarks.turbine_matrix.cases import Case
@@ -332,3 +333,16 @@ def test_rotated_phases_accuse_no_winding_on_a_supply_without_harmonics(load, sh
     for change in (dict, outwards):
         shorted = run(Generator(**kind | {"supply": {}}, short=SHORT), STATOR, 4, change=change, rotor="shorted")
         assert shorted.values["negative_sequence"] == pytest.approx(12, rel=0.2)
+
+
+@pytest.mark.parametrize("turn", range(6))
+def test_transformers_that_differ_in_gain_and_phase_accuse_no_winding(turn):
+    """These errors are within class 0.5, and make an unbalance of 0.25 % without any zero sequence."""
+    errors = 0.0025 * np.exp(1j * (turn + 4 * np.pi / 3 * np.arange(3)))
+
+    def sensed(signals):
+        return {name: ((1 + e) * hilbert(signals[name])).real for name, e in zip(VOLTAGES, errors, strict=True)}
+
+    kind = {"load": 0.3, "slip": -0.004, "leakage": 0.12}
+    assert (run(Generator(**kind), STATOR, change=sensed).values["negative_sequence"] or 0) < 3
+    assert run(Generator(short=SHORT), STATOR, change=sensed).values["negative_sequence"] > 8
