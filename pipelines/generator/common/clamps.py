@@ -11,6 +11,8 @@ from pipelines.window import Samples, Trace
 
 STRETCH_CYCLES = 5
 DEAD_SHARE = 0.1  # of the strongest phase
+LEAST_UNCLOSED = 0.2  # of the same: the sum of three currents, from which it is more than the sensors' tolerance
+EXPLAINED = 0.9  # of that sum's power
 LEAST_CYCLE_SAMPLES = 32
 PLATEAU_BAND = 0.004  # of the span, on either side
 # The share of a cycle spent at one level. Harmonics give up to 0.18, and a square wave gives 0.5.
@@ -19,7 +21,7 @@ PLATEAU_SHARES = (0.2, 0.45)
 
 @shared
 def check_clamps(currents: Sequence[Trace], machine: Machine) -> None:
-    """Refuse a current that is only hum, or whose sensor saturates ahead of the noise. They share their instants."""
+    """Refuse a current that is only hum, is of the wrong size, or saturates its sensor. They share their instants."""
     cycle = currents[0].rate_hz / machine.supply_hz
     stretches = np.array([trace.samples[-round(STRETCH_CYCLES * cycle) :] for trace in currents])
     stretches -= stretches.sum(axis=1, keepdims=True) / stretches.shape[1]
@@ -33,9 +35,24 @@ def check_clamps(currents: Sequence[Trace], machine: Machine) -> None:
             raise SensorError(trace.name, f"'{trace.name}' is clipped: its sensor saturates")
     # When a phase is truly open, the other two cancel.
     are_in_step = not in_step([trace.name for trace in currents], machine).unmet({x.name: x for x in currents})
-    if len(currents) == 3 and are_in_step and min(sizes) < DEAD_SHARE * max(sizes) < abs(covariance.sum()) ** 0.5 / 3:
+    if len(currents) < 3 or not are_in_step:
+        return
+    unclosed = abs(covariance.sum()) ** 0.5
+    if min(sizes) < DEAD_SHARE * max(sizes) < unclosed / 3:
         name = currents[sizes.index(min(sizes))].name
         raise SensorError(name, f"'{name}' reads almost nothing while the other phases say that it carries current")
+    if machine.rotor and unclosed > LEAST_UNCLOSED * max(sizes):  # a generator has no neutral wire
+        _check_gains(currents, covariance)
+
+
+def _check_gains(currents: Sequence[Trace], covariance: Samples) -> None:
+    """Refuse the one current that, at another size, would close the sum of the three."""
+    matches, own = covariance.sum(axis=1), covariance.diagonal()
+    odd = int(np.argmax(matches**2 / own))
+    if matches[odd] ** 2 > EXPLAINED * own[odd] * covariance.sum() and matches[odd] < own[odd]:
+        name, gain = currents[odd].name, own[odd] / (own[odd] - matches[odd])
+        advice = "check that its clamp is shut, and its `scale`; or else that phase leaks to earth"
+        raise SensorError(name, f"'{name}' reads {gain:.2f} times what the other phases say: {advice}")
 
 
 def _has_plateau(ordered: Samples) -> bool:

@@ -126,3 +126,11 @@ def test_rotated_phases_stay_noticed_while_slot_lines_cover_the_harmonics():
         signals[name] = np.concatenate([other[:32000], signals[name][32000:]])
     readings = analyse(signals, ELECTRICAL | {"window_s": 2}, rate_hz=4000, machine={"rotor": "doubly_fed"})
     assert ["active_power" in reading.missing for reading in readings] == [True, True, True, True, False]
+
+
+@pytest.mark.parametrize("pipeline", [STATOR, ELECTRICAL], ids=["stator", "electrical"])
+@pytest.mark.parametrize(("name", "gain"), [("ia", 0.5), ("ib", 0.75), ("ic", 2)])
+def test_a_clamp_of_the_wrong_gain_is_named_and_is_no_shorted_winding(pipeline, name, gain):
+    found = run(Generator(), pipeline, 2, change=lambda signals: {name: gain * signals[name]}, rotor="shorted")
+    assert (found.quality, f"'{name}' reads {gain:.2f} times" in found.reason) == ("bad", True)
+    assert run(Generator(short=0.3), pipeline, 2, rotor="shorted").quality == "good"
