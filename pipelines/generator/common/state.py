@@ -121,5 +121,7 @@ def _motion(
         found = None
     if found and found.follows_gusts:
         return found
+    if found and found.shaft_doubt_hz:  # a rough mean says nothing of the gusts, and nor does a constant
+        found = replace(found, shaft_doubt_hz=given.shaft_doubt_hz)
     far = slot_survey.relocated(given, witnesses, machine, are_currents=are_currents)
     return far or replace(found or given, is_nominal=True)

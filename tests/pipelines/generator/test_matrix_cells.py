@@ -9,6 +9,7 @@ CELLS = {
     "a short's loss cancels a light load": ("induction", "light wind", "shorted_turns", 244199),
     "a late speed blurs the line in a gust": ("doubly_fed", "speed late", "rotor_asymmetry", 130918),
     "the shaft lingers near synchronous speed": ("doubly_fed", "near synchronous speed", "rotor_asymmetry", 215541),
+    "slot lines give a mean speed, but no gusts": ("doubly_fed", "speed nominal", "rotor_asymmetry", 65298),
 }
 
 
