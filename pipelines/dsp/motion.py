@@ -36,6 +36,9 @@ class Order(Table):
         return abs(supply * supply_hz + shaft * shaft_hz)
 
 
+SUPPLY, SIDEBAND = Order(supply=1), Order(supply=1, slip=-2)
+
+
 @lru_cache(maxsize=1024)
 def _multiples(supply: float, shaft: float) -> tuple[float, float]:
     supply, shaft = round(float(supply), 9), round(float(shaft), 9)

@@ -13,10 +13,10 @@ from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, Si
 from pipelines.deferred import Deferred
 from pipelines.dsp.amplitudes import CARRIER_BINS, line_amplitudes
 from pipelines.dsp.motion import Order
-from pipelines.dsp.strays import astray
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.rotor_lines import RotorLineSettings, slot, watched
 from pipelines.generator.common.state import motion_of, require_working_slip
+from pipelines.generator.common.strays import astray
 from pipelines.generator.faults import rotor_line_faults
 from pipelines.window import Window
 

@@ -109,8 +109,8 @@ class Electrical(Pipeline[PhaseSettings]):
                 return fault
             if impedance.has_capacitors(admittances := impedance.admittances_s(lines)):
                 return None
-            if len(admittances) == 1 and self.machine.rotor == "shorted":
-                return wiring.fundamental_fault(apparent_va, currents)
+            if fault := wiring.fundamental_fault(admittances, currents, self.machine):
+                return fault
         return None if self.machine.rotor == "doubly_fed" else wiring.reactive_fault(apparent_va)
 
 

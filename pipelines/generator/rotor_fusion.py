@@ -12,11 +12,11 @@ from pipelines.baseline import Healthy
 from pipelines.deferred import Deferred
 from pipelines.dsp.amplitudes import Amplitude, line_amplitudes
 from pipelines.dsp.motion import Motion, Order
-from pipelines.dsp.strays import astray
 from pipelines.evidence import Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.rotor_lines import RotorLineSettings, by_formula, slot, watched
 from pipelines.generator.common.state import motion_of, require_working_slip
+from pipelines.generator.common.strays import astray
 from pipelines.generator.common.swing import LOAD_RIPPLE, is_blade_pass
 from pipelines.generator.faults import rotor_line_faults
 from pipelines.window import Trace, Window

@@ -9,8 +9,6 @@ from pipelines.dsp.motion import Order
 from pipelines.generator.common.state import TolerancePercent
 from pipelines.tables import SignalOrNumber
 
-SUPPLY, SIDEBAND = Order(supply=1), Order(supply=1, slip=-2)
-
 
 class RotorLineSettings(PipelineSettings):
     speed: SignalOrNumber

@@ -86,6 +86,7 @@ def _refined(motion: Motion, witnesses: Sequence[Trace], count: int, sides: Sequ
         rotor_rad=motion.rotor_rad + extended(ahead_rad[inner], times_s[inner], motion.times_s),
         shaft_tolerance_hz=(ridge.error_rad if count > 1 else 0.5) / (count * slow.span_s),
         shaft_doubt_hz=0.0,
+        is_nominal=motion.is_nominal and count == 1,
         follows_gusts=count > 1,
     )
 
@@ -138,9 +139,10 @@ def _roughly(motion: Motion, ahead_hz: float, count: int) -> Motion | None:
     if abs(ahead_hz) < error_hz * motion.pole_pairs:
         return None
     rotor_rad = motion.rotor_rad + 2 * np.pi * ahead_hz * motion.times_s
-    # Nothing bears out the given gusts, which may be late.
+    # Nothing bears out the given gusts, which may be late. A nominal speed has none, and keeps all its doubt.
     gusts_hz = float(np.ptp(motion.coarse.slip)) * motion.supply_hz / motion.pole_pairs
-    return replace(motion, rotor_rad=rotor_rad, shaft_tolerance_hz=error_hz, shaft_doubt_hz=2 * error_hz + gusts_hz / 2)
+    doubt_hz = motion.shaft_doubt_hz if motion.is_nominal else 2 * error_hz + gusts_hz / 2
+    return replace(motion, rotor_rad=rotor_rad, shaft_tolerance_hz=error_hz, shaft_doubt_hz=doubt_hz)
 
 
 def _vetted(rows: Phasors, given: Motion, found: Motion, gearing: float, trace: Trace, main: int) -> Samples | None:

@@ -13,9 +13,9 @@ from pipelines.dsp.amplitudes import CARRIER_BINS
 from pipelines.dsp.arrays import median
 from pipelines.dsp.motion import Motion
 from pipelines.dsp.spectrum import Spectrum
-from pipelines.dsp.strays import LINE_POWER, TELLING, WORKING_SLIP
 from pipelines.generator.common import slot_lines
 from pipelines.generator.common.impedance import GREATEST_RESISTOR_SLIP
+from pipelines.generator.common.strays import LINE_POWER, TELLING, WORKING_SLIP
 from pipelines.window import Samples, Trace
 
 FAINTEST = 3e-4  # of the fundamental, or of the mean. A cage has many fainter lines at multiples of its speed.

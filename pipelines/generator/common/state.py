@@ -114,6 +114,7 @@ def _motion(
     )
     if not witnesses or abs(given.mean_slip) > GREATEST_SLIP:
         return given
+    given = replace(given, is_nominal=is_nominal)
     found = slot_lines.refined(given, witnesses, machine, are_currents=are_currents)
     if not is_nominal:
         return found or given
@@ -121,7 +122,5 @@ def _motion(
         found = None
     if found and found.follows_gusts:
         return found
-    if found and found.shaft_doubt_hz:  # a rough mean says nothing of the gusts, and nor does a constant
-        found = replace(found, shaft_doubt_hz=given.shaft_doubt_hz)
     far = slot_survey.relocated(given, witnesses, machine, are_currents=are_currents)
-    return far or replace(found or given, is_nominal=True)
+    return replace(far, is_nominal=False) if far else found or given

@@ -13,15 +13,17 @@ import numpy as np
 from pipelines.base import Withheld
 from pipelines.dsp.amplitudes import CARRIER_BINS, Neighbourhood
 from pipelines.dsp.arrays import median
-from pipelines.dsp.spectrum import hann
+from pipelines.dsp.motion import Motion
+from pipelines.dsp.spectrum import hann, smoothed
 from pipelines.window import Phasors
 
 LOAD_ANGLE_RAD = math.radians(25)  # between a loaded machine's current and the way that more load moves it
 RIPPLE_SHARE = 0.55  # across that way, of what lies along it. A fault gives 1 or more.
 ONE_SIDED = 2.5  # the rotor's lag alone leaves a ripple's two sidebands closer than this
-FASTEST_RIPPLE_HZ = 3.0  # even a small turbine's blades pass no more often
+FASTEST_RIPPLE_HZ = 3.0  # even a small turbine's blades pass no more often, and its shafts twist no faster
 FAINT = 10 ** (-50 / 20)  # of the fundamental: a healthy rotor's own sideband
 CLEAR_RIPPLE = 5.0  # times the gusts a few bins from it
+MOST_GEARING = 1.5  # of the current's relative change over the slip's, with room for the speed's own errors
 LOAD_RIPPLE = Withheld(
     "the load ripples at twice the slip frequency, as from passing blades: only `severity` allows for that"
 )
@@ -55,10 +57,28 @@ def swings(currents: Phasors, beats: Phasors, slip: float) -> list[Swing]:
     ]
 
 
+def is_among_ripples(motion: Motion) -> bool:
+    """Tell whether twice the slip frequency is slow enough for the load to ripple at it."""
+    return 2 * abs(motion.mean_slip) * motion.supply_hz <= FASTEST_RIPPLE_HZ
+
+
+def may_lie_under_a_ripple(near: Neighbourhood) -> bool:
+    """Tell whether the slip may be far less than it is given, so that passing blades could cover the (1-2s)f line.
+
+    A stator's current changes no more than in proportion to the true slip.
+    """
+    motion = near.motion
+    if motion.is_nominal:
+        return is_among_ripples(motion)
+    length = len(near.envelope) / near.span_s / FASTEST_RIPPLE_HZ
+    load, slip = smoothed(np.abs(near.envelope), length), smoothed(motion.slip, length)
+    return bool(load.std() * abs(slip.mean()) > MOST_GEARING * slip.std() * load.mean())
+
+
 def is_blade_pass(near: Neighbourhood) -> bool:
     """Tell whether a stator current's (1-2s)f line is one side of a steady ripple, which the speed shares."""
     motion = near.motion
-    if 2 * abs(motion.mean_slip) * motion.supply_hz > FASTEST_RIPPLE_HZ:
+    if not is_among_ripples(motion):
         return False
     steady = near.envelope * np.exp(1j * (2 * np.pi * near.centre_hz * motion.times_s - motion.supply_rad))
     # The gusts are judged beside the line, but not on the fundamental or on the ripple's other side.

@@ -97,8 +97,11 @@ def reactive_fault(apparent_va: complex) -> str | None:
     )
 
 
-def fundamental_fault(apparent_va: complex, currents: PhaseSpectra) -> str | None:
+def fundamental_fault(admittances: dict[int, complex], currents: PhaseSpectra, machine: Machine) -> str | None:
     """Check a shorted rotor's pairing where the supply has no harmonics to tell."""
+    if len(admittances) > 1 or machine.rotor != "shorted":
+        return None
+    apparent_va = admittances[1].conjugate()  # for each volt squared
     return reactive_fault(apparent_va) or _direction_fault(apparent_va, currents)
 
 

@@ -6,13 +6,12 @@ from pipelines.base import Withheld
 from pipelines.dsp.arrays import drifts
 from pipelines.dsp.baseband import Baseband
 from pipelines.dsp.lines import CREDIBLE_ERRORS, LineFit, any_phase, fit_line
-from pipelines.dsp.motion import Motion, Order, cycles
+from pipelines.dsp.motion import SIDEBAND, SUPPLY, Motion, Order, cycles
 from pipelines.dsp.spectrum import hann
-from pipelines.dsp.strays import TELLING, astray, far_astray
 from pipelines.evidence import Evidence
 from pipelines.generator.common import evidence, supply
-from pipelines.generator.common.rotor_lines import SIDEBAND, SUPPLY
-from pipelines.generator.common.swing import FAINT, FASTEST_RIPPLE_HZ, LOAD_RIPPLE, swings
+from pipelines.generator.common.strays import TELLING, astray, far_astray
+from pipelines.generator.common.swing import FAINT, LOAD_RIPPLE, is_among_ripples, swings
 from pipelines.generator.rotor_asymmetry.severity import ASTRAY, Severity, too_close
 from pipelines.window import Phasors, Trace
 
@@ -89,7 +88,7 @@ def _is_the_rotors(
     motion, share = found.motion, line_a / fundamental_a
     if found.line_a is not None:
         return line_a < 1.5 * found.line_a
-    if 2 * abs(motion.mean_slip) * motion.supply_hz > FASTEST_RIPPLE_HZ:
+    if not is_among_ripples(motion):
         return True
     steady = envelopes * np.exp(1j * (2 * np.pi * centre_hz * motion.times_s - motion.supply_rad))
     (moves,) = swings(steady, beat[None], motion.mean_slip)

@@ -104,9 +104,8 @@ def own_share_percent(
         return Withheld(doubt), most[best]
     if least[best] <= HEALTHY_PERCENT:
         return least[best], most[best]
-    # The pairing matters only as far as the supply is unbalanced, and without harmonics nothing has checked it.
-    is_unchecked = len(admittances) == 1 and machine.rotor == "shorted" and unbalance_v > PLAIN_UNBALANCE**2
-    if is_unchecked and (fault := wiring.fundamental_fault(admittances[1].conjugate(), currents)):
+    # The pairing matters only as far as the supply is unbalanced.
+    if unbalance_v > PLAIN_UNBALANCE**2 and (fault := wiring.fundamental_fault(admittances, currents, machine)):
         return Withheld(fault), Withheld(fault)
     if least[sensors.possible].min() < min(SHORTED_PERCENT, LEAST_OWN_SHARE * least[best]):
         return Withheld(SENSORS), most[best]

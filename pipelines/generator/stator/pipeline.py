@@ -10,16 +10,16 @@ from pydantic import Field
 from pipelines.base import Indicator, Input, Line, Machine, Pipeline, Result, SettingError, Signal, Withheld
 from pipelines.deferred import Deferred
 from pipelines.dsp.amplitudes import line_amplitudes
-from pipelines.dsp.motion import Motion, Order
+from pipelines.dsp.motion import SIDEBAND, SUPPLY, Motion, Order
 from pipelines.dsp.spectrum import Spectrum, hann, power
-from pipelines.dsp.strays import astray
 from pipelines.evidence import Cursor, Evidence
 from pipelines.generator.common import evidence, supply
 from pipelines.generator.common.clamps import check_clamps
 from pipelines.generator.common.phases import PhaseNames, PhaseSettings, in_step, sequences
-from pipelines.generator.common.rotor_lines import SUPPLY, watched
+from pipelines.generator.common.rotor_lines import watched
 from pipelines.generator.common.spectra import PhaseSpectra
 from pipelines.generator.common.state import TolerancePercent, motion_of, require_working_slip
+from pipelines.generator.common.strays import astray
 from pipelines.generator.faults import stator_faults
 from pipelines.generator.stator.negative_sequence import Slip, own_share_percent
 from pipelines.tables import SignalOrNumber
@@ -28,7 +28,7 @@ from pipelines.window import Phasors, Samples, Trace, Window
 LEAST_CYCLES = 10
 SHOWN = 2.5  # times the supply frequency
 ECCENTRICITY = {"f-fr": Order(supply=1, shaft=-1), "f+fr": Order(supply=1, shaft=1)}
-ROTOR_FAULT = {"(1-2s)f": Order(supply=1, slip=-2), "(1+2s)f": Order(supply=1, slip=2)}
+ROTOR_FAULT = {"(1-2s)f": SIDEBAND, "(1+2s)f": Order(supply=1, slip=2)}
 
 
 class StatorSettings(PhaseSettings):

@@ -36,49 +36,68 @@ class Corrections:
     likely: NDArray[np.bool_]
 
 
+@dataclass(frozen=True)
+class _Harmonic:
+    """What one of the supply's harmonics shows of the sensors, as shares of itself."""
+
+    unbalances: Samples  # under each correction
+    hidden: float  # the unbalance that it says the sensors give the fundamental, if there are three
+    error: float
+
+
 def corrections(voltages: PhaseSpectra, *, is_reversed: bool) -> Corrections:
     sensed = voltages.sensed_line(voltages.supply_hz)
-    forward, backward = (SEQUENCES @ voltages.matrix)[:: -1 if is_reversed else 1]
-    if len(sensed) == 3:
+    sequences = forward, backward = (SEQUENCES @ voltages.matrix)[:: -1 if is_reversed else 1]
+    positive_v, has_three = forward @ sensed, len(sensed) == 3
+    if has_three:
         # Errors of gain alone, or of phase alone, that would make all of the zero sequence.
-        phasors = sensed @ sensed[0].conj()
-        gains = 1 + np.array([np.zeros(3), *_closing(phasors)])
+        gains = 1 + np.array([np.zeros(3), *_closing(sensed @ sensed[0].conj())])
     else:
         gains = 1 + np.outer(np.append(0, PAIR_MISMATCHES), [1 + 0j, -1])
     negative_v = gains * backward @ sensed
 
     sizes = np.linalg.norm(negative_v, axis=1)
-    # A mismatch is unlikely to cancel most of a real unbalance.
-    possible = np.ones(3, bool) if len(sensed) == 3 else sizes <= 2 * sizes[0]
+    possible = has_three | (sizes <= 2 * sizes[0])  # a pair's mismatch is unlikely to cancel most of a real unbalance
     likely = np.arange(len(gains)) < len(sensed) - 1
-    # Errors of gain and phase together make an unbalance at any angle, which the zero sequence only hints at.
-    positive_v = forward @ sensed
-    mixed = MIXED_OVER_ZERO * (power(sensed.mean(axis=0)) / power(positive_v)) ** 0.5 if len(sensed) == 3 else 0.0
-    for order in HARMONICS:
-        harmonic = voltages.sensed_line(order * voltages.supply_hz)
-        own, other = (backward, forward) if order % 6 == 5 else (forward, backward)
-        main = own @ harmonic
-        if power(main) > LEAST_HARMONIC**2 * power(forward @ sensed) and len(main) > 1:
-            unbalances = gains * other @ harmonic @ main.conj() / power(main)
-            # The line's own few bins show what disturbs it, but may be quiet by chance.
-            floor = other @ [each.line((order - 0.5) * voltages.supply_hz, FLOOR_HZ) for each in voltages.sensed]
-            noise = max(power(other @ harmonic - unbalances[0] * main) / (len(main) - 1), power(floor) / len(floor))
-            error, lefts = max((HANN_OVERLAP * noise / power(main)) ** 0.5, LEAST_ERROR), np.abs(unbalances)
-            if len(sensed) == 3:  # what unbalances the fundamental gives a backward harmonic a zero sequence
-                zero = abs(harmonic.mean(axis=0) @ main.conj()) / power(main)
-                mixed = float((zero if order % 6 == 5 else lefts[0]) + error)
-            if lefts.min() < AGREEING_ERRORS * error:  # else the errors are mixed, or the harmonic is itself unbalanced
-                # Errors of gain and of phase look alike at the 5th harmonic, so a near tie must not part them.
-                possible = lefts < max(AGREEING_ERRORS * error, lefts.min() + error)
-                likely = likely & possible if (likely & possible).any() else lefts < lefts.min() + LEAST_ERROR
-            break
-    errors = min(mixed, GREATEST_MIXED) * DISC[: len(DISC) if mixed else 0]
+    harmonic = _first_harmonic(voltages, sequences, gains, LEAST_HARMONIC**2 * power(positive_v))
+    # If no correction balances the harmonic, the errors are mixed or the harmonic is itself unbalanced.
+    if harmonic and (lefts := harmonic.unbalances).min() < AGREEING_ERRORS * harmonic.error:
+        # Errors of gain and of phase look alike at the 5th harmonic, so a near tie must not part them.
+        possible = lefts < max(AGREEING_ERRORS * harmonic.error, lefts.min() + harmonic.error)
+        likely = likely & possible if (likely & possible).any() else lefts < lefts.min() + LEAST_ERROR
+    errors = _mixed_errors(sensed, positive_v, harmonic) if has_three else DISC[:0]
     return Corrections(
         np.vstack([negative_v, negative_v[0] + np.outer(errors, positive_v)]),
         np.append(np.abs(gains - 1).max(axis=1), np.abs(errors)),
         np.append(possible, np.ones(len(errors), bool)),
         np.append(likely, np.zeros(len(errors), bool)),
     )
+
+
+def _first_harmonic(voltages: PhaseSpectra, sequences: Phasors, gains: Phasors, least_power: float) -> _Harmonic | None:
+    """Measure the lowest harmonic that is strong enough to tell."""
+    for order in HARMONICS:
+        line, is_backward = voltages.sensed_line(order * voltages.supply_hz), order % 6 == 5
+        own, other = sequences[::-1] if is_backward else sequences
+        if len(main := own @ line) > 1 and (main_power := power(main)) > least_power:
+            unbalances = gains * other @ line @ main.conj() / main_power
+            # The line's own few bins show what disturbs it, but may be quiet by chance.
+            floor = other @ [each.line((order - 0.5) * voltages.supply_hz, FLOOR_HZ) for each in voltages.sensed]
+            noise = max(power(other @ line - unbalances[0] * main) / (len(main) - 1), power(floor) / len(floor))
+            # What unbalances the fundamental gives a backward harmonic a zero sequence.
+            hidden = line.mean(axis=0) @ main.conj() / main_power if is_backward else unbalances[0]
+            error = max((HANN_OVERLAP * noise / main_power) ** 0.5, LEAST_ERROR)
+            return _Harmonic(np.abs(unbalances), float(abs(hidden)), error)
+    return None
+
+
+def _mixed_errors(sensed: Phasors, positive_v: Phasors, harmonic: _Harmonic | None) -> Phasors:
+    """Errors of gain and phase together make an unbalance at any angle, which the zero sequence only hints at."""
+    if harmonic:
+        size = harmonic.hidden + harmonic.error
+    else:
+        size = MIXED_OVER_ZERO * (power(sensed.mean(axis=0)) / power(positive_v)) ** 0.5
+    return np.asarray(min(size, GREATEST_MIXED) * DISC)
 
 
 def _closing(phasors: Phasors) -> Phasors:

@@ -22,13 +22,12 @@ from pipelines.base import (
 )
 from pipelines.deferred import Deferred
 from pipelines.dsp.amplitudes import CARRIER_BINS, LEAST_SAMPLES, Found, Neighbourhood, carriers, neighbourhood
-from pipelines.dsp.motion import Motion, Order
+from pipelines.dsp.motion import SIDEBAND, Motion, Order
 from pipelines.dsp.past import Past
-from pipelines.dsp.strays import astray
 from pipelines.evidence import Cursor, Evidence
 from pipelines.generator.common import evidence, supply
-from pipelines.generator.common.rotor_lines import SIDEBAND
 from pipelines.generator.common.state import TolerancePercent, motion_of, require_working_slip
+from pipelines.generator.common.strays import astray
 from pipelines.generator.common.swing import LOAD_RIPPLE, is_blade_pass
 from pipelines.generator.faults import tracked_faults
 from pipelines.generator.tracker import synchronous, transforms

@@ -9,7 +9,7 @@ from pipelines.dsp.amplitudes import Neighbourhood
 from pipelines.dsp.arrays import drifts, median
 from pipelines.dsp.lines import without
 from pipelines.dsp.spectrum import hann, smoothed
-from pipelines.dsp.strays import BLADE_PASS_HZ
+from pipelines.generator.common.strays import BLADE_PASS_HZ
 from pipelines.generator.tracker.retuning import retuned
 from pipelines.window import Phasors, Samples
 

@@ -15,8 +15,9 @@ from pipelines.dsp.amplitudes import CARRIER_BINS, IMAGE, Neighbourhood, neighbo
 from pipelines.dsp.arrays import drifts, median
 from pipelines.dsp.baseband import baseband, filter_span_s
 from pipelines.dsp.lines import without
-from pipelines.dsp.motion import Motion, Order
-from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann, power, smoothed
+from pipelines.dsp.motion import SIDEBAND, Motion, Order
+from pipelines.dsp.spectrum import HANN_BANDWIDTH_BINS, hann, power
+from pipelines.generator.common.swing import FASTEST_RIPPLE_HZ, may_lie_under_a_ripple
 from pipelines.window import Phasors, Samples, Trace
 
 TELLING = 10 ** (-45 / 20)  # of the signal: a weaker line is no fault's
@@ -29,8 +30,6 @@ WORKING_SLIP = 0.33  # either way
 NEAR_SHARE, KNOWN_SHARE = 0.035, 0.015  # of the speed, round the line itself and round the others
 FAR_SHARE = 2.0  # of what lies that near to the expected place
 FAR_ONE_SIDED = 6.0  # with the rotor's lag, a ripple of the load is a little lopsided
-DRIVE_TRAIN_HZ = 3.0  # up to here, blades and the shafts' twisting shake the power
-MOST_GEARING = 1.5  # of the current's relative change over the slip's, with room for the speed's own errors
 SKIRT = 0.2  # of the supply frequency
 
 
@@ -53,7 +52,7 @@ def astray(trace: Trace, motion: Motion, order: Order, known: Mapping[str, Order
     found = math.sqrt(max(power(rest) - power(left), 0.0))
 
     telling = TELLING * _size(trace.samples)
-    may_be_hidden = found < telling and _may_lie_on_a_ripple(near, order)
+    may_be_hidden = order == SIDEBAND and found < telling and may_lie_under_a_ripple(near)
     stray, stray_hz = _strongest(near, left * taper, 0.0 if may_be_hidden else ONE_SIDED)
     least = max((SLIP_SHARE if order.slip else SHAFT_SHARE) * found, telling)
     return None if stray <= least else _misplaced(trace, stray_hz)
@@ -82,7 +81,7 @@ def far_astray(trace: Trace, motion: Motion, order: Order, known: Mapping[str, O
         width_hz = abs(line.multiples(pole_pairs)[1]) * share * motion.shaft_hz + blur_hz
         return np.asarray(np.abs(places_hz - line.frequency_hz(supply_hz, motion.shaft_hz, pole_pairs)) < width_hz)
 
-    is_inside = (np.abs(offsets_hz) < reach_hz) & (places_hz > DRIVE_TRAIN_HZ) & (places_hz < trace.rate_hz / 2)
+    is_inside = (np.abs(offsets_hz) < reach_hz) & (places_hz > FASTEST_RIPPLE_HZ) & (places_hz < trace.rate_hz / 2)
     is_line = is_inside & (powers > LINE_POWER * median(powers[np.abs(offsets_hz) < reach_hz]))
     is_line &= np.abs(places_hz - supply_hz * np.rint(places_hz / supply_hz)) > blur_hz
     if multiple and not order.shaft:
@@ -129,20 +128,6 @@ def _size(x: Samples) -> float:
     """Give a signal's mean or its peak, whichever kind it is."""
     mean = float(x.mean())
     return math.sqrt(max(2 * float(x @ x) / len(x) - mean**2, 0.0))
-
-
-def _may_lie_on_a_ripple(near: Neighbourhood, order: Order) -> bool:
-    """Tell whether the slip may be far less than it is given, so that passing blades could cover the line.
-
-    A stator's current changes no more than in proportion to the true slip.
-    """
-    motion, count = near.motion, len(near.envelope)
-    if order != Order(supply=1, slip=-2):
-        return False
-    if motion.is_nominal:
-        return 2 * abs(motion.mean_slip) * motion.supply_hz < DRIVE_TRAIN_HZ
-    load, slip = (smoothed(x, count / near.span_s / DRIVE_TRAIN_HZ) for x in (np.abs(near.envelope), motion.slip))
-    return bool(load.std() * abs(slip.mean()) > MOST_GEARING * slip.std() * load.mean())
 
 
 def _strongest(near: Neighbourhood, weighted: Phasors, one_sided: float) -> tuple[float, float]:
