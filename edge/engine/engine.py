@@ -7,12 +7,11 @@ from edge.config.graph import Plan
 from edge.config.rig import Config
 from edge.engine.clock import SampleClock
 from edge.engine.feed import Feed
-from edge.engine.notebook import Notebook
 from edge.engine.reading import Reading
 from edge.engine.stage import Stage, Tap
 
 
-def _new_stage(plan: Plan, taps: dict[str, Tap], notebook: Notebook, now_s: float) -> Stage:
+def _new_stage(plan: Plan, taps: dict[str, Tap], now_s: float) -> Stage:
     inputs = {signal: taps[signal] for signal in plan.inputs}
     clock = inputs[plan.inputs[0]].feed.clock
     is_simulated = any(tap.feed.layout.simulated for tap in inputs.values())
@@ -20,7 +19,7 @@ def _new_stage(plan: Plan, taps: dict[str, Tap], notebook: Notebook, now_s: floa
         name: Feed(Layout(signal.rate_hz, (Row(f"{plan.name}.{name}", signal.unit),), is_simulated), clock, None)
         for name, signal in plan.pipeline.signals.items()
     }
-    return Stage(plan, inputs, outputs, notebook, now_s)
+    return Stage(plan, inputs, outputs, now_s)
 
 
 class Engine:
@@ -31,7 +30,6 @@ class Engine:
         self.feeds: dict[str, Feed] = {}
         self.stages: dict[str, Stage] = {}
         self.taps: dict[str, Tap] = {}
-        self._notebook = Notebook()
         self.configure(config, 0.0)
 
     def unchanged(self, config: Config) -> tuple[set[str], set[str]]:
@@ -61,9 +59,7 @@ class Engine:
                 feeds[name].begin_at(round(now_s * source.layout.rate_hz))
             connect(feeds[name])
         for name, plan in config.plans.items():
-            stages[name] = (
-                self.stages[name] if name in kept_pipelines else _new_stage(plan, taps, self._notebook, now_s)
-            )
+            stages[name] = self.stages[name] if name in kept_pipelines else _new_stage(plan, taps, now_s)
             for feed in stages[name].outputs.values():
                 connect(feed)
         self.config, self.stages, self.taps = config, stages, taps

@@ -9,6 +9,7 @@ import numpy as np
 from drivers.base import Layout, Samples
 from edge.config.graph import timing_of
 from edge.engine.clock import SampleClock
+from edge.engine.notebook import Notebook
 from edge.engine.ring import Ring
 
 REMEMBERED_GAPS = 64
@@ -34,6 +35,7 @@ class Feed:
         is_single = layout.rate_hz >= (DEVICE_SINGLE_FROM_HZ if is_device else SINGLE_FROM_HZ)
         self._dtype: type[np.floating[Any]] = np.float32 if is_single else np.float64
         self.ring = Ring(len(layout.rows), 1, 0, self._dtype)
+        self.notebook = Notebook()
         self._resizing = threading.Lock()  # a reload may enlarge the ring while samples arrive
         self.layout = layout
         self.gaps = 0

@@ -6,13 +6,15 @@ from datetime import datetime
 
 from drivers.base import Block, SourceError
 from edge.config.errors import InputError
-from edge.config.rig import SLACK_SAMPLES, Config
+from edge.config.rig import SLACK_S, SLACK_SAMPLES, Config
 from edge.config.sources import Source
 from edge.engine import Engine
 from edge.engine.feed import Feed
 from edge.engine.reading import Reading
 
-STRIDE_S = 1.0  # all sources advance together, by much less than the rings' slack
+# All sources advance together. A pipeline is quicker for taking a few windows in a row, while its code is in the cache.
+STRIDE_HOPS = 4
+STRIDES_S = (1.0, 0.8 * SLACK_S)  # the least and the most
 
 
 class _Cursor:
@@ -41,12 +43,20 @@ def start_of(config: Config) -> datetime | None:
     return min((source.layout.start for source in config.sources.values() if source.layout.start), default=None)
 
 
+def _stride_s(engine: Engine) -> float:
+    hop_s = min((stage.plan.hop_s for stage in engine.stages.values()), default=0.0)
+    slacks_s = (SLACK_SAMPLES / 2 / feed.rate_hz for feed in engine.feeds.values())
+    return min(max(STRIDE_HOPS * hop_s, STRIDES_S[0]), STRIDES_S[1], *slacks_s)
+
+
 def readings(
     config: Config, on_progress: Callable[[float], None] = lambda done_s: None, engine: Engine | None = None
 ) -> Iterator[Reading]:
     """Give every reading of a configuration whose sources come to an end."""
     engine = engine or Engine(config)
-    stride_s = min(STRIDE_S, *(SLACK_SAMPLES / 2 / feed.rate_hz for feed in engine.feeds.values()))
+    stride_s = _stride_s(engine)
+    for feed, _ in engine.taps.values():
+        feed.notebook.stale_s = stride_s
     try:
         with ExitStack() as stack:
             cursors = []
@@ -60,4 +70,5 @@ def readings(
                 yield from engine.drain()
                 on_progress(done_s)
     except SourceError as error:
+        yield from engine.drain()  # what came before the damage
         raise InputError(str(error)) from None

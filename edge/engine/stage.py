@@ -10,7 +10,6 @@ import numpy as np
 
 from edge.config.graph import LEAST_SAMPLES, Plan
 from edge.engine.feed import Feed
-from edge.engine.notebook import Notebook
 from edge.engine.reading import Quality, Reading
 from edge.engine.ring import OverwrittenError
 from pipelines.base import Result, SensorError, UnusableError, Withheld
@@ -53,14 +52,11 @@ def _without(result: Result, withheld: Mapping[str, str]) -> Result:
 class Stage:
     """Windows lie on a fixed grid of sample time, so how the samples arrive never changes a reading."""
 
-    def __init__(
-        self, plan: Plan, inputs: Mapping[str, Tap], outputs: Mapping[str, Feed], notebook: Notebook, now_s: float
-    ) -> None:
+    def __init__(self, plan: Plan, inputs: Mapping[str, Tap], outputs: Mapping[str, Feed], now_s: float) -> None:
         """No window ends before this run time."""
         self.plan = plan
         self.inputs = inputs
         self.outputs = outputs
-        self._notebook = notebook
         self.last: Reading | None = None
         self.gaps = 0  # windows with missing samples
         self.failures = 0
@@ -170,9 +166,8 @@ class Stage:
             self.gaps += 1
             raise SensorError(name, f"'{name}' has a gap: {gap.reason}")
         trace = Trace(name, samples, feed.rate_hz, span.start_s, span.start, feed.timings[row])
-        if span.is_sparse:
-            return self._filled(trace).noted(self._notebook.page(feed, row, (span, self.plan.window_s), span.stop))
-        return trace.noted(self._notebook.page(feed, row, span, span.stop))
+        notes = feed.notebook.page(row, (span, self.plan.window_s), span.stop / feed.rate_hz)
+        return (self._filled(trace) if span.is_sparse else trace).noted(notes)
 
     def _filled(self, trace: Trace) -> Trace:
         """Join a slow signal's samples by lines, and hold the last, so that no window waits for the next."""

@@ -1,43 +1,46 @@
 """Working out the machine's state once, however many pipelines need it."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Sequence
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
-from pipelines.window import Trace
+from pipelines.window import Notes, Trace
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_UNKNOWN = object()
 
 
 def shared(function: Callable[P, R]) -> Callable[P, R]:
     """Let all pipelines that ask the same of the same samples have one answer, which none of them may change.
 
-    The function must be pure. Its arguments are traces, hashable values, and sequences or mappings of these. A trace
+    The function must be pure. Its arguments are traces, hashable values, and lists or tuples of these. A trace
     that a pipeline has made itself is known to no other, so a call with one is simply carried out.
     """
 
     @wraps(function)
     def recall(*args: P.args, **kwargs: P.kwargs) -> R:
-        traces: list[Trace] = []
-        key = (function, _key(args, traces), _key(kwargs, traces))
-        if not traces or any(trace.notes is None for trace in traces):
+        notes: list[Notes | None] = []
+        key = (function, tuple(kwargs), _key((*args, *kwargs.values()), notes))
+        if not notes or notes[0] is None or None in notes:
             return function(*args, **kwargs)
-        answers: Any = traces[0].notes and traces[0].notes.answers
-        if key not in answers:
-            answers[key] = function(*args, **kwargs)
-        answer: R = answers[key]
-        return answer
+        answers: Any = notes[0].answers
+        if (answer := answers.get(key, _UNKNOWN)) is _UNKNOWN:
+            answer = answers[key] = function(*args, **kwargs)
+        return cast(R, answer)
 
     return recall
 
 
-def _key(value: object, traces: list[Trace]) -> Hashable:
-    if isinstance(value, Trace):
-        traces.append(value)
-        return value.notes and value.notes.identity
-    if isinstance(value, list | tuple):
-        return tuple(_key(item, traces) for item in value)
-    if isinstance(value, Mapping):
-        return tuple((name, _key(item, traces)) for name, item in value.items())
-    return value
+def _key(values: Sequence[object], notes: list[Notes | None]) -> Hashable:
+    """Stand for some arguments, and add the notes of any traces among them."""
+    parts = []
+    for value in values:
+        if isinstance(value, Trace):
+            notes.append(value.notes)
+            value = value.notes and value.notes.identity
+        elif isinstance(value, (list, tuple)):
+            value = _key(value, notes)
+        parts.append(value)
+    return tuple(parts)

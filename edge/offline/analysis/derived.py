@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from drivers.base import Samples
 from edge.engine import Engine
-from edge.engine.offline import STRIDE_S
+from edge.engine.offline import STRIDES_S
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Tapping:
     def __init__(self, engine: Engine, names: list[str]) -> None:
         self._taps = {name: engine.taps[name] for name in names}
         self._taken = dict.fromkeys(names, 0)
-        longest_s = max(plan.reach_s + plan.hop_s for plan in engine.config.plans.values()) + 2 * STRIDE_S
+        longest_s = max(plan.reach_s + plan.hop_s for plan in engine.config.plans.values()) + 2 * STRIDES_S[1]
         for feed, _ in self._taps.values():
             feed.reserve(round(longest_s * feed.rate_hz) + 2)
 

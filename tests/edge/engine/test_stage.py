@@ -3,7 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES, analyse, configure, simulate
+from benchmarks.rig import CURRENTS, ROTOR, VOLTAGES, Arrays, analyse, configure, simulate
+from drivers.base import SourceError
+from edge.config.errors import InputError
 from edge.engine import Engine, offline
 from tests.support.signals import noise, times
 
@@ -43,6 +45,21 @@ def test_block_size_never_changes_a_reading(block_sizes):
     assert live_readings(block_sizes) == WHOLE
     from_files = offline.readings(configure(SIGNALS, PIPELINES, RATES_HZ, block_sizes))
     assert sorted(from_files, key=lambda reading: (reading.pipeline, reading.t)) == WHOLE
+
+
+def test_the_windows_before_damage_in_a_recording_are_given(monkeypatch):
+    def read_until_damaged(driver):
+        if block := next(driver._blocks, None):
+            return block
+        raise SourceError("it is damaged")
+
+    monkeypatch.setattr(Arrays, "read", read_until_damaged)
+    ends_s = []
+    with pytest.raises(InputError, match="it is damaged"):
+        ends_s.extend(
+            r.t for r in offline.readings(configure({"x": times(7)}, {"x": {"kind": "statistics", "signal": "x"}}))
+        )
+    assert ends_s == [1, 2, 3, 4, 5, 6, 7]
 
 
 @pytest.mark.parametrize("hop_s", [0.25, 1, 3])

@@ -243,13 +243,14 @@ def test_right_wiring_keeps_its_power(rotor, kind):
     assert (declared.quality, declared.missing) == ("good", {})
 
 
-def test_pipelines_share_one_state(monkeypatch):
+@pytest.mark.parametrize("hop_s", [0.1, 1])
+def test_pipelines_share_one_state(monkeypatch, hop_s):
     calls, refined = [], slot_lines.refined
     monkeypatch.setattr(slot_lines, "refined", lambda *args, **kwargs: calls.append(1) or refined(*args, **kwargs))
     tables = {"a": ROTOR, "b": STATOR, "c": TRACKER | {"supply": "va"}, "d": FUSION | {"supply": "va"}}
-    pipelines = {name: table | {"window_s": 4} for name, table in tables.items()}
-    config = configure(Generator(**ON_RESISTORS).record(4), pipelines, RATE_HZ, units=UNITS)
-    assert ([reading.quality for reading in offline.readings(config)], len(calls)) == (["good"] * 4, 1)
+    pipelines = {name: table | {"window_s": 4, "hop_s": hop_s} for name, table in tables.items()}
+    config = configure(Generator(**ON_RESISTORS).record(4 + 5 * hop_s), pipelines, RATE_HZ, units=UNITS)
+    assert ([reading.quality for reading in offline.readings(config)], len(calls)) == (["good"] * 4 * 6, 6)
 
 
 @pytest.mark.parametrize("seed", range(6))
