@@ -1,6 +1,7 @@
 """Watching one declared fault: raising it, following its size, and forecasting."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -116,7 +117,10 @@ class Watch:
             loads = logarithms(np.array([rise.typical, *course.points[start:]], np.float64), self.subject.load_width)
             loads = np.nan_to_num(loads[1:] - loads[0])
             limit = self.limit - rise.healthy
-            self._forecast = now_s, forecast(course.times_s[start:], sizes[start:], loads, limit, rise.scatter)
+            found = forecast(course.times_s[start:], sizes[start:], loads, limit, rise.scatter)
+            if found and self.fault.size.scale == "power":  # it doubles twice as often as its amplitude does
+                found = replace(found, doubling_s=found.doubling_s / 2)
+            self._forecast = now_s, found
         return self._forecast[1]
 
     def _try_to_raise(self, course: Course, trusted_s: float, *, is_snapshot: bool) -> None:

@@ -191,6 +191,16 @@ def test_a_neighbour_is_not_blamed_when_a_fault_that_was_always_there_jumps():
     assert daily(days, Diagnosis([subject("source"), subject("near")]))[-1] == [("source", "outer_race")]
 
 
+@pytest.mark.parametrize("scale", ["amplitude", "power"])
+def test_the_doubling_time_is_that_of_the_value_that_is_shown(scale):
+    fault = Fault("cavitation", "Check the inlet.", Symptom("hiss", scale), limit_ratio=1000)
+    diagnosis = Diagnosis([subject("pump", faults=(fault,), units={"hiss": ""})])
+    daily([replace(reading("pump"), values={"hiss": 2 ** (max(0, day - 10) / 3)}) for day in range(30)], diagnosis)
+    (found,) = diagnosis.findings("pump")
+    assert found["doubling_s"] == found["forecast"]["doubling_s"] == pytest.approx(3 * DAY_S, rel=0.1)
+    assert "doubling every 3 days" in found["summary"]
+
+
 def test_a_plug_in_names_its_own_fault():
     fault = Fault("cavitation", "Check the inlet.", Symptom("hiss", "power"))
     diagnosis = Diagnosis([subject("pump", faults=(fault,), units={"hiss": "Pa²"})])
