@@ -13,12 +13,13 @@ from drivers.recordings import ReadOptions, Recording, Trace, open_recording
 from drivers.recordings.axes import same_rate
 from drivers.recordings.matching import find_stand_ins, find_trace, row_for
 from drivers.recordings.pulse_times import PulseSpeed
-from drivers.recordings.tape import Pulsed, Sampled, Tape, pulse_speed
+from drivers.recordings.tape import Pulsed, Sampled, Tape, looks_like_pulse_times, pulse_speed
 from drivers.units import conversion
 
 log = logging.getLogger(__name__)
 
 _LATEST_PULSE_S = 86_400.0
+_FEW_PULSES = 0.5  # for each sample of the other channels
 
 
 class ReplayChannel(Channel):
@@ -171,6 +172,9 @@ class Replay(Driver[ReplaySettings]):
         ends = [track.lead + track.trace.samples for track in sampled.values()]
         if any(leads) or min(ends) != max(ends):
             self._warn("its channels do not start and end together; where one has no samples, it has a gap")
+        for name, trace in traces.items():
+            if trace.samples < _FEW_PULSES * max(ends) and looks_like_pulse_times(trace):
+                self._warn(f"'{name}' looks like the times of tachometer pulses: if so, set its `pulse_times_per_rev`")
         first, samples = list(traces.values())[leads.index(0)], max(ends)
         tracks: dict[str, Sampled | Pulsed] = dict(sampled)
         for name, speed in speeds.items():

@@ -9,6 +9,7 @@ from drivers.recordings.pulse_times import MAX_PULSES, PulseSpeed
 from drivers.recordings.recording import Trace
 from drivers.units import conversion
 
+_PULSES_TRIED = 256
 _SEAM_SAMPLES = 256  # on each side of the seam
 _SEAM_RATIO = 2.0  # a bend this much sharper than its neighbours is a jump
 
@@ -48,6 +49,11 @@ class Pulsed:
     def fill(self, out: Samples, start: int) -> bool:
         out[:] = self.speed.at(self.first_s + np.arange(start, start + len(out)) / self.rate_hz)
         return not np.isnan(out).any()
+
+
+def looks_like_pulse_times(trace: Trace) -> bool:
+    first = np.trim_zeros(trace.read(0, min(trace.samples, _PULSES_TRIED)), "b")
+    return len(first) > 3 and bool((np.diff(first) > 0).all())
 
 
 def pulse_speed(trace: Trace, per_rev: int) -> PulseSpeed:

@@ -10,13 +10,13 @@ from edge.commands.common import (
     check_outputs,
     config_option,
     echo_rich,
+    machine_for_recordings,
     progress,
     renamed_option,
     warn,
     workers_options,
     writing,
 )
-from edge.config.document import Document
 from edge.config.errors import InputError
 from edge.offline.analysis.derived import Stretch
 from edge.offline.analysis.job import Analysis, Item, Outcome
@@ -47,7 +47,7 @@ def command(
     scheduler: str | None,
 ) -> None:
     """Run the pipelines over recordings, or over the configuration's `replay` sources, as fast as possible."""
-    document, paths = Document.find(config_path), expanded(recordings)
+    document, paths = machine_for_recordings(config_path), expanded(recordings)
     signal_paths = paths_for(signals, paths) if signals else []
     check_outputs([*filter(None, (out, report)), *signal_paths], paths or replayed(document))
     job = Analysis(document, wants_report=bool(report), wants_signals=bool(signals))

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 from pydantic import BaseModel
 
+from edge.config.document import Document
 from edge.config.errors import InputError
 from edge.offline.fitting.saving import keep_old
 
@@ -105,6 +106,14 @@ def echo_rich(renderable: "RenderableType") -> None:
 
 def warn(message: str) -> None:
     click.echo(f"warning: {message}", sys.stderr)
+
+
+def machine_for_recordings(config_path: Path | None) -> Document:
+    """Find the configuration. Recordings of another machine may fit the demonstration's channels by chance."""
+    document = Document.find(config_path)
+    if document.path is None:
+        warn("there is no config.toml here, so the demonstration rig's gears, bearings and generator are assumed")
+    return document
 
 
 @contextlib.contextmanager

@@ -5,8 +5,17 @@ import click
 from rich.padding import Padding
 from rich.text import Text
 
-from edge.commands.common import PATH, check_outputs, config_option, echo_rich, progress, warn, workers_options, writing
-from edge.config.document import Document
+from edge.commands.common import (
+    PATH,
+    check_outputs,
+    config_option,
+    echo_rich,
+    machine_for_recordings,
+    progress,
+    warn,
+    workers_options,
+    writing,
+)
 from edge.offline.diagnosis.history import MachineHistory, analyse_all
 from edge.offline.diagnosis.report import Dossier
 from edge.offline.listing import recordings_in
@@ -37,7 +46,7 @@ def command(
     scheduler: str | None,
 ) -> None:
     """Say what is wrong with a machine, from its history as files, folders or patterns of recordings."""
-    document, paths = Document.find(config_path), recordings_in(recordings)
+    document, paths = machine_for_recordings(config_path), recordings_in(recordings)
     check_outputs([report] if report else [], paths)
     dossier = click.get_current_context().with_resource(Dossier()) if report else None
     with progress("Diagnosing", len(paths)) as show:
@@ -66,17 +75,20 @@ def _print(verdict: dict[str, Any]) -> None:
         echo_rich(verdict["summary"])
     for found in verdict["findings"]:
         echo_rich(Text.assemble((found["level"].upper(), STYLES[found["level"]]), " ", found["summary"]))
-        lines = [_in_words(item, found["limit"]) for item in found["evidence"]]
+        lines = [_in_words(item, found) for item in found["evidence"]]
         if found["also_heard_at"]:
             lines.append(f"Also heard, more faintly, at {', '.join(found['also_heard_at'])}.")
         echo_rich(Padding("\n".join([*lines, found["advice"]]), (0, 0, 0, 2), expand=False))
 
 
-def _in_words(evidence: dict[str, Any], limit: dict[str, Any]) -> str:
+def _in_words(evidence: dict[str, Any], found: dict[str, Any]) -> str:
     def shown(value: float) -> str:
         return f"{float(f'{value:.3g}'):g} {evidence['unit']}".rstrip()
 
-    text = f"{evidence['indicator']} is {shown(evidence['value'])}; healthy is {shown(evidence['healthy'])}"
-    if evidence["indicator"] == limit["indicator"]:
+    healthy = "healthy machines give up to" if evidence.get("healthy_assumed") else "healthy is"
+    text = f"{evidence['indicator']} is {shown(evidence['value'])}; {healthy} {shown(evidence['healthy'])}"
+    if evidence["indicator"] == (limit := found["limit"])["indicator"]:
         text += f"; {'the default' if limit['default'] else 'your'} limit is {shown(limit['value'])}"
+        if found["level"] == "alarm" and evidence["value"] < limit["value"]:
+            text += ". It passed that limit earlier, and the alarm is held"
     return text + "."

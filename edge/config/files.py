@@ -35,6 +35,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def read_json(path: Path) -> object:
     """Raise ValueError on failure, for pydantic to report under the key that names the file."""
+    if not path.exists():
+        raise ValueError(f"{path}: No such file yet: `windedge baseline`, `train` or `calibrate` writes it")
     try:
         return json.loads(_read_text(path))
     except (json.JSONDecodeError, RecursionError) as error:

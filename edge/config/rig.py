@@ -49,10 +49,16 @@ class Config:
     def warnings(self) -> list[str]:
         """List what is allowed but is probably not meant."""
         warnings = clashes(self.sources.values())
+        has_real_source = not all(source.layout.simulated for source in self.sources.values())
         for name, plan in self.plans.items():
             for why in dict.fromkeys(plan.withheld.values()):
                 outputs = ", ".join(output for output in plan.withheld if plan.withheld[output] == why)
                 warnings.append(f"pipelines.{name}: will withhold {outputs}, for which it {why}")
+            warnings += [
+                f"pipelines.{name}.{key}: was made from simulated signals: make it again from the real machine's"
+                for key, setting in plan.pipeline.settings
+                if has_real_source and getattr(setting, "simulated", False)
+            ]
         for name, alarm in self.alarms.items():
             pipeline, _, value = alarm.indicator.partition(".")
             indicator, bins = self.indicator(alarm.indicator), self.plans[pipeline].pipeline.learned_bins

@@ -20,7 +20,7 @@ from edge.storage.spectra import KeptSpectrum
 
 log = logging.getLogger(__name__)
 
-STATES, HEALTHY, TOPICS = "diagnosis/", "healthy/", "diagnosed"
+STATES, HEALTHY, REHEARSED, TOPICS = "diagnosis/", "healthy/", "rehearsed/", "diagnosed"
 SAVE_EVERY_S = (15.0, 600.0)  # often at first, while there is little to write and every reading teaches much
 RECORD_EVERY_S = 6 * 3600.0  # of findings that have not changed, for the course of their forecasts
 SPECTRA_AT_FIRST_S, SPECTRA_SHARE = 5.0, 0.05  # of the time since the start, so that a young node has a series
@@ -72,6 +72,8 @@ class Diagnostician:
     def take(self, reading: Reading, utc_s: float) -> None:
         self._now_s = reading.t
         with self._contained():
+            if reading.quality == "good" and self._config.diagnosis.enabled:
+                self._end_rehearsal(reading, utc_s)
             for message in self.diagnosis.take(reading, utc_s) if self._config.diagnosis.enabled else ():
                 self._tell(message)
             if reading.spectra and reading.quality == "good":
@@ -79,10 +81,11 @@ class Diagnostician:
         if reading.t >= self._save_at_s:
             self.save()
 
-    def restart(self, component: str, utc_s: float) -> None:
-        self._tell(self.diagnosis.restart(component, utc_s))
+    def restart(self, component: str, utc_s: float, pipeline: str | None = None) -> None:
+        self._tell(self.diagnosis.restart(component, utc_s, pipeline))
         for plan in self._plans_of(component):
-            self._forget_spectra(plan)
+            if pipeline in (None, plan.name):
+                self._forget_spectra(plan)
         self.save()
 
     def save(self) -> None:
@@ -100,6 +103,15 @@ class Diagnostician:
             if not self.problem:
                 log.exception("the diagnosis has failed")
             self._failure = f"the diagnosis has failed: {error!r:.200}", self._now_s + FAILURE_HOLD_S
+
+    def _end_rehearsal(self, reading: Reading, utc_s: float) -> None:
+        """A real machine must not be judged against a simulated one. What a real one has taught is never dropped."""
+        name, key = reading.pipeline, REHEARSED + reading.pipeline
+        if self._batch.saved.get(key) and not reading.is_simulated and self.diagnosis.has_learned(name):
+            log.warning("diagnosis of pipeline '%s' learns afresh: it had learned from simulated signals", name)
+            self.restart(self._config.plans[name].pipeline.settings.component or name, utc_s, name)
+        if not self.diagnosis.has_learned(name):
+            self._batch.keep({key: reading.is_simulated or None})
 
     def _tell(self, message: dict[str, Any]) -> None:
         component, topic = message["component"], diagnosis_topic(message["component"])

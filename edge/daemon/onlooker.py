@@ -73,6 +73,7 @@ class Onlooker:
                 raise InputError("the daemon is not running")
             self._reader = self._reader or LatestReader(self._folder / FILE_NAME)
             readings, events = self._reader.readings(), self._reader.alarms()
+            is_simulated = self.simulated or self._reader.is_simulated()
         except InputError as error:
             self.close()
             return Glance(self._node, self.simulated, str(error), [], [], 0)
@@ -82,7 +83,7 @@ class Onlooker:
         events = [event for event in events if event["state"] != OUT_OF_SERVICE]
         loud = [event for event in events if (event["state"], event["quality"]) != ("normal", "good")]
         loud.sort(key=lambda event: (-LEVELS.index(event["level"]), event["alarm"]))
-        return Glance(self._node, self.simulated, None, shown, loud, len(events) - len(loud))
+        return Glance(self._node, is_simulated, None, shown, loud, len(events) - len(loud))
 
     def _row(self, name: str, reading: dict[str, Any] | None) -> Row:
         if reading is None:

@@ -25,6 +25,7 @@ from edge.outputs.choice import outputs_for
 from edge.outputs.views.rig import RigView
 from edge.storage.capture_index import Entry
 from edge.storage.captures import Captures
+from edge.storage.latest import SIMULATED
 from edge.storage.outbox import Outbox
 
 TICK_S = 0.2
@@ -143,6 +144,7 @@ class Daemon:
 
     def _declare(self) -> None:
         self._declared_simulated = self._view.simulated
+        self._batch.keep({SIMULATED: self._declared_simulated or None})
         for output in self.outputs:
             output.declare(self._view.config, self._declared_simulated, self._diagnostician.components)
         for component, message in self._diagnostician.messages.items():

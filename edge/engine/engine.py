@@ -14,9 +14,8 @@ from edge.engine.stage import Stage, Tap
 def _new_stage(plan: Plan, taps: dict[str, Tap], now_s: float) -> Stage:
     inputs = {signal: taps[signal] for signal in plan.inputs}
     clock = inputs[plan.inputs[0]].feed.clock
-    is_simulated = any(tap.feed.layout.simulated for tap in inputs.values())
     outputs = {
-        name: Feed(Layout(signal.rate_hz, (Row(f"{plan.name}.{name}", signal.unit),), is_simulated), clock, None)
+        name: Feed(Layout(signal.rate_hz, (Row(f"{plan.name}.{name}", signal.unit),)), clock, None)
         for name, signal in plan.pipeline.signals.items()
     }
     return Stage(plan, inputs, outputs, now_s)

@@ -58,7 +58,7 @@ class Feed:
             capacity, head = round(self.ring.capacity * ratio), round(self.ring.head * ratio)
             self.ring = Ring(len(layout.rows), capacity, head, self._dtype)
             self._recent.append(Gap(0, self.ring.head, "the source had not started at this rate"))
-        self.layout = layout
+        self.layout, self.is_simulated = layout, layout.simulated
         self.timings = [timing_of(row) for row in layout.rows]
         self._is_scaled = any((row.scale, row.offset) != (1, 0) for row in layout.rows)
         self._scales = np.array([[row.scale] for row in layout.rows])

@@ -25,6 +25,7 @@ class Reading:
     sensor_faults: Mapping[str, str | None] = field(default_factory=dict)  # for each source that it reads directly
     spectra: Mapping[str, Evidence] = field(default_factory=dict, compare=False)
     conditions: Mapping[str, float] = field(default_factory=dict, compare=False)  # the means of `speed` and `bin_by`
+    is_simulated: bool = field(default=False, compare=False)
 
     def body(self, start_utc_s: float) -> dict[str, Any]:
         """Give the fields of its message, for a run that began at this time."""

@@ -82,6 +82,10 @@ class Stage:
         return self._lead.ring.head >= round(self._end_s * self._lead.rate_hz) and self._spans() is not None
 
     @property
+    def _is_simulated(self) -> bool:
+        return any(tap.feed.is_simulated for tap in self.inputs.values())
+
+    @property
     def _start_s(self) -> float:
         rate_hz = self._lead.rate_hz
         return (round(self._end_s * rate_hz) - round(self.plan.window_s * rate_hz)) / rate_hz
@@ -204,6 +208,7 @@ class Stage:
         for name, feed in self.outputs.items():
             stop = round(self._end_s * feed.rate_hz)
             feed.timings = [self._lead.timings[self.inputs[self.plan.inputs[0]].row]]
+            feed.is_simulated = self._is_simulated
             if self.last is None:
                 feed.begin_at(round(self._start_s * feed.rate_hz))
             if doubt or name not in result.signals:
@@ -240,4 +245,5 @@ class Stage:
             faults,
             result.spectra,
             self._conditions,
+            self._is_simulated,
         )

@@ -8,6 +8,7 @@ from edge.storage.blocks import unpack
 from edge.storage.history import HistoryReader
 
 LOOK_BACK_MESSAGES = 50_000
+SIMULATED = "simulated"  # the saved state that names such sources. An emulator shows itself only to the daemon.
 
 
 class LatestReader(HistoryReader):
@@ -29,3 +30,6 @@ class LatestReader(HistoryReader):
     def alarms(self) -> list[dict[str, Any]]:
         """Give each alarm's last event."""
         return [json.loads(text) for (text,) in self._rows("SELECT payload FROM standing WHERE topic GLOB 'alarms/*'")]
+
+    def is_simulated(self) -> bool:
+        return bool(self._rows("SELECT 1 FROM saved WHERE key = ?", SIMULATED))

@@ -103,6 +103,8 @@ def _evidence(watch: Watch) -> list[dict[str, Any]]:
             continue
         name, unit = f"{watch.subject.pipeline}.{symptom.indicator}", watch.subject.units[symptom.indicator]
         items.append({"indicator": name, "value": rounded(value), "healthy": rounded(healthy), "unit": unit})
+        if symptom.plain is not None and healthy == symptom.floor:  # it has never been seen healthy
+            items[-1]["healthy_assumed"] = True
     return items
 
 

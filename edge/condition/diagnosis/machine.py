@@ -85,9 +85,9 @@ class Diagnosis:
         findings, status = self.findings(component, utc_s), self.status(component)
         return {"v": 1, "time": stamp(utc_s), "component": component, "findings": findings, "status": status}
 
-    def restart(self, component: str, utc_s: float) -> Message:
-        """Forget a component's findings and all that it has learned, as after a repair."""
-        if not (learners := self._of(component)):
+    def restart(self, component: str, utc_s: float, pipeline: str | None = None) -> Message:
+        """Forget the findings and the learning of a component, or of one of its pipelines, as after a repair."""
+        if not (learners := [one for one in self._of(component) if pipeline in (None, one.subject.pipeline)]):
             raise KeyError(component)
         # What its neighbours overheard would otherwise be blamed on them.
         for watch in self._watches():
@@ -101,10 +101,12 @@ class Diagnosis:
         """Give JSON of bounded size, by pipeline."""
         return {name: learner.state() for name, learner in self._learners.items()}
 
+    def has_learned(self, pipeline: str) -> bool:
+        return pipeline in self._learners and len(self._learners[pipeline].history) > 0
+
     def was_judged(self, pipeline: str) -> bool:
         """Say whether the pipeline's last reading was good, and of a running machine."""
-        learner = self._learners.get(pipeline)
-        return learner is not None and not learner.passed_over and len(learner.history) > 0
+        return self.has_learned(pipeline) and not self._learners[pipeline].passed_over
 
     def is_healthy(self, pipeline: str) -> bool:
         """Say whether the pipeline's last reading may stand as an example of a healthy machine."""

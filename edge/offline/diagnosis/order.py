@@ -33,7 +33,7 @@ def in_order(entries: Sequence[Entry], warn: Callable[[str], None]) -> tuple[lis
     if 2 * len(undated) >= len(readable):
         warn(
             f"{len(undated)} of {len(readable)} recordings have no time of their own in the file or its name, so all "
-            "are taken in name order, as if a day apart; findings get no dates and no forecasts"
+            "are taken in name order, as one machine's and a day apart; findings get no dates and no forecasts"
         )
         return [replace(entry, utc_s=ASSUMED_GAP_S * day) for day, entry in enumerate(entries)], False
     if undated:

@@ -32,6 +32,11 @@ def speed_rpm(tmp_path, pulses, per_rev):
     return play(source(tmp_path, pulses, per_rev, casing={"address": "X*_DE_time"}))[0]
 
 
+def test_pulses_that_are_read_as_a_speed_bring_a_hint(tmp_path, caplog):
+    play(source(tmp_path, pulses_s([0]), None, casing={"address": "X*_DE_time"}))
+    assert "'speed' looks like the times of tachometer pulses" in caplog.text
+
+
 MARKS = {
     "one": [0],
     "two": [0, 0.5],

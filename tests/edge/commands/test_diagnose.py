@@ -72,6 +72,24 @@ def test_the_verdict_and_the_report(windedge, history):
     assert "<end>" not in page
 
 
+def test_it_says_when_it_assumes_the_demonstrations_machine(windedge):
+    record("one.npz")
+    assert "the demonstration rig's gears" in diagnose(windedge, "one.npz").stderr
+
+
+def test_a_healthy_level_that_was_never_seen_is_not_given_as_measured(windedge):
+    Path("config.toml").write_text(RIG)
+    record("one.npz", 1.0)
+    assert "healthy machines give up to 16 dB" in diagnose(windedge, "one.npz").stdout
+
+
+def test_an_alarm_under_its_limit_says_that_it_is_held(windedge):
+    Path("config.toml").write_text(RIG)
+    for day, impact_g in enumerate([0] * 8 + [4] * 4 + [0.2]):
+        record(name(day), impact_g)
+    assert "It passed that limit earlier, and the alarm is held." in diagnose(windedge, "days").stdout
+
+
 def test_standstill_a_short_snapshot_and_an_unreadable_file_do_not_stop_it(windedge, history):
     record(name(5), rpm=0)
     record(name(6), length_s=0.1)

@@ -137,6 +137,18 @@ def test_a_window_in_which_a_fault_begins_is_not_kept_as_healthy():
     assert [kept.time_s for kept in batch.spectra if kept.is_healthy] == [START_S]
 
 
+@pytest.mark.parametrize(
+    ("origins", "is_kept"), [((True, False), False), ((False, True, False), True), ((True, True), True)]
+)
+def test_only_what_simulated_signals_have_taught_is_dropped_when_real_ones_come(origins, is_kept):
+    diagnostician, _ = watching(window_s=2)
+    for t in range(200 * len(origins)):
+        is_last = t // 200 == len(origins) - 1
+        taken = replace(reading(broad=8 if is_last else 1, speed=1800), t=2 * t, is_simulated=origins[t // 200])
+        diagnostician.take(taken, START_S + 2 * t)
+    assert (diagnostician.problem, bool(diagnostician.messages["bearing"]["findings"])) == (None, is_kept)
+
+
 def test_a_spectrum_is_drawn_only_to_be_kept():
     diagnostician, batch = watching(window_s=1)
     draw = Mock(return_value=Evidence("", "Hz", 0, 1, np.ones(4, np.float32), "g"))

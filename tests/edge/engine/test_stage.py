@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -45,6 +47,15 @@ def test_block_size_never_changes_a_reading(block_sizes):
     assert live_readings(block_sizes) == WHOLE
     from_files = offline.readings(configure(SIGNALS, PIPELINES, RATES_HZ, block_sizes))
     assert sorted(from_files, key=lambda reading: (reading.pipeline, reading.t)) == WHOLE
+
+
+@pytest.mark.parametrize("is_simulated", [False, True])
+def test_a_reading_is_simulated_if_the_source_behind_its_derived_input_proves_to_be(is_simulated):
+    engine = Engine(configure(SIGNALS, PIPELINES, RATES_HZ))
+    for feed in engine.feeds.values():
+        feed.adopt(replace(feed.layout, simulated=is_simulated))
+        feed.append(np.array([SIGNALS[row.name] for row in feed.layout.rows]))
+    assert {reading.is_simulated for reading in engine.drain() if reading.pipeline == "power"} == {is_simulated}
 
 
 def test_the_windows_before_damage_in_a_recording_are_given(monkeypatch):
