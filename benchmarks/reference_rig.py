@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -155,10 +156,10 @@ def measure() -> list[Figure]:
             ((_analyze_s(long) - _analyze_s(short)) / (LONG_S - SHORT_S), _fft_s(samples, LONG_S) / LONG_S)
             for _ in range(ROUNDS)
         ]
-        parts_ms = _parts_ms(long)
+        parts_ms = [_parts_ms(long) for _ in range(ROUNDS)]
     ours_s, fft_s = np.transpose(rounds)
     return [
-        *(Figure(name, cost_ms, "ms per second") for name, cost_ms in parts_ms.items()),
+        *(Figure(name, median(run[name] for run in parts_ms), "ms per second") for name in parts_ms[0]),
         Figure("all of analyze", 1e3 * np.median(ours_s), "ms per second"),
         Figure("the same", 1 / np.median(ours_s), "times real time"),
         Figure("one real FFT of each second of each channel", 1e3 * np.median(fft_s), "ms per second"),
