@@ -1,8 +1,9 @@
 """The present state of a rig: its recent readings, and every alarm that they feed."""
 
+import math
+from array import array
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from edge.condition.alarms.blindness import Blindness
@@ -27,7 +28,8 @@ class Monitor:
         """`last_events`, by alarm, carry the states over a restart, and `saved` holds what `unsaved` gave."""
         self._counts = {key: counts for key, counts in (saved or {}).items() if key.startswith((DELAYS, BLINDNESS))}
         self._last_events = dict(last_events or {})
-        self.recent: dict[str, deque[Reading]] = {}
+        self._latest: dict[str, Reading] = {}
+        self._recent: dict[str, deque[array[float]]] = {}  # only their values, which take a tenth of the memory
         self.alarms: dict[str, Alarm] = {}
         self.detectors: dict[str, LimitDetector] = {}
         self._sensors: dict[str, SensorDetector] = {}
@@ -61,8 +63,9 @@ class Monitor:
         }
         self.blindness.keep_only(detectors, config.plans)
         self.alarms, self.detectors, self._sensors = alarms, detectors, sensors
-        self.recent = {
-            n: self.recent[n] if n in kept_pipelines else deque(maxlen=RECENT_READINGS) for n in config.plans
+        self._latest = {name: reading for name, reading in self._latest.items() if name in kept_pipelines}
+        self._recent = {
+            n: self._recent[n] if n in kept_pipelines else deque(maxlen=RECENT_READINGS) for n in config.plans
         }
 
     def unsaved(self) -> dict[str, Any]:
@@ -83,16 +86,21 @@ class Monitor:
         return all(self.alarms[name].level == "normal" and not detector.counts() for name, detector in own.items())
 
     def latest(self, pipeline: str) -> Reading | None:
-        return self.recent[pipeline][-1] if self.recent[pipeline] else None
+        return self._latest.get(pipeline)
+
+    def recent(self, pipeline: str, indicator: str) -> list[float | None]:
+        """Give an indicator's last values, with None for those that were not good."""
+        column = list(self._config.plans[pipeline].pipeline.indicators).index(indicator)
+        return [None if math.isnan(row[column]) else row[column] for row in self._recent[pipeline]]
 
     def take(self, reading: Reading, start_utc_s: float) -> list[Event]:
         """Give the events that a reading causes, in a run that began at this time."""
-        recent = self.recent[reading.pipeline]
-        if recent and recent[-1].spectra:  # they are large, so only the latest keeps them
-            recent[-1] = replace(recent[-1], spectra={})
-        recent.append(reading)
+        plan, good = self._config.plans[reading.pipeline], reading.values if reading.quality == "good" else {}
+        values = (math.nan if (value := good.get(name)) is None else value for name in plan.pipeline.indicators)
+        self._recent[reading.pipeline].append(array("d", values))
+        self._latest[reading.pipeline] = reading
         now, events = Moment(reading.t, start_utc_s + reading.t), []
-        self.blindness.watch_machine(reading, plan := self._config.plans[reading.pipeline])
+        self.blindness.watch_machine(reading, plan)
         for name, detector in self.detectors.items():
             detector.watch_operating_state(reading)
             if detector.pipeline == reading.pipeline:

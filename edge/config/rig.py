@@ -11,6 +11,7 @@ from pipelines.base import Indicator, Machine
 
 SLACK_S = 5.0  # how far a pipeline may fall behind before it loses a window
 SLACK_SAMPLES = 2_000_000  # the same, for very fast signals
+CAPTURE_SLACK_S, CAPTURE_SLACK_SAMPLES = 2.0, 50_000  # the greater: how late a capture may begin and still be whole
 
 
 @dataclass(frozen=True)
@@ -74,4 +75,9 @@ class Config:
     def ring_samples(self, signals: list[str], rate_hz: float) -> int:
         """Size the ring buffer that holds these signals."""
         reaches_s = [plan.reach_s for plan in self.plans.values() if not set(plan.inputs).isdisjoint(signals)]
-        return int(max(self.capture.before_s, *reaches_s, 0.0) * rate_hz + min(SLACK_S * rate_hz, SLACK_SAMPLES)) + 16
+        slack_s = min(SLACK_S, SLACK_SAMPLES / rate_hz)
+        # An alarm comes as late as its pipeline has waited for its inputs.
+        alarmed = (self.plans[alarm.indicator.partition(".")[0]] for alarm in self.alarms.values())
+        wait_s = max((plan.reach_s - plan.window_s for plan in alarmed), default=0.0)
+        late_s = min(slack_s, wait_s + max(CAPTURE_SLACK_S, CAPTURE_SLACK_SAMPLES / rate_hz))
+        return int(max(self.capture.before_s + late_s, max(reaches_s, default=0.0) + slack_s) * rate_hz) + 16

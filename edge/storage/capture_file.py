@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.base import Samples
 from drivers.recordings.capture import CaptureWriter
 from edge.engine.clock import RunClock, stamp
 from edge.engine.feed import Feed
+from edge.engine.ring import OverwrittenError
 
 SAMPLE = np.dtype(np.float32)  # as fine as a 24-bit converter
 
@@ -42,16 +44,27 @@ class CaptureFile:
         properties = {"cause": request.cause, "trigger_time": stamp(clock.utc_s(request.trigger_s)), "node": node}
         self.writer = CaptureWriter(path, min(starts.values()), properties, SAMPLE)
         self.files = contextlib.ExitStack()
+        self.has_gap = False
 
     def advance(self) -> bool:
         """Write what has arrived, and say whether that was all."""
         for name, feed in self._feeds.items():
-            ring, stop = feed.ring, min(feed.ring.head, self._stop[name])
+            stop = min(feed.ring.head, self._stop[name])
             for start in range(self._next[name], stop, step := math.ceil(feed.rate_hz)):
-                rows = [ring.read(row, start, min(start + step, stop)) for row in range(len(feed.layout.rows))]
-                self.writer.write(name, self._layouts[name], np.array(rows))
+                self.writer.write(name, self._layouts[name], self._read(feed, start, min(start + step, stop)))
             self._next[name] = max(self._next[name], stop)
         return self._next == self._stop
+
+    def _read(self, feed: Feed, start: int, stop: int) -> Samples:
+        """A capture that begins too late for its first seconds is still worth having, with a gap in their place."""
+        rows = range(len(feed.layout.rows))
+        try:
+            return np.array([feed.ring.read(row, start, stop) for row in rows])
+        except OverwrittenError:
+            if stop > _index(feed, self.request.trigger_s):
+                raise
+            self.has_gap = True
+            return np.full((len(rows), stop - start), np.nan)
 
 
 def _index(feed: Feed, run_s: float) -> int:

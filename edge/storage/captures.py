@@ -118,6 +118,8 @@ class Captures:
                         continue
                 self._counts["written"] += 1
                 log.info("captured %s", recording.request.name)
+                if recording.has_gap:
+                    log.warning("%s has a gap before its trigger: %s", recording.request.name, LATE)
                 self._open.remove(recording)
                 self._make_room(0)
             except Exception as error:  # noqa: BLE001  (one file must not end all later captures)

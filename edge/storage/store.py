@@ -51,6 +51,7 @@ class Store:
         db, version = self.db, version_of(self.db, self.path)
         db.executescript(f"PRAGMA page_size={PAGE_BYTES}; PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL")
         db.executescript("PRAGMA secure_delete=OFF; PRAGMA journal_size_limit=4194304")
+        db.execute("PRAGMA cache_size=-512")  # KiB. It mostly appends, and the system caches the file anyway.
         if version == 0:
             db.executescript(SCHEMA)
         self.log, self.ledger = Log(db), Ledger.load(db) or Ledger()

@@ -138,7 +138,7 @@ class RigView:
         sizes = self.diagnosis.indicators(component) if self.diagnosis else []
         indicator = next(name for name in (*blamed, worst and worst.indicator, *sizes, *own) if name and name in own)
         pipeline, _, name = indicator.partition(".")
-        trend = [reading.values[name] if reading.quality == "good" else None for reading in monitor.recent[pipeline]]
+        trend = monitor.recent(pipeline, name)
 
         stalled = [p for p in pipelines if _is_stalled(p, health)]
         doubts = [f"pipeline '{p}' has stalled, so its values are stale" for p in stalled]

@@ -118,6 +118,23 @@ def test_a_file_appears_only_when_complete_and_holds_as_much_as_exists(captures,
     assert np.array_equal(TdmsFile.read(tmp_path / "captures" / name)["source0"]["x"][:], times(10).astype(np.float32))
 
 
+def test_a_capture_that_begins_too_late_keeps_what_the_ring_still_holds(captures, tmp_path, caplog):
+    made = captures(before_s=4)  # the ring then holds the last 9 of the 10 s
+    name = made.trigger("x", "test", 4)
+    made.stop()
+    x = TdmsFile.read(tmp_path / "captures" / name)["source0"]["x"][:]
+    assert np.isnan(x[:5000]).all()
+    assert np.array_equal(x[5000:], times(5)[5000:].astype(np.float32))
+    assert "has a gap before its trigger" in caplog.text
+
+
+def test_a_capture_whose_trigger_is_gone_is_counted_as_failed(captures):
+    made = captures()
+    made.trigger("x", "test", 2)
+    made.stop()
+    assert (made.health()["failed"], made.listing()) == (1, [])
+
+
 def test_the_quota_deletes_our_oldest_files_and_nothing_else(captures, tmp_path):
     made = captures(quota_mb=0.125)  # each is 40 kB
     (tmp_path / "captures" / "0-mine.tdms").write_text("precious")
