@@ -35,20 +35,18 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def read_json(path: Path) -> object:
     """Raise ValueError on failure, for pydantic to report under the key that names the file."""
-    if not path.exists():
-        raise ValueError(f"{path}: No such file yet: `windedge baseline`, `train` or `calibrate` writes it")
     try:
-        return json.loads(_read_text(path))
+        return json.loads(_read_text(path, if_missing="; `windedge baseline`, `train` or `calibrate` writes it"))
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"{path}: not valid JSON: {error}") from None
 
 
-def _read_text(path: Path) -> str:
+def _read_text(path: Path, if_missing: str = "") -> str:
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_BYTES + 1)
     except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}") from None
+        raise ValueError(f"{path}: {error.strerror}{if_missing * isinstance(error, FileNotFoundError)}") from None
     if len(data) > LARGEST_BYTES:
         raise ValueError(f"{path}: is larger than {LARGEST_BYTES >> 20} MiB, so it cannot be the right file")
     encoding = json.detect_encoding(data)  # by byte-order mark, or by the zero bytes of UTF-16 and UTF-32
